@@ -1,6 +1,8 @@
 #pragma once
 
 #include "config/site/settings.hpp"
+#include "gateway/failure.hpp"
+#include "protocol/modbus/reading.hpp"
 
 namespace modmux {
 
@@ -20,6 +22,8 @@ struct Client {
   std::optional<PeerCertificate> certificate;
   std::string own_name;         // of a part of the gateway
   bool was_readmitted = false;  // since it was last served
+  // It has closed its connection, or only the sending half. Nothing tells the two apart until an answer is sent.
+  bool has_stopped_sending = false;
 
   const Access& access() const { return listener->access_for(certificate); }
   // Its address, or its serial port.
@@ -52,10 +56,19 @@ struct Target {
   }
 };
 
+using SharedReadings = std::vector<SharedReading>;
+
 // What a client is to get. An empty one is not sent.
 struct Served {
   Bytes pdu;
-  Time good_until = never;  // when what it has from the cache becomes too old
+  std::optional<Failure> failure;
+  Time good_until = never;  // When the cached data in the answer expires.
+  // With cached data, the readings that were made for this request. They serve again if that data has to be replaced.
+  SharedReadings own_readings;
 };
+
+inline Served failed(std::uint8_t function_code, Failure cause, std::optional<Exception> code = std::nullopt) {
+  return {exception_reply(function_code, code.value_or(exception_for(cause))), cause};
+}
 
 }  // namespace modmux

@@ -2,9 +2,10 @@
 
 #include <array>
 
+#include "gateway/failure.hpp"
 #include "gateway/status.hpp"
 
-// Every reason to discard, fail, refuse or drop. The names are public: they label the metrics.
+// Every reason to discard or drop, and how they are counted. The names are public: they label the metrics.
 namespace modmux {
 
 enum class Discard { noise, echo, damaged, cut_short, late, unproven, mismatch, other_slave, second_master };
@@ -13,36 +14,9 @@ constexpr auto names_of(Discard /*kind*/) {
       {"noise", "echo", "damaged", "cut_short", "late", "unproven", "mismatch", "other_slave", "second_master"});
 }
 
-enum class Failure {
-  timeout,
-  offline,
-  port_down,
-  queue_full,
-  waited_too_long,
-  line_jammed,
-  client_gone,
-  exception,
-  zeros,
-  ignored,
-  reply_owed,
-  forbidden,
-  not_overheard
-};
-constexpr auto names_of(Failure /*kind*/) {
-  return std::to_array<std::string_view>({"timeout", "offline", "port_down", "queue_full", "waited_too_long",
-                                          "line_jammed", "client_gone", "device_exception", "zeros", "ignored",
-                                          "reply_owed", "forbidden", "not_overheard"});
-}
-
 enum class CacheResult { hit, shared, miss, uncached };
 constexpr auto names_of(CacheResult /*kind*/) {
   return std::to_array<std::string_view>({"hit", "shared", "miss", "uncached"});
-}
-
-enum class Refusal { unknown_unit, invalid_request, read_only, across_windows, write_too_long, bad_frame };
-constexpr auto names_of(Refusal /*kind*/) {
-  return std::to_array<std::string_view>(
-      {"unknown_unit", "invalid_request", "read_only", "across_windows", "write_too_long", "bad_frame"});
 }
 
 enum class Drop { not_allowed, garbage, evicted, reconfigured, accept_failed, handshake_failed, not_registered };
@@ -66,8 +40,14 @@ class Tally {
   std::uint64_t operator[](Kind kind) const { return values_[static_cast<std::size_t>(kind)]; }
 
   std::vector<Count> counts() const {
-    std::vector<Count> all(values_.size());
-    for (std::size_t i = 0; i < all.size(); ++i) all[i] = {names_of(Kind{})[i], values_[i]};
+    return counts_if([](Kind /*kind*/) { return true; });
+  }
+  template <class Predicate>
+  std::vector<Count> counts_if(Predicate is_wanted) const {
+    std::vector<Count> all;
+    for (std::size_t i = 0; i < values_.size(); ++i) {
+      if (is_wanted(static_cast<Kind>(i))) all.push_back({names_of(Kind{})[i], values_[i]});
+    }
     return all;
   }
 

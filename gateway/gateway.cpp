@@ -3,6 +3,12 @@
 #include "protocol/modbus/request.hpp"
 
 namespace modmux {
+namespace {
+
+// The gateway's own requests name no unit id, so the log gives the one that leads to their device.
+std::uint8_t unit_of(const DeviceEntry& device) { return device.units.empty() ? device.slave : device.units.front(); }
+
+}  // namespace
 
 Gateway::Reconfigured Gateway::configure(std::shared_ptr<const Settings> settings, Time now) {
   Reconfigured changes{std::exchange(buses_, {})};
@@ -26,7 +32,7 @@ Gateway::Reconfigured Gateway::configure(std::shared_ptr<const Settings> setting
     old->bus().link_lost("removed from the configuration", now);
     while (old->bus().has_events())
       std::ranges::move(resume(old->advance(now).results), std::back_inserter(changes.answers));
-    for (BusDevices* heir : added) heir->bus().succeed(old->bus());
+    for (BusDevices* heir : added) heir->bus().inherit_from(old->bus(), now);
   }
   return changes;
 }
@@ -62,13 +68,17 @@ void Gateway::serve(Session& session, const std::shared_ptr<Client>& client, Tim
     request->target = target_of(*client, request->unit);
     if (request->may_change) router_.expect(asker_of(*request), request->pdu);
   }
-  for (const RequestId id : session.take_abandoned())
-    withdraw_reads([&](const Asker& asker) { return asker.request == id; }, now);
+  for (const RequestId id : session.take_abandoned()) {
+    for (const auto& each : buses_) each->bus().withdraw_reads(client->id, id, now);
+  }
+  if (session.has_input_ended() && !std::exchange(client->has_stopped_sending, true)) {
+    for (const auto& each : buses_) each->bus().client_stopped_sending(client->id);
+  }
   while (const Session::Request* request = session.begin_request()) {
     requests_ += request->is_repeated ? 0 : 1;
     client->requests += request->is_repeated ? 0 : 1;
     client->last_request = now;
-    if (auto answer = router_.handle(asker_of(*request), request->pdu, now)) {
+    if (auto answer = router_.handle(asker_of(*request), request->pdu, request->answer.own_readings, now)) {
       count_answer(*client, answer->pdu, now - request->arrived);
       session.answer(request->id, std::move(*answer), now);
     } else {
@@ -79,13 +89,13 @@ void Gateway::serve(Session& session, const std::shared_ptr<Client>& client, Tim
 
 std::optional<Served> Gateway::ask(const std::shared_ptr<Client>& client, const DeviceEntry& device, ByteView request,
                                    Time since, Time now) {
-  return router_.handle_own({client, since, ++last_request_}, device, request, now);
+  return router_.handle_own({client, since, ++last_request_, unit_of(device)}, device, request, now);
 }
 
 Time Gateway::advance(Time now) {
   for (const auto& limit : router_.power_limits().due(now)) {
     if (!limit_keeper_) limit_keeper_ = new_own_client("SunSpec control", now);
-    router_.renew({limit_keeper_, now, ++last_request_}, limit, now);
+    router_.renew({limit_keeper_, now, ++last_request_, unit_of(limit.limit->entry())}, limit, now);
   }
   return router_.power_limits().deadline(now);
 }
@@ -109,16 +119,9 @@ void Gateway::count_answer(Client& client, ByteView answer, Duration wait) {
   answer_time_.add(wait);
 }
 
-// Its writes were asked for in earnest, and stay.
 void Gateway::client_left(Client& client, Time now) {
   client.gone = true;
-  withdraw_reads([&](const Asker& asker) { return asker.client.get() == &client; }, now);
-  for (const auto& each : buses_) each->bus().client_left(client.id);
-}
-
-void Gateway::withdraw_reads(const std::function<bool(const Asker&)>& which, Time now) {
-  const auto is_unwanted = [&](const Job& job) { return which(job.asker) && is_pure_read(job.request); };
-  for (const auto& each : buses_) each->bus().withdraw(is_unwanted, Failure::client_gone, now);
+  for (const auto& each : buses_) each->bus().client_left(client.id, now);
 }
 
 std::shared_ptr<const ListenerSettings> Gateway::share(const ListenerSettings* listener) const {

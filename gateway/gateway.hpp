@@ -45,7 +45,7 @@ class Gateway {
   bool has_route(const Client& client, std::uint8_t unit) const { return router_.has_route(client, unit); }
   Target target_of(const Client& client, std::uint8_t unit) const { return router_.target_of(client, unit); }
   void client_left(Client& client, Time now);
-  void note_bad_frame() { router_.refusals.add(Refusal::bad_frame); }
+  void note_bad_frame() { router_.failures.record_bad_frame(); }
 
   const Settings& settings() const { return *settings_; }
   // One of the settings', or null.
@@ -64,7 +64,6 @@ class Gateway {
 
  private:
   void count_answer(Client& client, ByteView answer, Duration wait);
-  void withdraw_reads(const std::function<bool(const Asker&)>& which, Time now);
 
   Time started_;
   std::shared_ptr<const Settings> settings_ = std::make_shared<Settings>();

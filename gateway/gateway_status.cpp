@@ -9,15 +9,15 @@ std::string_view to_string(Echo echo) {
 }
 
 std::string_view state_of(const Device& device) {
-  return device.is_reachable() ? device.recovery().presence() : "offline";
+  return device.is_reachable() ? device.health().state_name() : "offline";
 }
 
 std::vector<SlaveStatus> slaves_of(BusDevices& devices) {
   std::vector<SlaveStatus> slaves;
   for (const std::uint8_t address : devices.bus().slaves()) {
     const Device& device = devices.device(address);
-    slaves.push_back({address, device.settings().name, state_of(device), device.recovery().last_answer(),
-                      device.recovery().latency(), device.notice(), device.writes().counts()});
+    slaves.push_back({address, device.settings().name, state_of(device), device.health().last_answer(),
+                      device.health().latency(), device.notice(), device.writes().counts()});
   }
   return slaves;
 }
@@ -37,7 +37,7 @@ BusStatus status_of(BusDevices& devices) {
           .probes = counters.probes,
           .retries = counters.retries,
           .reopens = bus.link().reopens(),
-          .failures = counters.failures.counts(),
+          .failures = counters.failures.counts_if([](Failure cause) { return !is_refusal(cause); }),
           .discards = bus.traffic().discards().counts(),
           .discarded_bytes = bus.traffic().discarded_bytes().counts(),
           .cache = counters.cache.counts(),
@@ -54,8 +54,8 @@ DeviceStatus status_of(const DeviceEntry& settings, BusDevices& devices, Time no
           .units = settings.units,
           .sunspec_unit = settings.sunspec ? std::optional(settings.sunspec->unit) : std::nullopt,
           .state = state_of(device),
-          .last_answer = device.recovery().last_answer(),
-          .latency = device.recovery().latency(),
+          .last_answer = device.health().last_answer(),
+          .latency = device.health().latency(),
           .values = device.values(now),
           .blocks = device.poller().block_states(),
           .notice = device.notice()};
@@ -67,7 +67,7 @@ Status Gateway::status(Time now) const {
   Status status{.now = now,
                 .started = started_,
                 .requests = requests_,
-                .refusals = router_.refusals.counts(),
+                .refusals = router_.failures.refusals().counts_if([](Failure cause) { return is_refusal(cause); }),
                 .answer_time = answer_time_};
   for (const auto& devices : buses_) status.buses.push_back(status_of(*devices));
   status.devices.reserve(settings_->devices.size());

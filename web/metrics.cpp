@@ -53,7 +53,8 @@ void add_buses(Exposition& out, const Status& status, const History& history) {
   each(&BusStatus::queued);
   out.family("modmux_bus_requests_total", "counter", "Requests sent on the line.");
   each(&BusStatus::requests);
-  out.family("modmux_bus_probes_total", "counter", "Reads sent to test whether a device answers.");
+  out.family("modmux_bus_probes_total", "counter",
+             "Requests sent to rule out a late reply, or to find out about an echo.");
   each(&BusStatus::probes);
   out.family("modmux_bus_retries_total", "counter", "Reads that were sent again.");
   each(&BusStatus::retries);

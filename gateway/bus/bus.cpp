@@ -1,73 +1,91 @@
 #include "gateway/bus/bus.hpp"
 
+#include <cassert>
 #include <utility>
 
-#include "protocol/modbus/reply.hpp"
 #include "protocol/modbus/request.hpp"
 
 namespace modmux {
 namespace {
 
-Exception exception_for(Failure failure) {
-  switch (failure) {
-    case Failure::port_down: return Exception::no_path;
-    case Failure::forbidden: return Exception::illegal_function;
-    case Failure::queue_full:
-    case Failure::waited_too_long: return Exception::busy;
-    default: return Exception::no_reply;
-  }
+// Each ambiguous reply settles one owed request, and a client will not wait for a long backlog to be worked off.
+constexpr unsigned max_exchanges_per_job = 16;
+// Refreshes allow for the long exchanges of about one polling cycle.
+constexpr Duration blocking_memory = 5s;
+
+bool any_job(const Job& /*job*/) { return true; }
+
+std::string_view purpose_of(const Job& job) {
+  if (job.sent) return "retry";
+  return job.job_class == JobClass::refresh ? "refresh" : job.job_class == JobClass::poll ? "poll" : "request";
 }
 
 }  // namespace
 
 Bus::Bus(BusSettings settings)
     : settings_(std::move(settings)),
-      recoveries_(settings_, ration_),
+      health_(settings_),
       traffic_(settings_),
-      master_(master_for(settings_, recoveries_.ledgers(), traffic_)),
+      master_(master_for(settings_, health_.ledgers, traffic_)),
       link_(settings_) {
   set_up_tap();
 }
 
 void Bus::set_up_tap() {
   if (!settings_.listen_only) tap_.reset();
-  if (settings_.listen_only && !tap_) tap_.emplace(settings_, recoveries_.ledgers(), traffic_);
+  if (settings_.listen_only && !tap_) tap_.emplace(settings_, health_.ledgers, traffic_);
 }
 
 void Bus::reconfigure(BusSettings settings) {
   if (settings.link != settings_.link && !settings.link.dial_in) link_.reopen();
   settings_ = std::move(settings);
-  recoveries_.reconfigure();
+  health_.reconfigure();
   set_up_tap();
   wake();
 }
 
-void Bus::succeed(Bus& removed) {
-  recoveries_.copy_ledgers(removed.recoveries_);
-  scheduler_.write_order.copy_places(removed.scheduler_.write_order);
+void Bus::inherit_from(Bus& removed, Time now) {
+  health_.inherit_from(removed.health_, now);
+  scheduler_.queue.write_order.copy_reservations(removed.scheduler_.queue.write_order);
 }
 
 void Bus::set_profile(std::uint8_t slave, std::shared_ptr<const Profile> profile) {
   DeviceSettings& device = *std::ranges::find(settings_.devices, slave, &DeviceSettings::address);
   if (device.probe == device.profile->probe && profile->probe) device.probe = profile->probe;
   device.profile = std::move(profile);
-  recoveries_[slave].reconfigure();
+  health_[slave].reconfigure();
 }
 
 JobId Bus::submit(Job job, Time now) {
+  assert(job.retries == 0 || is_pure_read(job.request));
+  assert(!job.broadcast || acknowledgement_of(job.request));
   const JobId id = job.id = ++last_job_id_;
   job.submitted = now;
   if (job.asker.client) job.deadline = job.asker.since + settings_.max_wait;
   job.estimate = cost_of(job.slave, job.request);
-  if (!job.broadcast) recoveries_[job.slave].note_asked(job.request, now);
-  if (recoveries_[job.slave].is_offline() && recoveries_.next_probe_at() == never) recoveries_.review_probes();
+  if (job.job_class == JobClass::write && !job.broadcast && health_[job.slave].is_offline())
+    job.job_class = class_of(job.asker);
+  // A connection has only so many requests under way, so writes cannot swell the queue without limit, and a flood of
+  // reads must not shut them out.
+  const JobQueue& queue = scheduler_.queue;
+  const bool is_limited = job.asker.client && is_pure_read(job.request) && !queue.has_part_of(job.asker.request);
   if (const auto reason = reason_to_refuse(job, now)) {
     fail(job, *reason, now);
+  } else if (is_limited && queue.requests() >= settings_.max_queue) {
+    fail(job, Failure::queue_full, now);
   } else {
+    if (is_pure_read(job.request) && job.asker.client && job.asker.client->has_stopped_sending)
+      job.job_class = JobClass::departing;
     scheduler_.push(std::move(job));
   }
   wake();
   return id;
+}
+
+// A command such as `modmux scan` has the line to itself, so there is nobody whom the budget would protect.
+bool Bus::is_trial(const Job& job) {
+  const bool is_of_a_command = !job.asker.client && job.job_class < JobClass::refresh;
+  return is_pure_read(job.request) && !is_of_a_command && health_[job.slave].presence.is_trial(job.request);
 }
 
 std::optional<Failure> Bus::reason_to_refuse(const Job& job, Time now) {
@@ -75,35 +93,55 @@ std::optional<Failure> Bus::reason_to_refuse(const Job& job, Time now) {
   if (draining_ || link_.phase() == LinkState::down) return Failure::port_down;
   if (tap_) return Failure::not_overheard;
   if (job.deadline <= now) return Failure::waited_too_long;
-  if (const auto refusal = job.broadcast ? std::nullopt : recoveries_[job.slave].refusal_of(job, now)) return refusal;
-  // A connection has only so many requests under way, so writes cannot swell the queue without limit, and a flood of
-  // reads must not shut them out.
-  const bool is_limited = job.asker.client && job.job_class != JobClass::write;
-  if (is_limited && scheduler_.size() >= settings_.max_queue) return Failure::queue_full;
-  return std::nullopt;
+  // A trial is admitted once, with its probes.
+  const bool is_under_way = job.exchanges > 0 && job.misses == 0;
+  if (is_under_way || !is_trial(job) || health_[job.slave].presence.admits(job.request, now)) return std::nullopt;
+  return health_[job.slave].is_offline() ? Failure::offline : Failure::ignored;
 }
 
 void Bus::withdraw(const std::function<bool(const Job&)>& which, Failure failure, Time now) {
-  for (Job& job : scheduler_.take_if(which)) fail(job, failure, now);
-  if (current_ && current_->job && which(*current_->job)) current_->job->withdrawn = failure;
+  for (const JobId id : scheduler_.queue.matching(which)) {
+    Job job = *scheduler_.queue.take(id);
+    fail(job, failure, now).was_withdrawn = true;
+  }
+  if (current_ && which(current_->job)) current_->withdrawn = failure;
   if (has_events()) wake();
 }
 
-void Bus::client_left(std::uint64_t client_id) {
-  scheduler_.forget_client(client_id);
-  if (!scheduler_.write_order.release_all_of(client_id)) return;
-  scheduler_.release_writes();
-  wake();
+void Bus::withdraw_reads(std::uint64_t client_id, std::optional<RequestId> request, Time now) {
+  const auto is_unwanted = [&](const Job& job) {
+    return job.client_id() == client_id && request.value_or(job.asker.request) == job.asker.request &&
+           is_pure_read(job.request);
+  };
+  for (const JobId id : scheduler_.queue.of_client(client_id)) {
+    if (!is_unwanted(*scheduler_.queue.find(id))) continue;
+    Job job = *scheduler_.queue.take(id);
+    fail(job, Failure::client_gone, now).was_withdrawn = true;
+  }
+  if (current_ && is_unwanted(current_->job)) current_->withdrawn = Failure::client_gone;
+  if (has_events()) wake();
 }
 
-void Bus::expect_write(const Asker& asker, std::optional<std::uint8_t> slave) {
-  scheduler_.write_order.reserve(asker, slave, asker.since + settings_.max_wait);
+void Bus::client_stopped_sending(std::uint64_t client_id) {
+  scheduler_.update(scheduler_.queue.of_client(client_id), [](Job& job) {
+    if (is_pure_read(job.request)) job.job_class = JobClass::departing;
+  });
+}
+
+// Its writes were asked for in earnest, and stay.
+void Bus::client_left(std::uint64_t client_id, Time now) {
+  withdraw_reads(client_id, std::nullopt, now);
+  scheduler_.forget_client(client_id);
+  if (scheduler_.queue.write_order.cancel_reservations_of(client_id)) wake();
+}
+
+void Bus::expect_write(const Asker& asker, Destination destination, std::optional<Range> range) {
+  scheduler_.queue.write_order.add(destination, asker.request,
+                                   {asker.client->id, range, asker.since + settings_.max_wait});
 }
 
 void Bus::end_expectation(const Asker& asker) {
-  if (!scheduler_.write_order.release(asker.request)) return;
-  scheduler_.release_writes();
-  wake();
+  if (scheduler_.queue.write_order.cancel_reservation(asker.request)) wake();
 }
 
 void Bus::drain(Time now) {
@@ -127,16 +165,18 @@ void Bus::link_lost(const std::string& why, Time now, bool was_turned_away) {
   master_->reset(now);
   // Some servers hang up on a request that they dislike, so that is the request's miss and not the port's.
   const bool blames_request =
-      current_ && !current_->exchange.broadcast && !draining_ && settings_.link.is_remote() && !was_turned_away;
+      current_ && !current_->job.broadcast && !draining_ && settings_.link.is_remote() && !was_turned_away;
   const bool was_closing = link_.lost(why, blames_request, now);
-  if (blames_request && was_closing && current_->job && is_pure_read(current_->job->request)) {
-    scheduler_.push(*std::exchange(current_, std::nullopt)->job);
+  if (blames_request && was_closing && is_pure_read(current_->job.request)) {
+    scheduler_.push(end_exchange(true, now).job);
   } else if (blames_request) {
-    conclude({LineEvent::timed_out, current_->exchange.slave}, now);
-  } else if (auto ended = std::exchange(current_, std::nullopt); ended && ended->job) {
+    conclude({LineEvent::timed_out, current_->sending.exchange.slave}, now);
+  } else if (current_) {
+    Current ended = end_exchange(true, now);
     // A write that went out may have been carried out, and 0A would claim otherwise.
-    const bool may_have_changed = ended->verdict.action == Verdict::send && !is_pure_read(ended->job->request);
-    fail(*ended->job, may_have_changed ? Failure::timeout : Failure::port_down, now);
+    const bool may_have_changed = !ended.sending.probe && !is_pure_read(ended.job.request);
+    if (may_have_changed) health_[ended.job.slave].late_replies.note_change(now, false);
+    fail(ended.job, may_have_changed ? Failure::timeout : Failure::port_down, now);
   }
   if (draining_ || link_.phase() == LinkState::down) withdraw(any_job, Failure::port_down, now);
 }
@@ -144,50 +184,140 @@ void Bus::link_lost(const std::string& why, Time now, bool was_turned_away) {
 std::vector<BusEvent> Bus::collect(Time now) {
   take_line_events(now);
   expire(now);
-  // What was queued before a reload to `listen_only`.
-  if (tap_ && scheduler_.size() > 0) {
-    for (Job& job : scheduler_.take_if(any_job)) fail(job, *reason_to_refuse(job, now), now);
+  if (tap_ && queued() > 0) {
+    // These were queued before a reload to `listen_only`.
+    withdraw([](const Job& job) { return !is_pure_read(job.request); }, Failure::forbidden, now);
+    withdraw(any_job, Failure::not_overheard, now);
   }
   return std::exchange(events_, {});
 }
 
-void Bus::expire(Time now) {
-  std::vector<Job> expired = scheduler_.take_expired(now);
-  std::ranges::sort(expired, {}, [](const Job& job) { return job.asker.request; });
-  std::map<std::uint64_t, RequestId> firsts;  // by client
-  for (Job& job : expired) {
-    const RequestId first = firsts.try_emplace(job.client_id(), job.asker.request).first->second;
-    const bool is_behind_own = first < job.asker.request || scheduler_.has_request_before(job) ||
-                               (current_ && current_->job && is_earlier_of_same_client(*current_->job, job));
-    if (is_behind_own && is_pure_read(job.request)) {
-      job.deadline = now + settings_.max_wait;
-      scheduler_.push(std::move(job));
-    } else if (job.misses > 0 || job.is_in_doubt) {
-      fail(job, job.misses > 0 ? Failure::timeout : Failure::reply_owed, now);
-    } else {
-      fail(job, link_.is_in_connect_delay(now) ? Failure::port_down : Failure::waited_too_long, now);
-    }
+Job* Bus::next_job(Time now) {
+  if (current_ || draining_ || !is_link_ready(now)) return nullptr;
+  const auto [job, wake_at] = scheduler_.next([this](const Job& each) { return ready_at(each); }, now);
+  if (job == nullptr) {
+    line_wanted_since_ = never;
+    actions_.wake = wake_at;
+    return nullptr;
   }
+  if (actions_.wake = link_.ready_at(!is_pure_read(job->request)); now < actions_.wake) return nullptr;
+  return is_line_silent_for(*job, now) ? job : nullptr;
 }
 
-void Bus::take_overheard(Tap::Event event, Time now) {
-  if (event.kind == Tap::Event::change) return note_foreign_write(event.slave);
-  Recovery& device = recoveries_[event.slave];
-  if (event.kind == Tap::Event::miss) return device.overheard_miss();
-  const bool was_offline = device.is_offline();
-  device.overheard_reply(event.kind == Tap::Event::exchange ? std::optional(event.latency) : std::nullopt, now);
-  link_.heard_reply(now);
-  note_return(event.slave, was_offline);
-  if (event.kind != Tap::Event::exchange) return;
-  counters.busy += event.latency + settings_.link.exchange_time(event.request.size(), event.reply_pdu.size());
-  events_.push_back(
-      {BusEvent::overheard,
-       event.slave,
-       {.request = std::move(event.request), .reply = std::move(event.reply_pdu), .sent = event.sent, .now = now}});
+bool Bus::is_link_ready(Time now) {
+  if (link_.phase() == LinkState::up && master_->is_broken()) {
+    const bool over_a_request = has_asked_ && link_.has_answered();
+    link_.lost("the stream from " + settings_.link.port + " is not in step, or not Modbus TCP", over_a_request, now);
+    if (link_.phase() == LinkState::down) withdraw(any_job, Failure::port_down, now);
+  }
+  actions_.open = link_.take_order_to_open(now) || actions_.open;
+  actions_.wake = link_.deadline();
+  if (link_.became_overdue(now)) withdraw(any_job, Failure::port_down, now);
+  if (link_.phase() != LinkState::up || tap_) return false;
+  actions_.wake = link_.ready_at(false);
+  return now >= actions_.wake;
 }
 
-void Bus::note_foreign_write(std::uint8_t slave) {
-  events_.push_back({BusEvent::changed, slave == broadcast_address ? std::nullopt : std::optional(slave)});
+// A client chooses when its own requests follow each other. Any other haste is the gateway's, and a write has only one
+// try.
+Time Bus::ready_at(const Job& job) {
+  const auto ready_for_it = [&](const DeviceHealth& device) {
+    return device.ready_at(job.exchanges > 0 ||
+                           (!is_pure_read(job.request) && device.last_client_id() != job.client_id()));
+  };
+  if (!job.broadcast) return ready_for_it(health_[job.slave]);
+  Time all_ready = long_ago;
+  for (const auto& [address, device] : health_.devices()) all_ready = std::max(all_ready, ready_for_it(device));
+  return all_ready;
+}
+
+// A job is started only when the silence has passed, so that the choice includes whoever has just had an answer.
+bool Bus::is_line_silent_for(const Job& job, Time now) {
+  const DeviceSettings& device = health_[job.slave].settings();
+  actions_.wake = master_->ready_at() + device.gap;
+  if (now >= actions_.wake) return true;
+  // Every other request would begin the gap afresh.
+  if (device.gap > 0s) scheduler_.keep_turn(job.id);
+  line_wanted_since_ = std::min(line_wanted_since_, now);
+  const Time jammed = line_wanted_since_ + device.timeout + device.gap +
+                      settings_.link.speed.time_of(2 * settings_.link.framing->line_size(max_pdu_size));
+  actions_.wake = std::min(actions_.wake, jammed);
+  if (now < jammed) return false;
+  jammed_.raise(now, "bus {} never falls silent; look for a faulty device, missing bias or another master",
+                settings_.name);
+  line_wanted_since_ = never;
+  is_jammed_ = true;
+  withdraw([](const Job& each) { return is_pure_read(each.request); }, Failure::line_jammed, now);
+  return false;
+}
+
+const Job* Bus::start(JobId id, Time now) {
+  assert(!current_ && link_.phase() == LinkState::up);
+  Job job = *scheduler_.queue.take(id);
+  job.held_until = long_ago;
+  line_wanted_since_ = never;
+  // Other trials may have used up the budget while this one waited, or its device may have gone offline.
+  if (const auto reason = reason_to_refuse(job, now)) {
+    fail(job, *reason, now);
+    return nullptr;
+  }
+  Step step = Send{now};
+  if (!job.broadcast && last_echo_probe_.job != id && master_->echo_could_mislead(job.slave, job.request)) {
+    step = probe_for_echo(health_[job.slave].settings(), job.request);
+  } else if (!job.broadcast) {
+    step = health_.next_step(job.slave, {job.request, job.submitted, job.deadline, job.is_cacheable}, now);
+  }
+  if (const Wait* wait = std::get_if<Wait>(&step); wait == nullptr) {
+    begin(std::move(job), step, now);
+  } else if (wait->until >= job.deadline) {
+    fail(job, Failure::reply_owed, now);
+  } else {
+    job.state = Job::State::held;
+    job.held_until = wait->until;
+    scheduler_.push(std::move(job));
+  }
+  return std::holds_alternative<Send>(step) ? &current_->job : nullptr;
+}
+
+void Bus::begin(Job job, const Step& step, Time now) {
+  const Probe* probe = std::get_if<Probe>(&step);
+  DeviceHealth& device = health_[probe != nullptr ? probe->slave : job.slave];
+  Exchange exchange{.slave = device.settings().address,
+                    .request = probe != nullptr ? probe->request : job.request,
+                    .timeout = job.broadcast ? settings_.turnaround : device.settings().timeout,
+                    .broadcast = job.broadcast,
+                    .purpose = probe != nullptr ? "probe" : purpose_of(job),
+                    .usual_latency = device.usual_latency(),
+                    .expects_no_echo = last_echo_probe_.job == job.id && last_echo_probe_.was_silent};
+  if (const Send* send = std::get_if<Send>(&step)) {
+    assert(!job.sent || is_pure_read(job.request));
+    exchange.asked = send->serves_from;
+    exchange.listens_in_full = send->listens_in_full;
+    if (job.sent) ++counters.retries;
+    if (!job.sent && job.asker.client) counters.queue_wait.add(now - job.asker.since);
+    job.sent = now;
+  }
+  ++(probe != nullptr ? counters.probes : counters.requests);
+  DeviceHealth::Sending sending{std::move(exchange), probe != nullptr ? std::optional(probe->kind) : std::nullopt,
+                                job.client_id(), now, now - device.presence.last_heard()};
+  if (job.broadcast) {
+    for (auto& [address, each] : health_.devices()) each.note_sent(sending);
+  } else {
+    device.note_sent(sending);
+  }
+  health_.budget.begin_exchange(now);
+  has_asked_ = true;
+  is_jammed_ = false;
+  actions_.send = master_->begin(sending.exchange, now);
+  actions_.wake = never;
+  const bool is_a_trial = is_trial(job);
+  current_ = {std::move(job), std::move(sending), is_a_trial};
+}
+
+BusActions Bus::take_actions() {
+  actions_.wake = std::min(
+      {actions_.wake, master_->deadline(), tap_ ? tap_->deadline() : never, scheduler_.queue.first_deadline()});
+  return std::exchange(actions_, {});
 }
 
 void Bus::take_line_events(Time now) {
@@ -198,43 +328,179 @@ void Bus::take_line_events(Time now) {
     if (event.ends_exchange()) {
       conclude(event, now);
     } else if (event.kind == LineEvent::foreign_write) {
-      note_foreign_write(event.slave);
-    } else if (recoveries_.ledgers().find(event.slave) != nullptr) {
-      const bool was_offline = recoveries_[event.slave].is_offline();
-      recoveries_[event.slave].record_stray(event, current_ && current_->exchange.slave == event.slave, now);
-      link_.heard_reply(now);
-      scheduler_.release(event.slave);
-      note_return(event.slave, was_offline);
+      note_foreign_write(event.slave, now);
+    } else if (health_.ledgers.find(event.slave) != nullptr) {
+      const bool was_offline = health_[event.slave].is_offline();
+      health_[event.slave].note_stray(event, current_ && current_->sending.exchange.slave == event.slave, now);
+      note_frame(event.slave, was_offline, now);
     }
   }
 }
 
-void Bus::complete(Job& job, Bytes reply, std::optional<Failure> failure, Time now) {
-  if (failure) counters.failures.add(*failure);
-  scheduler_.restart_reads_behind(job, now + settings_.max_wait);
-  const Recovery& device = recoveries_[job.slave];
-  const bool was_answering = !device.is_offline() && device.misses() <= job.misses;
-  events_.push_back({BusEvent::finished,
-                     job.broadcast ? std::nullopt : std::optional(job.slave),
-                     {job.id, std::move(job.asker), std::move(job.request), std::move(reply), failure, job.sent,
-                      was_answering, now, job.withdrawn.has_value()}});
+void Bus::take_overheard(Tap::Event event, Time now) {
+  if (event.kind == Tap::Event::change) return note_foreign_write(event.slave, now);
+  DeviceHealth& device = health_[event.slave];
+  if (event.kind == Tap::Event::miss) return device.note_overheard_miss();
+  const bool was_offline = device.is_offline();
+  device.note_overheard_reply(event.kind == Tap::Event::exchange ? std::optional(event.latency) : std::nullopt, now);
+  note_frame(event.slave, was_offline, now);
+  if (event.kind != Tap::Event::exchange) return;
+  counters.busy += event.latency + settings_.link.exchange_time(event.request.size(), event.reply_pdu.size());
+  events_.push_back(
+      {BusEvent::overheard,
+       event.slave,
+       {.request = std::move(event.request), .reply = std::move(event.reply_pdu), .sent = event.sent, .now = now}});
 }
 
-void Bus::fail(Job& job, Failure failure, Time now) {
-  const Recovery& device = recoveries_[job.slave];
-  if (failure == Failure::waited_too_long && device.settings().habits.interval > 0s) {
+void Bus::note_foreign_write(std::uint8_t slave, Time now) {
+  for (auto& [address, device] : health_.devices()) {
+    if (slave == address || slave == broadcast_address) device.late_replies.note_change(now, false);
+  }
+  events_.push_back({BusEvent::changed, slave == broadcast_address ? Destination{} : slave});
+}
+
+// A frame may have ended the doubt that holds a job, and shows that a job which has missed is now likely to work.
+void Bus::note_frame(std::uint8_t slave, bool was_offline, Time now) {
+  link_.heard_reply(now);
+  scheduler_.update(scheduler_.queue.interrupted(slave), [](Job& job) {
+    job.state = Job::State::resumed;
+    job.held_until = long_ago;
+  });
+  if (!was_offline || health_[slave].is_offline()) return;
+  link_.device_returned();
+  events_.push_back({BusEvent::returned, slave});
+}
+
+Bus::Current Bus::end_exchange(bool was_answered, Time now) {
+  Current ended = *std::exchange(current_, std::nullopt);
+  const DeviceHealth& device = health_[ended.sending.exchange.slave];
+  const Duration silence = settings_.link.framing->has_transaction_id ? 0s : settings_.link.speed.silence();
+  const Duration used = now - ended.sending.began + device.settings().gap + silence;
+  counters.busy += used;
+  counters.exchange_time.add(now - ended.sending.began);
+  health_.budget.end_exchange(ended.is_trial && !was_answered, now + silence);
+  // Until it is known from which address such a device answers, its miss holds up the others' requests too.
+  if (ended.is_trial && !was_answered && device.settings().has(Quirk::any_reply_address) && !device.last_answer())
+    health_.budget.charge(device.settings().late_limit());
+  if (ended.job.job_class != JobClass::refresh && used >= recent_blocking(now)) {
+    blocking_ = used;
+    blocking_until_ = now + blocking_memory;
+  }
+  scheduler_.charge(ended.job, used, device.pause());
+  if (ended.job.asker.client) ended.job.asker.client->line_time += used;
+  return ended;
+}
+
+void Bus::conclude(const LineEvent& event, Time now) {
+  assert(current_ && current_->sending.exchange.slave == event.slave);
+  DeviceHealth& device = health_[event.slave];
+  Current ended = end_exchange(device.has_replied_in(event), now);
+  if (ended.job.broadcast) {
+    finish(ended.job, *acknowledgement_of(ended.job.request), std::nullopt, now);
+    return;
+  }
+  if (ended.is_trial) ended.job.retries = 0;
+  const bool was_offline = device.is_offline();
+  device.note_end(ended.sending, event, ended.job.misses >= ended.job.retries, now);
+  if (!event.reply.empty()) {
+    link_.note_answered(now);
+    note_frame(event.slave, was_offline, now);
+  } else if (link_.phase() == LinkState::up) {
+    link_.heard_nothing(health_.anyone_seems_well(), now);
+  }
+  if (Outcome* outcome = continue_job(ended, event, now)) outcome->was_withdrawn = ended.withdrawn.has_value();
+}
+
+// Gives the outcome, or null if the job is back in the queue.
+Outcome* Bus::continue_job(Current& ended, const LineEvent& event, Time now) {
+  Job& job = ended.job;
+  const DeviceHealth& device = health_[event.slave];
+  const bool is_read = is_pure_read(job.request);
+  const bool is_echo_probe = ended.sending.probe == Probe::echo;
+  if (!ended.sending.probe) {
+    const auto exception = exception_in(event.reply);
+    const bool has_replied = device.has_replied_in(event);
+    const bool is_certain = event.kind == LineEvent::answered;
+    // A write has no second sending, and an exception that comes twice is the device's view of the read.
+    const bool is_usable = is_certain || is_only_acknowledged(job.request) ||
+                           (exception && std::exchange(job.ambiguous_exception, exception) == exception);
+    const bool has_failed = !has_replied && ++job.misses > job.retries;
+    // The client is told in a far gateway's own words that the device is silent.
+    if ((has_replied && is_usable) || (has_failed && is_certain)) {
+      if (is_certain) job.sent = event.sent;
+      Outcome& outcome = finish(job, event.reply, exception ? std::optional(Failure::exception) : std::nullopt, now);
+      outcome.is_certain = has_replied && is_certain;
+      return &outcome;
+    }
+    if (has_failed || !is_read) return &fail(job, has_failed ? Failure::timeout : Failure::reply_owed, now);
+  }
+  if (ended.withdrawn) return &fail(job, *ended.withdrawn, now);
+  if (++job.exchanges == max_exchanges_per_job) return &fail(job, Failure::reply_owed, now);
+  if (is_echo_probe) last_echo_probe_ = {job.id, event.was_silent};
+  const bool was_heard = device.presence.last_heard() >= ended.sending.began;
+  job.state = was_heard || is_echo_probe ? Job::State::resumed : Job::State::missed;
+  // Time on the line is not time in the queue. But a write goes out past its limit only after the probe for an echo.
+  if ((is_read || is_echo_probe) && job.deadline != never) job.deadline += now - ended.sending.began;
+  scheduler_.push(std::move(job));
+  return nullptr;
+}
+
+void Bus::expire(Time now) {
+  for (const JobId id : scheduler_.queue.expired(now)) {
+    // The end of an earlier job of its connection may have given it more time.
+    if (scheduler_.queue.find(id)->deadline > now) continue;
+    Job job = *scheduler_.queue.take(id);
+    const std::vector<JobId> others = scheduler_.queue.of_client(job.client_id());
+    const bool is_behind_own = (!others.empty() && others.front() < id) ||
+                               (current_ && current_->job.client_id() == job.client_id() && current_->job.id < id);
+    if (is_behind_own && is_pure_read(job.request)) {
+      job.deadline = now + settings_.max_wait;
+      scheduler_.push(std::move(job));
+    } else if (job.misses > 0 || job.exchanges > 0 || job.state == Job::State::held) {
+      fail(job, job.misses > 0 ? Failure::timeout : Failure::reply_owed, now);
+    } else if (link_.is_in_connect_delay(now) || is_jammed_) {
+      fail(job, is_jammed_ ? Failure::line_jammed : Failure::port_down, now);
+    } else {
+      fail(job, job.job_class == JobClass::departing ? Failure::client_gone : Failure::waited_too_long, now);
+    }
+  }
+}
+
+Outcome& Bus::finish(Job& job, Bytes reply, std::optional<Failure> failure, Time now) {
+  // A read's wait leaves out the time behind its own connection's requests, and behind its own earlier parts.
+  scheduler_.update(scheduler_.queue.of_client(job.client_id()), [&](Job& other) {
+    if (other.id > job.id && is_pure_read(other.request))
+      other.deadline = std::max(other.deadline, now + settings_.max_wait);
+  });
+  const Presence& presence = health_[job.slave].presence;
+  const bool was_answering = !presence.is_offline() && presence.misses() <= job.misses;
+  events_.push_back({BusEvent::finished,
+                     destination_of(job),
+                     {job.id, std::move(job.asker), std::move(job.request), std::move(reply), failure, job.sent,
+                      was_answering, now}});
+  return events_.back().outcome;
+}
+
+Outcome& Bus::fail(Job& job, Failure failure, Time now) {
+  const DeviceHealth& device = health_[job.slave];
+  if (failure == Failure::client_gone && job.job_class == JobClass::departing) {
+    abandoned_.raise(now,
+                     "bus {}: clients close their connections before their reads are sent; set `max_wait` below "
+                     "their timeout, and cache more or ask less",
+                     settings_.name);
+  } else if (failure == Failure::waited_too_long && device.settings().habits.interval > 0s) {
     overloaded_.raise(now,
                       "{} is asked more often than its `interval` allows, so clients get 06; cache more or ask less",
                       device.name());
-  } else if (exception_for(failure) == Exception::busy) {
+  } else if (failure == Failure::waited_too_long || failure == Failure::queue_full) {
     overloaded_.raise(now, "bus {} is overloaded and answers 06 ({}); cache more or ask less", settings_.name,
                       name_of(failure));
   }
-  complete(job, exception_reply(job.request[0], exception_for(failure)), failure, now);
+  return finish(job, exception_reply(job.request[0], exception_for(failure)), failure, now);
 }
 
 Duration Bus::cost_of(std::uint8_t slave, ByteView request) {
-  const Recovery& known = recoveries_[slave];
+  const DeviceHealth& known = health_[slave];
   const Duration latency = known.latency().value_or(assumed_latency) + known.settings().gap;
   if (settings_.link.framing->has_transaction_id) return latency;
   return latency + settings_.link.exchange_time(request.size(), expected_reply_size(request));
@@ -242,7 +508,7 @@ Duration Bus::cost_of(std::uint8_t slave, ByteView request) {
 
 std::vector<std::uint8_t> Bus::slaves() {
   std::vector<std::uint8_t> addresses;
-  for (const auto& [address, device] : recoveries_.all()) {
+  for (const auto& [address, device] : health_.devices()) {
     if (device.last_answer()) addresses.push_back(address);
   }
   return addresses;

@@ -1,67 +1,66 @@
 #pragma once
 
 #include "gateway/client.hpp"
-#include "gateway/counters.hpp"
 #include "protocol/modbus/pdu.hpp"
 
 namespace modmux {
 
-// In order of precedence.
-enum class JobClass { write, high, normal, low, refresh, poll };
-inline constexpr std::size_t job_class_count = 6;
+// In order of precedence. `departing` holds the reads of clients that have stopped sending, and so may be gone.
+enum class JobClass { write, high, normal, low, refresh, departing, poll };
+inline constexpr std::size_t job_class_count = 7;
 
-inline JobClass class_of(Priority priority) {
+// The class of an asker's listener. A command such as `modmux read` has no client.
+inline JobClass class_of(const Asker& asker) {
+  const Priority priority = asker.client ? asker.client->listener->priority : Priority::normal;
   return priority == Priority::high ? JobClass::high : priority == Priority::low ? JobClass::low : JobClass::normal;
 }
 
 using JobId = std::uint64_t;
 
-// One request for a bus.
+// One request for a bus. It may take several exchanges: its probes, and a read's retries.
 struct Job {
-  Asker asker;  // without a client for the gateway's own reads
+  enum class State {
+    fresh,    // It waits for its first turn.
+    held,     // It waits, until `held_until`, for a reply that its device owes.
+    missed,   // Its last exchange got no reply, and it waits for another turn like any job.
+    resumed,  // Its device has answered since it was held or missed, so it goes first in its class.
+  };
+
+  Asker asker;  // The gateway's own reads have no client.
   JobClass job_class = JobClass::normal;
   std::uint8_t slave = 0;
   Bytes request;
   bool broadcast = false;
-  bool may_retry = true;  // and even then only a pure read is
+  unsigned retries = 0;  // Only a read may have any.
+  bool is_cacheable = false;
 
   // The bus keeps the rest.
   JobId id = 0;
+  State state = State::fresh;
   Time submitted;
   Time deadline = never;
-  Time held_until = long_ago;  // other jobs pass it meanwhile
+  Time held_until = long_ago;
   Duration estimate{};
-  unsigned misses = 0;     // of its own request
-  unsigned exchanges = 0;  // its probes included
-  unsigned echo_probes = 0;
-  bool last_probe_was_silent = false;
-  bool is_behind_probe = false;      // whose answer has just come
-  bool is_resumed = false;           // it was held up, and its device has answered since
-  bool is_in_doubt = false;          // an owed reply has held it up
-  std::optional<Failure> withdrawn;  // while it was on the line
-  bool gave_way = false;             // to a write, while it waited for its gap
-  std::uint8_t probed_up_to = 0;     // of the other devices, by address
+  unsigned misses = 0;     // Of the request itself.
+  unsigned exchanges = 0;  // Its probes count too.
   std::optional<Time> sent;
+  std::optional<Exception> ambiguous_exception;  // The last reply, if that may have been an older request's.
 
   std::uint64_t client_id() const { return asker.client ? asker.client->id : 0; }
 };
 
-inline bool any_job(const Job& /*job*/) { return true; }
-
-inline bool is_earlier_of_same_client(const Job& earlier, const Job& job) {
-  return job.asker.client && earlier.asker.client == job.asker.client && earlier.asker.request < job.asker.request;
-}
-
+// How a job ended.
 struct Outcome {
   JobId job = 0;
   Asker asker;
-  Bytes request;  // as last sent
-  Bytes reply;    // the device's, or the gateway's exception
+  Bytes request;  // As it was last sent.
+  Bytes reply;    // The device's, or the gateway's exception.
   std::optional<Failure> failure;
-  std::optional<Time> sent;   // when the request went out; with data, the earliest sending that it can answer
-  bool was_answering = true;  // the device answered up to this request, which is therefore to blame for a failure
+  std::optional<Time> sent;   // When the request went out; with data, the earliest sending that it can answer.
+  bool was_answering = true;  // The device answered up to this request, which is therefore to blame for a failure.
   Time now;
-  bool was_withdrawn = false;  // nobody wants it any more
+  bool was_withdrawn = false;  // Nobody wants it any more.
+  bool is_certain = false;     // The reply is the device's, and cannot be another request's.
 };
 
 }  // namespace modmux

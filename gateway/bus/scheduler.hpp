@@ -1,69 +1,62 @@
 #pragma once
 
-#include <functional>
-#include <list>
 #include <unordered_map>
 
-#include "gateway/bus/write_order.hpp"
+#include "gateway/bus/job_queue.hpp"
 
 namespace modmux {
 
-// Chooses a bus's next job: by class, and within a class for the client that has had the least line time.
-// Whatever may change a device keeps the order in which it was read from the sockets.
+// Chooses a bus's next job: by class, and within a class for the client that has had the least line time. A write
+// whose turn has come, but whose device is not ready, holds back that device's reads; a broadcast does so for all.
 class Scheduler {
  public:
-  void push(Job job);
-  // The job whose turn it is, or null.
-  Job* next(Time now);
-  // That job stays next until it is taken. It gives way to a write, but only once.
-  void keep_turn(JobId id) { kept_ = id; }
-  std::optional<Job> take(JobId id);
-  std::vector<Job> take_if(const std::function<bool(const Job&)>& unwanted);
-  std::vector<Job> take_expired(Time now);
-  // A read's wait leaves out the time behind its own connection's requests.
-  bool has_request_before(const Job& job) const;
-  void restart_reads_behind(const Job& ended, Time deadline);
-  bool has_write_before(const Job& job) const;
-  // Books the line time that `job`, or a probe on its behalf, has used.
-  void charge(const Job& job, Duration used);
-  // Something has changed for the slave, so what is held for it is to be judged afresh.
-  void release(std::uint8_t slave);
-  // The slave answers again, so the jobs that it has missed may go ahead.
-  void resume(std::uint8_t slave);
-  // A write that others may have been waiting for will not come.
-  void release_writes();
-  void forget_client(std::uint64_t client_id);
-
-  std::size_t size() const;
-  // No job expires before this.
-  Time next_expiry() const { return next_expiry_; }
-  // When the first job that is held becomes free.
-  Time next_release(Time now) const;
-
-  WriteOrder write_order;
-
- private:
-  struct Queue {
-    std::list<Job> jobs;
-    std::unordered_map<std::uint64_t, Duration> used;  // by client
-    Duration fair_use{};                               // what a client that never paused would have used by now
-    Duration passed_over{};                            // line time that went to higher classes while this one waited
-
-    Duration used_by(const Job& job) const;
-    Job* next(Time now);
+  // When a job's device will take it.
+  using ReadyAt = std::function<Time(const Job&)>;
+  struct Turn {
+    Job* job = nullptr;
+    Time wake = never;  // Without a job, when there may be one.
   };
 
-  Queue& queue_of(JobClass job_class) { return queues_[static_cast<std::size_t>(job_class)]; }
+  void push(Job job);
+  // Changes those jobs, which keep their places if nothing that ranks them has changed.
+  void update(const std::vector<JobId>& ids, const std::function<void(Job&)>& change);
+  Turn next(const ReadyAt& ready_at, Time now);
+  // That job stays next while it waits for its device's `gap`. It gives way to a write, but only once.
+  void keep_turn(JobId id);
+  // Books the line time of an exchange for `job`, which is out of the queue. Its device then needs `pause`.
+  void charge(const Job& job, Duration used, Duration pause);
+  void forget_client(std::uint64_t client_id);
 
-  Job* find(JobId id);
-  Job* next_by_share(Time now);
-  Job& first_change_before(Job& job);
+  // Add jobs only through push().
+  JobQueue queue;
 
-  std::array<Queue, job_class_count> queues_;
+ private:
+  struct Share {
+    std::unordered_map<std::uint64_t, Duration> used;  // By client.
+    Duration fair_use{};                               // What a client that never paused would have used by now.
+    Duration passed_over{};                            // The line time that went to higher classes while it waited.
+
+    Duration used_by(const Job& job) const;
+  };
+  // What one call of next() has found out so far.
+  struct Search {
+    const ReadyAt& ready_at;
+    Time now;
+    Time wake = never;
+    std::set<Destination> held_back;
+  };
+
+  Share& share_of(JobClass job_class) { return shares_[static_cast<std::size_t>(job_class)]; }
+  bool starves(const Job& job) const;
+  Job* first_in(JobClass job_class, Search& search);
+  Job* first_write_for(Job& job, Search& search);
+  Job* waiting_read_of(Destination device, Time now);
+
+  std::array<Share, job_class_count> shares_;
   Duration run_of_writes_{};
-  Time next_expiry_ = never;
-  Time last_held_until_ = long_ago;
+  std::map<Destination, Duration> runs_of_writes_;  // For each device, with its pauses.
   JobId kept_ = 0;
+  bool has_kept_given_way_ = false;
 };
 
 }  // namespace modmux

@@ -1,49 +1,39 @@
 #pragma once
 
-#include <vector>
+#include <map>
 
 #include "gateway/bus/job.hpp"
 
 namespace modmux {
 
-// The places of writes that have been read from their sockets, but still wait behind their connection's requests.
+// The slave that a request goes to, or none for a broadcast, which goes to all.
+using Destination = std::optional<std::uint8_t>;
+inline Destination destination_of(const Job& job) { return job.broadcast ? Destination{} : job.slave; }
+
+// Keeps the writes to each device in the order in which they were read from the sockets. A write here is any request
+// but a read. One that still waits behind its own connection's requests has only a reserved place, and holds back only
+// the writes that overlap it. Once it is in the queue, it holds back all later ones.
 class WriteOrder {
  public:
-  // Without a slave, a broadcast. The place is given up at `deadline`, when the write could no longer be sent.
-  void reserve(const Asker& asker, std::optional<std::uint8_t> slave, Time deadline) {
-    places_.push_back({asker.request, asker.client->id, slave, deadline});
-  }
-  void copy_places(const WriteOrder& other) {
-    places_.insert(places_.end(), other.places_.begin(), other.places_.end());
-  }
-
-  // True if there was such a place.
-  bool release(std::uint64_t request) {
-    return std::erase_if(places_, [&](const Place& place) { return place.request == request; }) > 0;
-  }
-  bool release_all_of(std::uint64_t client_id) {
-    return std::erase_if(places_, [&](const Place& place) { return place.client_id == client_id; }) > 0;
-  }
-
-  // Until when, at most, an earlier write to its device is still to come.
-  Time held_until(const Job& write) const {
-    Time until = long_ago;
-    for (const Place& place : places_) {
-      const bool same_device = !place.slave || write.broadcast || place.slave == write.slave;
-      if (same_device && place.request < write.asker.request) until = std::max(until, place.deadline);
-    }
-    return until;
-  }
-
- private:
   struct Place {
-    std::uint64_t request;
-    std::uint64_t client_id;
-    std::optional<std::uint8_t> slave;
-    Time deadline;
+    std::uint64_t client_id = 0;
+    std::optional<Range> range;  // An unknown range overlaps everything.
+    Time deadline;               // A reserved place lapses then, since its write could no longer be sent.
+    JobId job = 0;               // Zero while the place is only reserved.
   };
 
-  std::vector<Place> places_;
+  void add(Destination destination, RequestId request, const Place& place) { places_[destination][request] = place; }
+  void remove(Destination destination, RequestId request);
+  // Each returns true if there was such a place.
+  bool cancel_reservation(RequestId request);
+  bool cancel_reservations_of(std::uint64_t client_id);
+  void copy_reservations(const WriteOrder& other);
+
+  // The earliest place that a write of this request must wait for, or null.
+  const Place* first_before(Destination destination, RequestId request, std::optional<Range> range, Time now) const;
+
+ private:
+  std::map<Destination, std::map<RequestId, Place>> places_;
 };
 
 }  // namespace modmux

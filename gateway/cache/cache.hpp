@@ -36,6 +36,7 @@ class Cache {
 
   Lookup look_up(const std::shared_ptr<Client>& client, Range range, Time now);
   Duration max_age_of(Range range) const { return policy_.rule_for(range).value_or(CacheBlock{}).max_age; }
+  bool touches(Range range) const { return policy_.touches(range); }
   // `range`, cut where fresh readings end if several are needed to cover it.
   std::vector<Range> pieces_of(Range range, Time now) const;
   // What to read for a miss, given the ranges that other clients are waiting for.

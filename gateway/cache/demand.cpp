@@ -16,10 +16,8 @@ bool Demand::Entry::is_steady(Time now) const {
 bool Demand::note(const std::shared_ptr<Client>& client, Range range, Duration max_age, Time now) {
   const auto found = entries_.find(range);
   if (found == entries_.end()) {
-    if (entries_.size() == capacity) {
-      entries_.erase(std::ranges::min_element(entries_, {}, [](const auto& each) { return each.second.last_asked; }));
-    }
-    entries_.emplace(range, Entry{max_age, now, now, now});
+    if (entries_.size() == capacity && now >= first_lapse_) drop_lapsed(now);
+    if (entries_.size() < capacity) entries_.emplace(range, Entry{max_age, now, now, now});
     return false;
   }
   Entry& entry = found->second;
@@ -40,6 +38,12 @@ bool Demand::note(const std::shared_ptr<Client>& client, Range range, Duration m
   return !was_steady && entry.is_steady(now);
 }
 
+void Demand::drop_lapsed(Time now) {
+  std::erase_if(entries_, [&](const auto& each) { return each.second.last_asked + lifetime <= now; });
+  first_lapse_ = now + lifetime;
+  for (const auto& [range, entry] : entries_) first_lapse_ = std::min(first_lapse_, entry.last_asked + lifetime);
+}
+
 void Demand::note_fetched(Range wire, bool serves_only_itself, Time asked) {
   auto entry = entries_.lower_bound({wire.table, wire.start, 0});
   for (; entry != entries_.end() && entry->first.overlaps(wire); ++entry) {
@@ -52,7 +56,10 @@ std::vector<Range> Demand::expected_with(Range missed, Time now) const {
   const Time last_time = own == entries_.end() ? never : own->second.previous_visit;
   const Time sweep_ended = own == entries_.end() ? never : end_of_sweep(last_time, own->second.max_age);
   std::vector<Range> expected;
-  for (const auto& [range, entry] : entries_) {
+  const Range reach = reach_of_one_read(missed);
+  for (auto each = entries_.lower_bound({reach.table, reach.start, 0});
+       each != entries_.end() && each->first.overlaps(reach); ++each) {
+    const auto& [range, entry] = *each;
     const bool has_period = entry.previous_visit != never;
     const Duration period = has_period ? entry.visit - entry.previous_visit : 0s;
     const bool due = has_period && std::chrono::abs(entry.visit + period - now) <= entry.max_age;

@@ -10,7 +10,11 @@ namespace modmux {
 // Which cacheable ranges of one device clients have lately asked for, and in what rhythm.
 class Demand {
  public:
-  static constexpr std::size_t capacity = 256;
+  // Further ranges are not followed, and cost a read each. Making room for them would forget every range of a sweep
+  // before it came round again.
+  static constexpr std::size_t capacity = 512;
+  // A range that nobody has asked for in so long belongs to no polling cycle, and does make room.
+  static constexpr Duration lifetime = 10min;
 
   struct Steady {
     Range range;
@@ -44,9 +48,11 @@ class Demand {
     bool is_steady(Time now) const;
   };
 
+  void drop_lapsed(Time now);
   Time end_of_sweep(Time began, Duration longest_pause) const;
 
   std::map<Range, Entry> entries_;
+  Time first_lapse_ = long_ago;  // No entry lapses before this.
 };
 
 }  // namespace modmux

@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "gateway/bus/recovery.hpp"
 #include "gateway/cache/cache_policy.hpp"
+#include "gateway/health/device_health.hpp"
 
 namespace modmux {
 namespace {

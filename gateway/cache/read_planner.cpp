@@ -25,8 +25,8 @@ Range ReadPlanner::widen(Range needed, const std::vector<Range>& others, const C
   std::for_each(std::make_reverse_iterator(split), others.rend(), try_to_add);
   if (profile == nullptr) return wire;
   for (const Range candidate : {wire, needed}) {
-    const auto whole = profile->whole_values_around(candidate);
-    if (whole && is_allowed(*whole, now)) return *whole;
+    const Range whole = profile->least_safe_read_of(candidate);
+    if (is_allowed(whole, now)) return whole;
   }
   return needed;
 }

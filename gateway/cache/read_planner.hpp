@@ -19,7 +19,7 @@ class ReadPlanner {
 
   enum class Trouble { refused, ignored, passing };
 
-  // `others` are in address order. The result lies in `rule` and, with a profile, cuts no value.
+  // `others` are in address order. The result lies in `rule`. A profile adds only what a right answer needs.
   Range widen(Range needed, const std::vector<Range>& others, const CacheBlock& rule, ReadCost cost,
               const Profile* profile, Time now) const;
   // Reads that touch this range will be at most half as long for a while, which closes in on a hole or a size limit.

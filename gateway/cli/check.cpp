@@ -4,10 +4,10 @@
 #include "config/site/loader.hpp"
 #include "config/site/routes.hpp"
 #include "config/site/warnings.hpp"
-#include "gateway/bus/recovery.hpp"
 #include "gateway/cache/load_estimate.hpp"
 #include "gateway/cli/commands.hpp"
 #include "gateway/cli/table.hpp"
+#include "gateway/health/device_health.hpp"
 
 namespace modmux::cli {
 namespace {

@@ -54,13 +54,17 @@ class Session {
   bool suspects_backlog() const { return backlog_since_.has_value(); }
   void link_is_empty() { backlog_since_.reset(); }
   void end_of_input() { input_ended_ = true; }
+  bool has_input_ended() const { return input_ended_; }
   bool wants_input() const { return !input_ended_ && requests_.size() < max_waiting_requests; }
 
   // The oldest request that has no id yet, or null.
   Request* unnumbered();
   // After a reload, which may have changed where unit ids lead.
   void retarget(const std::function<Target(std::uint8_t unit)>& target_of) {
-    for (Request& request : requests_) request.target = target_of(request.unit);
+    for (Request& request : requests_) {
+      request.target = target_of(request.unit);
+      request.answer.own_readings.clear();
+    }
   }
   // The reads under way that the client has given up on since the last call.
   std::vector<RequestId> take_abandoned() { return std::exchange(abandoned_, {}); }

@@ -63,7 +63,7 @@ Observation read_part(Reader& reader, Question question, const Profile& profile,
   const auto chunk =
       std::ranges::find_if(profile.chunks, [&](const Chunk& each) { return each.range.contains(range); });
   const bool is_exact = question.habits.quirks.has(Quirk::exact_reads) && chunk != profile.chunks.end();
-  const Range whole = is_exact ? chunk->range : profile.whole_values_around(range).value_or(range);
+  const Range whole = is_exact ? chunk->range : profile.whole_values_around(range);
   question.gap = std::max(question.gap, profile.gap.value_or(0s));
   if (block.optional) question.retries = 0;
   Observation answer =

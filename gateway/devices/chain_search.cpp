@@ -21,25 +21,30 @@ void ChainSearch::configure(const std::shared_ptr<const Profile>& configured) {
   job = under_way;
 }
 
-bool ChainSearch::take(const Result& result) {
+bool ChainSearch::take(const Result& result, bool is_device_away) {
   job = 0;
   const Time now = result.outcome.now;
   if (for_chain_ == nullptr || result.outcome.request != read_request(next_read())) return false;
   // One lost reply must not cut the chain short.
-  const bool is_silent = result.outcome.failure == Failure::timeout || result.outcome.failure == Failure::ignored ||
-                         result.exception() == Exception::no_reply;
+  const bool was_tried = result.outcome.failure != Failure::offline;
+  const bool is_silent = was_tried && result.exception() == Exception::no_reply;
   if (result.reading) {
     walk_.take(*result.reading);
   } else if (is_silent ? was_silent_ : is_refusal(result.exception())) {
     walk_.take_refusal();
   } else {
-    was_silent_ = is_silent;
+    if (was_tried) was_silent_ = is_silent;
     due_ = now + pause_after_a_failed_read;
     return false;
   }
   was_silent_ = false;
   if (walk_.next_read()) return false;
   const sunspec::Chain found = std::exchange(walk_, {}).chain();
+  // The silence of a device that is away says nothing about its chain.
+  if (is_device_away) {
+    due_ = now + pause_after_a_failed_read;
+    return false;
+  }
   due_ = now + (found.empty() ? interval_without_a_chain : interval);
   // Models are checked by their ids, so those that a walk did not reach can stay.
   const bool is_no_news = found.size() <= chain_.size() && std::equal(found.begin(), found.end(), chain_.begin());

@@ -6,17 +6,9 @@
 #include "protocol/modbus/request.hpp"
 
 namespace modmux {
-namespace {
-
-Result refusal_of_read(const Asker& asker, Range range, Exception code, Time now) {
-  const Bytes request = read_request(range);
-  return {{0, asker, request, exception_reply(request[0], code), Failure::exception, std::nullopt, true, now}};
-}
-
-}  // namespace
 
 Device::Device(Bus& bus, std::uint8_t address, std::set<std::uint8_t>& replans)
-    : bus_(bus), recovery_(bus.recovery(address)), replans_(replans) {
+    : bus_(bus), health_(bus.health(address)), replans_(replans) {
   reconfigure();
 }
 
@@ -51,19 +43,20 @@ std::optional<Served> Device::answer_from_cache(const Asker& asker, Range range,
   if (settings().habits.max_read || is_only_overheard()) return std::nullopt;
   const Cache::Lookup found = look_up(asker, range, now);
   if (!found.reading) return std::nullopt;
-  return Served{read_reply(range.table, found.reading->slice(range)), found.reading->asked + found.rule->max_age};
+  return Served{read_reply(range.table, found.reading->slice(range)), std::nullopt,
+                found.reading->asked + found.rule->max_age};
 }
 
 std::optional<Result> Device::read(const Asker& asker, Range range, Time now) {
   const Cache::Lookup found = look_up(asker, range, now);
   if (found.reading) return Result{{.asker = asker, .now = now}, found.reading, false, found.rule->max_age};
-  const Profile* profile = settings().profile.get();
-  const auto narrowest = profile != nullptr && profile->whole_values && !settings().has(Quirk::exact_reads)
-                             ? profile->whole_values_around(range)
-                             : range;
-  if (!narrowest) return refusal_of_read(asker, range, Exception::illegal_address, now);
-  const auto max_age = found.rule ? std::optional(found.rule->max_age) : std::nullopt;
-  fetch(waiters_.emplace_back(Waiter{asker, range, *narrowest, max_age, now}), now);
+  const Range narrowest = needs_whole_values() ? settings().profile->whole_values_around(range) : range;
+  // Only a value whose halves lie far apart can be too long for any read.
+  if (narrowest.count > max_read_count(range.table)) {
+    const Served refusal = failed(static_cast<std::uint8_t>(range.table), Failure::outside_map);
+    return Result{{.asker = asker, .reply = refusal.pdu, .failure = refusal.failure, .now = now}};
+  }
+  fetch({asker, range, narrowest, found.rule ? std::optional(found.rule->max_age) : std::nullopt, now}, now);
   return std::nullopt;
 }
 
@@ -76,16 +69,25 @@ std::vector<Range> Device::reads_for(Range range, bool own, Time now) const {
     return {chunk == profile->chunks.end() ? range : chunk->range};
   }
   const auto limit = own ? read_limit_.get() : settings().habits.max_read;
-  if (!limit || !can_be_read_in_parts()) return {range};
+  // A read is widened to whole values before it is split, so that no part outgrows the limit afterwards.
+  const Range whole = needs_whole_values() ? profile->whole_values_around(range) : range;
+  if (whole.count <= max_read_count(range.table, limit) || !can_be_read_in_parts()) return {range};
   const bool is_declared =
       max_age_of(range) > 0s || (profile != nullptr && profile->block_containing(range) != nullptr);
-  return is_declared ? split_read(range, limit, profile) : std::vector{range};
+  return is_declared || whole != range ? split_read(whole, limit, profile) : std::vector{range};
 }
 
 // Every waiter has a job of its own, with its own priority and share. The first to run serves all that it can.
-void Device::fetch(Waiter& waiter, Time now) {
-  waiter.job =
-      bus_.submit(read_job(waiter.asker, class_of(waiter.asker.client->listener->priority), waiter.narrowest), now);
+void Device::fetch(Waiter waiter, Time now) {
+  const JobId job = bus_.submit(read_job(waiter.asker, class_of(waiter.asker), waiter.narrowest), now);
+  if (waiter.max_age) sharers_.emplace(waiter.range, job);
+  waiters_.emplace(job, std::move(waiter));
+}
+
+Device::Waiter Device::take_waiter(JobId job) {
+  Waiter waiter = std::move(waiters_.extract(job).mapped());
+  sharers_.erase({waiter.range, job});
+  return waiter;
 }
 
 bool Device::plan(Job& job, Time now) {
@@ -106,11 +108,11 @@ bool Device::plan(Job& job, Time now) {
     return false;
   }
   // A retry is the same question again, so that either reply serves.
-  const auto waiter = job.sent ? waiters_.end() : std::ranges::find(waiters_, job.id, &Waiter::job);
+  const auto waiter = job.sent ? waiters_.end() : waiters_.find(job.id);
   if (waiter == waiters_.end()) return true;
-  const Range wire = plan_for(*waiter, now);
+  const Range wire = plan_for(waiter->second, now);
   job.request = read_request(wire);
-  job.may_retry = wire == waiter->narrowest;
+  job.retries = wire == waiter->second.narrowest ? settings().retries : 0;
   return true;
 }
 
@@ -123,21 +125,23 @@ void Device::sent(const Job& job, Time now) {
   log::warn(
       "client {} has written the same value to {} of {} {} times within a day; if the device keeps it in EEPROM, that "
       "wears out",
-      job.asker.client->name(), to_string(*worn), recovery_.name(), WriteCounts::needless_writes_a_day);
+      job.asker.client->name(), to_string(*worn), health_.name(), WriteCounts::needless_writes_a_day);
 }
 
 void Device::finished(Outcome outcome, std::vector<Result>& results) {
-  const auto waiter = std::ranges::find(waiters_, outcome.job, &Waiter::job);
-  if (waiter != waiters_.end()) return fetched(waiter, absorb(std::move(outcome), results), results);
-  if (refresh_ && outcome.job == refresh_->job) return refreshed(absorb(std::move(outcome), results));
+  if (waiters_.contains(outcome.job)) {
+    Waiter waiter = take_waiter(outcome.job);
+    return fetched(std::move(waiter), absorb(std::move(outcome), results), results);
+  }
+  if (refresh_ && outcome.job == refresh_->job) return refreshed(absorb_own(std::move(outcome), results));
   if (outcome.job == chain_search_.job) {
-    if (chain_search_.take(absorb(std::move(outcome), results))) apply_settings();
+    if (chain_search_.take(absorb_own(std::move(outcome), results), !is_reachable())) apply_settings();
     return;
   }
-  if (poll_ && outcome.job == poll_->job) return polled(absorb(std::move(outcome), results));
+  if (poll_ && outcome.job == poll_->job) return polled(absorb_own(std::move(outcome), results));
   // A job that was refused may meanwhile have been served by another's read.
   if (outcome.asker.client && read_range(outcome.request)) return;
-  if (outcome.sent && !is_pure_read(outcome.request)) note_write(outcome.failure != Failure::timeout, outcome.now);
+  if (outcome.sent && !is_pure_read(outcome.request)) note_write(outcome.is_certain, outcome.now);
   results.push_back({std::move(outcome)});
 }
 
@@ -148,30 +152,31 @@ void Device::overheard(Outcome outcome, std::vector<Result>& results) {
 Range Device::plan_for(const Waiter& waiter, Time now) {
   if (!waiter.max_age || waiter.failed_widening || !is_reachable()) return waiter.narrowest;
   std::vector<Range> waiting;
-  for (const Waiter& other : waiters_) {
-    if (other.max_age && !other.failed_widening) waiting.push_back(other.range);
+  const Range reach = reach_of_one_read(waiter.range);
+  for (auto other = sharers_.lower_bound({{reach.table, reach.start, 0}, 0});
+       other != sharers_.end() && other->first.overlaps(reach); ++other) {
+    if (!waiters_.at(other->second).failed_widening) waiting.push_back(other->first);
   }
   const Range wire = cache_.plan_miss(waiter.range, std::move(waiting), read_cost(), now);
   return wire.contains(waiter.narrowest) ? wire : waiter.narrowest;
 }
 
-void Device::fetched(std::list<Waiter>::iterator waiter, Result result, std::vector<Result>& results) {
+void Device::fetched(Waiter waiter, Result result, std::vector<Result>& results) {
   const Outcome& outcome = result.outcome;
   const Range wire = *read_range(outcome.request);
   const bool may_be_the_widening = result.blames_the_range || (outcome.failure == Failure::timeout && is_reachable());
-  if (wire != waiter->narrowest && may_be_the_widening && !outcome.was_withdrawn) {
-    waiter->failed_widening = wire;
-    waiter->widening_trouble = trouble_with_widening(result);
-    waiter->asker.since = outcome.now;
-    return fetch(*waiter, outcome.now);
+  if (wire != waiter.narrowest && may_be_the_widening && !outcome.was_withdrawn) {
+    waiter.failed_widening = wire;
+    waiter.widening_trouble = trouble_with_widening(result);
+    waiter.asker.since = outcome.now;
+    return fetch(std::move(waiter), outcome.now);
   }
   // Only now is it known that the widening was at fault, and not the client's own range.
-  if (result.reading && waiter->failed_widening)
-    cache_.note_widening_failed(*waiter->failed_widening, waiter->widening_trouble, outcome.now);
-  if (result.blames_the_range) cache_.note_refused(waiter->range);
-  if (outcome.sent) bus_.counters.cache.add(waiter->max_age ? CacheResult::miss : CacheResult::uncached);
-  if (result.reading && !waiter->max_age) seen_.note_uncached_read(waiter->range, outcome.now);
-  waiters_.erase(waiter);
+  if (result.reading && waiter.failed_widening)
+    cache_.note_widening_failed(*waiter.failed_widening, waiter.widening_trouble, outcome.now);
+  if (result.blames_the_range) cache_.note_refused(waiter.range);
+  if (outcome.sent) bus_.counters.cache.add(waiter.max_age ? CacheResult::miss : CacheResult::uncached);
+  if (result.reading && !waiter.max_age) seen_.note_uncached_read(waiter.range, outcome.now);
   results.push_back(std::move(result));
 }
 
@@ -179,8 +184,9 @@ ReadPlanner::Trouble Device::trouble_with_widening(const Result& result) const {
   using enum ReadPlanner::Trouble;
   if (result.outcome.failure == Failure::exception && is_refusal(result.exception())) return refused;
   // Silence about a read that the device has served before is a lost reply.
-  return result.exception() == Exception::no_reply && !recovery_.has_answered(result.outcome.request) ? ignored
-                                                                                                      : passing;
+  return result.exception() == Exception::no_reply && !health_.presence.has_ever_answered(result.outcome.request)
+             ? ignored
+             : passing;
 }
 
 Result Device::absorb(Outcome outcome, std::vector<Result>& results) {
@@ -195,7 +201,7 @@ Result Device::absorb(Outcome outcome, std::vector<Result>& results) {
   auto reading =
       std::make_shared<const Reading>(reading_from(*read_range(outcome.request), outcome.reply, *outcome.sent));
   if (settings().profile && settings().profile->has_zeroed_block(*reading)) {
-    bus_.counters.failures.add(*(outcome.failure = Failure::zeros));
+    outcome.failure = Failure::zeros;
     outcome.reply = exception_reply(outcome.request[0], Exception::no_reply);
     return {std::move(outcome)};
   }
@@ -212,22 +218,23 @@ Result Device::absorb(Outcome outcome, std::vector<Result>& results) {
 void Device::serve_waiters(const Result& result, bool is_cacheable, std::vector<Result>& results) {
   const Reading& reading = *result.reading;
   const Time now = result.outcome.now;
-  waiters_.remove_if([&](const Waiter& waiter) {
-    if (waiter.job == result.outcome.job || !waiter.max_age || !cache_.serves(reading.range, waiter.range))
-      return false;
+  for (auto next = sharers_.lower_bound({{reading.range.table, reading.range.start, 0}, 0});
+       next != sharers_.end() && next->first.overlaps(reading.range);) {
+    const JobId job = (next++)->second;
+    const Waiter& waiter = waiters_.at(job);
     const bool fresh = is_cacheable && now - reading.asked <= *waiter.max_age;
-    if (!fresh && reading.asked < waiter.arrived) return false;
-    bus_.cancel(waiter.job);
+    if (!cache_.serves(reading.range, waiter.range) || (!fresh && reading.asked < waiter.arrived)) continue;
+    bus_.cancel(job);
     bus_.counters.cache.add(CacheResult::shared);
     results.push_back({{.asker = waiter.asker, .now = now}, result.reading, false, *waiter.max_age});
-    return true;
-  });
+    take_waiter(job);
+  }
 }
 
 void Device::forward(const Asker& asker, Bytes request, Time now) {
-  const Priority priority = asker.client ? asker.client->listener->priority : Priority::normal;
-  const JobClass job_class = is_write(request) ? JobClass::write : class_of(priority);
-  bus_.submit({asker, job_class, settings().address, std::move(request)}, now);
+  const JobClass job_class = is_write(request) ? JobClass::write : class_of(asker);
+  const unsigned retries = is_pure_read(request) ? settings().retries : 0;
+  bus_.submit({asker, job_class, settings().address, std::move(request), false, retries}, now);
 }
 
 std::optional<Values> Device::values(Time now) const {
@@ -236,7 +243,7 @@ std::optional<Values> Device::values(Time now) const {
 }
 
 std::string Device::notice() const {
-  if (!chain_search_.has_found_none()) return recovery_.notice();
+  if (!chain_search_.has_found_none()) return health_.notice();
   return "has no SunSpec marker at 40000, 50000 or 0; turn SunSpec on in the device, or check its unit id";
 }
 
@@ -260,7 +267,7 @@ void Device::note_outage(Time now) {
 }
 
 Job Device::read_job(const Asker& asker, JobClass job_class, Range range) const {
-  return {asker, job_class, settings().address, read_request(range)};
+  return {asker, job_class, settings().address, read_request(range), false, settings().retries, cache_.touches(range)};
 }
 
 ReadCost Device::read_cost() {

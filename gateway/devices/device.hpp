@@ -1,6 +1,6 @@
 #pragma once
 
-#include <list>
+#include <map>
 #include <set>
 
 #include "gateway/bus/bus.hpp"
@@ -52,9 +52,9 @@ class Device {
   // A read of part of the profile failed.
   void note_profile_failure(Range range, const Result& result);
 
-  const DeviceSettings& settings() const { return recovery_.settings(); }
-  const Recovery& recovery() const { return recovery_; }
-  bool is_reachable() const { return !is_port_down() && !recovery_.is_offline(); }
+  const DeviceSettings& settings() const { return health_.settings(); }
+  const DeviceHealth& health() const { return health_; }
+  bool is_reachable() const { return !is_port_down() && !health_.is_offline(); }
   bool is_only_overheard() const { return bus_.settings().listen_only; }
   bool is_port_down() const { return bus_.link().phase() == LinkState::down; }
   Duration max_age_of(Range range) const { return cache_.max_age_of(range); }
@@ -66,7 +66,9 @@ class Device {
   std::uint64_t readings_taken() const { return readings_taken_; }
   std::uint64_t outages() const { return outages_; }
   std::uint64_t broadcast_or_foreign_writes() const { return broadcast_or_foreign_writes_; }
-  bool has_write_waiting_before(const Asker& asker) const { return bus_.has_write_before(settings().address, asker); }
+  bool has_write_waiting_before(Range range, const Asker& asker, Time now) const {
+    return bus_.has_write_before(settings().address, range, asker, now);
+  }
   bool is_polling() const { return poll_.has_value(); }
   const SeenRegisters& seen() const { return seen_; }
   // What is wrong with it and how to mend that, to follow "This device"; or nothing.
@@ -80,7 +82,6 @@ class Device {
     Range narrowest;                  // the least that the device may be asked for
     std::optional<Duration> max_age;  // none if it may not share a read
     Time arrived;
-    JobId job = 0;
     std::optional<Range> failed_widening;
     ReadPlanner::Trouble widening_trouble{};
   };
@@ -98,10 +99,12 @@ class Device {
   };
 
   Cache::Lookup look_up(const Asker& asker, Range range, Time now);
-  void fetch(Waiter& waiter, Time now);
+  void fetch(Waiter waiter, Time now);
+  Waiter take_waiter(JobId job);
   Range plan_for(const Waiter& waiter, Time now);
-  void fetched(std::list<Waiter>::iterator waiter, Result result, std::vector<Result>& results);
+  void fetched(Waiter waiter, Result result, std::vector<Result>& results);
   Result absorb(Outcome outcome, std::vector<Result>& results);
+  Result absorb_own(Outcome outcome, std::vector<Result>& results);
   void serve_waiters(const Result& result, bool is_cacheable, std::vector<Result>& results);
   ReadPlanner::Trouble trouble_with_widening(const Result& result) const;
   void note_write(bool acknowledged, Time now);
@@ -109,6 +112,9 @@ class Device {
   void replan();
   Job read_job(const Asker& asker, JobClass job_class, Range range) const;
   ReadCost read_cost();
+  bool needs_whole_values() const {
+    return settings().profile && settings().profile->whole_values && !settings().has(Quirk::exact_reads);
+  }
   bool can_be_read_in_parts() const {
     return !settings().has(Quirk::exact_reads) && !settings().has(Quirk::any_reply_size);
   }
@@ -119,7 +125,7 @@ class Device {
   void refreshed(const Result& result);
 
   Bus& bus_;
-  const Recovery& recovery_;
+  const DeviceHealth& health_;
   std::set<std::uint8_t>& replans_;
   Cache cache_;
   Poller poller_;
@@ -129,7 +135,8 @@ class Device {
   std::uint64_t readings_taken_ = 0;
   std::uint64_t outages_ = 0;
   std::uint64_t broadcast_or_foreign_writes_ = 0;
-  std::list<Waiter> waiters_;
+  std::map<JobId, Waiter> waiters_;
+  std::set<std::pair<Range, JobId>> sharers_;  // The waiters that may share a read, by address.
   ReadLimit read_limit_;
   std::optional<Poll> poll_;
   std::optional<Refreshing> refresh_;

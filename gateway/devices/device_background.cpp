@@ -13,8 +13,21 @@ Poller::Trouble trouble_in(const Result& result) {
 
 }  // namespace
 
+// No client's request fails with the gateway's own read, so it is counted and logged here.
+Result Device::absorb_own(Outcome outcome, std::vector<Result>& results) {
+  Result result = absorb(std::move(outcome), results);
+  if (const auto cause = result.outcome.failure) {
+    bus_.counters.failures.add(*cause);
+    if (log::is_enabled(LogLevel::debug))
+      log::debug("modmux's own {} on {} failed: {}", describe_request(result.outcome.request), health_.name(),
+                 name_of(*cause));
+  }
+  return result;
+}
+
+// Polls go on while the device is offline, as its trials.
 Time Device::next_poll() {
-  if (poll_ || chain_search_.job != 0 || !is_reachable() || is_only_overheard()) return never;
+  if (poll_ || chain_search_.job != 0 || is_port_down() || is_only_overheard()) return never;
   return std::min(chain_search_.next_due(), chain_search_.is_awaited() ? never : poller_.next_due());
 }
 
@@ -32,7 +45,7 @@ void Device::poll(Time now) {
 void Device::continue_poll(Time now) {
   Job job = read_job({}, JobClass::poll, poll_->reads[poll_->readings.size()]);
   const ProfileBlock* block = settings().profile ? settings().profile->block_containing(poll_->chunk) : nullptr;
-  job.may_retry = block != nullptr && !block->optional;
+  if (block == nullptr || block->optional) job.retries = 0;
   poll_->job = bus_.submit(std::move(job), now);
 }
 
@@ -45,7 +58,7 @@ void Device::polled(const Result& result) {
       log::info(
           "{0} takes reads of {1} registers but not a longer one, and is polled in parts; `max_read = {1}` does "
           "that for clients' reads too",
-          recovery_.name(), *poll_->trial_limit);
+          health_.name(), *poll_->trial_limit);
     }
     poller_.observe(poll_->readings.size() == 1 ? result.reading
                                                 : std::make_shared<const Reading>(joined(poll_->readings)));
@@ -75,7 +88,7 @@ std::vector<Refresh> Device::refreshes(Time now) {
 
 void Device::refresh(const Refresh& refresh, Time now) {
   Job job = read_job({}, JobClass::refresh, refresh.range);
-  job.may_retry = !refresh.widened;
+  if (refresh.widened) job.retries = 0;
   refresh_ = {refresh, bus_.submit(std::move(job), now)};
 }
 

@@ -13,7 +13,8 @@ struct Result {
   Duration max_age{};             // of a reading that another's read or the cache gave
 
   const Asker& asker() const { return outcome.asker; }
-  // Of a failure.
+  // Each describes a result without a reading. A reply of the wrong size for a profile or a map is a mismatch with it.
+  Failure cause() const { return outcome.failure.value_or(Failure::profile_mismatch); }
   Exception exception() const { return exception_in(outcome.reply).value_or(Exception::no_reply); }
   // The device answered a read with a size of its own, so there is a reply and no reading.
   bool is_of_own_size() const { return !reading && !outcome.failure; }

@@ -55,7 +55,7 @@ commissioning::Observation BusReader::read(const commissioning::Question& questi
   commissioning::Question prepared = question;
   prepared.forgets_unanswered = false;
   commissioning::Observation answer = observer.answer(send(prepared, read_request(question.range)));
-  if (!answer.is_from_device()) answer.needed_quirks = devices_->bus().recovery(question.slave).suspicion().quirks();
+  if (!answer.is_from_device()) answer.needed_quirks = devices_->bus().health(question.slave).quirk_detector().quirks();
   return answer;
 }
 

@@ -10,6 +10,8 @@ namespace {
 constexpr int absences_to_unlearn = 8;
 constexpr int absences_amid_garbage = 4;
 
+}  // namespace
+
 // Zero bytes after a frame keep its CRC valid, so an echo with a stray zero can pass for a longer reply.
 // Whatever is safe in RTU is so in ASCII too.
 bool could_pass_for_its_reply(const Frame& request) {
@@ -20,8 +22,6 @@ bool could_pass_for_its_reply(const Frame& request) {
   const std::size_t size = length.size + rtu_overhead;
   return size >= frame.size() || crc_matches(frame.first(size)) || crc_matches(frame.first(size), Quirk::swapped_crc);
 }
-
-}  // namespace
 
 bool EchoWatch::should_watch_for(const Frame& request) const {
   return state() != Echo::absent || (configured_ == Echo::unknown && !could_pass_for_its_reply(request));
@@ -42,6 +42,10 @@ void EchoWatch::heard_none(bool heard_garbage) {
   const int needed = learned_ == Echo::present ? absences_to_unlearn : heard_garbage ? absences_amid_garbage : 1;
   absences_ = std::min(absences_ + 1, absences_to_unlearn);
   if (absences_ >= needed) learned_ = Echo::absent;
+}
+
+void EchoWatch::heard_lone_copy() {
+  if (learned_ == Echo::present && ++absences_ >= absences_to_unlearn) forget();
 }
 
 void EchoWatch::forget() {

@@ -4,6 +4,9 @@
 
 namespace modmux {
 
+// Whether the echo of this request could be taken for its reply.
+bool could_pass_for_its_reply(const Frame& request);
+
 // Learns whether an adapter hears its own requests, unless the configuration says.
 class EchoWatch {
  public:
@@ -20,6 +23,8 @@ class EchoWatch {
   bool heard_echo();
   // A request was answered without the echo that was watched for. Garbage may have been a damaged one.
   void heard_none(bool heard_garbage);
+  // One copy came of a request such as function 06: an echo without a reply, or a reply without an echo.
+  void heard_lone_copy();
   void forget();
 
  private:

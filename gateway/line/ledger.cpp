@@ -8,6 +8,8 @@ namespace {
 
 // Beyond this a device is evidently dark, and the times of single requests no longer matter.
 constexpr std::size_t entries_kept_apart = 32;
+// A run is forgotten as a whole, so its oldest request is kept for this much longer than it need be.
+constexpr Duration longest_run = 1min;
 
 }  // namespace
 
@@ -25,7 +27,10 @@ void Ledger::set_quirks(Quirks quirks) {
 }
 
 void Ledger::add(ByteView request, Time sent) {
-  if (entries_.size() > entries_kept_apart && entries_.back().shape == entries_[entries_.size() - 2].shape) {
+  const auto extends = [&](const Entry& run) {
+    return run.shape == entries_.back().shape && entries_.back().last_sent - run.first_sent <= longest_run;
+  };
+  if (entries_.size() > entries_kept_apart && extends(entries_[entries_.size() - 2])) {
     const Entry last = std::move(entries_.back());
     entries_.pop_back();
     Entry& run = entries_.back();
@@ -92,13 +97,9 @@ bool Ledger::resembles_acknowledgement(ByteView frame) const {
          });
 }
 
-unsigned Ledger::count_of(ByteView request) const {
-  unsigned count = 0;
-  for (const Entry& entry : entries_) {
-    if (entry.is_uniform ? std::ranges::equal(entry.request, request) : entry.request[0] == request[0])
-      count += entry.count;
-  }
-  return count;
+Time Ledger::first_sent_with(std::uint8_t function_code) const {
+  const auto first = std::ranges::find(entries_, function_code, [](const Entry& entry) { return entry.request[0]; });
+  return first == entries_.end() ? never : first->first_sent;
 }
 
 std::optional<Ledger::Doubt> Ledger::doubt_about(const Expected& reply) const {

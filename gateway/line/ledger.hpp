@@ -47,15 +47,15 @@ class Ledger {
   void forget_until(Time sent);
 
   bool empty() const { return entries_.empty(); }
-  Time last_sent() const { return entries_.back().last_sent; }
+  std::size_t size() const { return entries_.size(); }
+  // When the oldest owed request with this function went out, or never.
+  Time first_sent_with(std::uint8_t function_code) const;
   // When the newest request went out that `reply` fits.
   std::optional<Time> last_fitting(ByteView reply) const;
   // The length of an owed reply that begins with `start`.
   Length reply_length(ByteView start) const;
   // Whether `frame` differs from an owed acknowledgement only in the value written.
   bool resembles_acknowledgement(ByteView frame) const;
-  // At least as many as the owed sendings of `request`.
-  unsigned count_of(ByteView request) const;
 
   // Positions count entries from the oldest, which is 1.
   struct Doubt {

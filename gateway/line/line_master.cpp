@@ -20,6 +20,17 @@ bool has_dongle_prefix(ByteView datagram) {
   return datagram.size() > 2 && word_at(datagram, 0) == 0xAA55 && crc_matches(datagram.subspan(2));
 }
 
+// Whether another address or function would make its CRC right. It may then be the reply to another request.
+bool may_have_a_damaged_head(ByteView frame) {
+  for (const std::size_t at : {0U, 1U}) {
+    Bytes mended = copy_of(frame);
+    while (++mended[at] != frame[at]) {
+      if (crc_matches(mended)) return true;
+    }
+  }
+  return false;
+}
+
 }  // namespace
 
 LineMaster::LineMaster(const BusSettings& bus, Ledgers& ledgers, TrafficLog& traffic)
@@ -51,8 +62,12 @@ Bytes LineMaster::begin(const Exchange& exchange, Time now) {
   scanner_->watch_for_echo(watching ? frame : Bytes{}, echo_.state() == Echo::present);
   if (!exchange.broadcast) ledgers_[exchange.slave].add(exchange.request, now);
   busy_until_ = now + speed().time_of(frame.size());
-  waiting_ = {exchange, busy_until_, framing().line_size(expected_reply_size(exchange.request)),
-              watching || could_mislead, could_mislead};
+  const std::size_t reply_size = framing().line_size(expected_reply_size(exchange.request));
+  // A device server may hold the reply back until it is whole.
+  const Duration held_back = bus_.link.is_remote() && !exchange.broadcast ? speed().time_of(reply_size) : 0s;
+  const EchoSeen echo = watching || could_mislead ? EchoSeen::not_yet : EchoSeen::not_watched_for;
+  waiting_ = {exchange,   busy_until_, busy_until_ + exchange.timeout + held_back,
+              reply_size, echo,        !exchange.broadcast && could_pass_for_its_reply(request)};
   waiting_->exchange.asked = std::min(exchange.asked, now);
   traffic_.sent(exchange.purpose, frame, now);
   return frame;
@@ -77,6 +92,7 @@ std::vector<LineEvent> LineMaster::advance(Time now) {
     scan(true, now);
     if (reply_seems_garbled()) {
       flush(now);
+      if (waiting_) settle_by_damaged_reply();
       if (waiting_) finish({LineEvent::garbled});
     }
   }
@@ -86,25 +102,37 @@ std::vector<LineEvent> LineMaster::advance(Time now) {
     if (waiting_ && !waiting_->unproven_reply.empty()) finish({LineEvent::unproven, 0, waiting_->unproven_reply});
     if (waiting_) finish({waiting_->exchange.broadcast ? LineEvent::answered : LineEvent::timed_out});
   }
+  for (LineEvent& event : events_) event.last_byte_at = last_heard_;
   return std::exchange(events_, {});
 }
 
 // A write cannot be sent again, so it waits on in case the garbage was only noise.
 bool LineMaster::reply_seems_garbled() const {
-  if (!waiting_ || scanner_->pending() >= convincing_start || !is_pure_read(waiting_->exchange.request)) return false;
-  if (waiting_->echo_missing && echo_.state() != Echo::absent && !waiting_->heard_damaged_reply) return false;
+  if (!waiting_ || !waiting_->heard_anything || !is_pure_read(waiting_->exchange.request)) return false;
+  if (scanner_->pending() >= convincing_start) return false;
+  if (!waiting_->unproven_reply.empty() || (may_still_echo() && waiting_->damaged_reply.empty())) return false;
   const std::size_t garbage = waiting_->garbage + scanner_->size();
   return garbage >= waiting_->reply_size && garbage <= waiting_->reply_size + strays_around_a_frame;
 }
 
+// A lone frame with the right address, function and length was the read's reply, so that is no longer owed.
+void LineMaster::settle_by_damaged_reply() {
+  const ByteView frame = waiting_->damaged_reply;
+  const Exchange& exchange = waiting_->exchange;
+  Ledger& ledger = ledgers_[exchange.slave];
+  if (&framing() != &rtu_framing || frame.size() != waiting_->garbage || frame.size() != waiting_->reply_size) return;
+  if (may_still_echo() && waiting_->echo_could_mislead) return;
+  if (frame[0] != exchange.slave || !reply_fits(exchange.request, pdu_of_rtu(frame), ledger.quirks())) return;
+  if (may_have_a_damaged_head(frame)) return;
+  const Ledger::Match match = ledger.settle(pdu_of_rtu(frame), exchange.asked);
+  events_.push_back({LineEvent::late, exchange.slave, copy_of(pdu_of_rtu(frame)), 0s, match.oldest});
+}
+
 Time LineMaster::give_up_at() const {
   const Duration timeout = waiting_->exchange.timeout;
-  if (waiting_->exchange.broadcast) return waiting_->request_end + timeout;
-  // A device server may hold the reply back until it is whole.
-  const bool remote = bus_.link.is_remote();
   const Duration reply_time = speed().time_of(waiting_->reply_size);
-  const Time first_byte = waiting_->request_end + timeout + (remote ? reply_time : 0s);
-  if (scanner_->pending() == 0) return first_byte;
+  const Time first_byte = waiting_->first_byte_by;
+  if (waiting_->exchange.broadcast || scanner_->pending() == 0) return first_byte;
   // Gaps in a frame are forgiven, but a line that never stops talking must not hold the bus.
   const Time patience = std::max(last_heard_ + timeout, quiet_at());
   const Time limit = first_byte + 2 * (timeout + reply_time + longest_burst_gap);
@@ -114,6 +142,11 @@ Time LineMaster::give_up_at() const {
 Time LineMaster::deadline() const {
   const bool has_garbage = scanner_->size() > 0 || (waiting_ && waiting_->garbage > 0);
   return std::min(waiting_ ? give_up_at() : never, has_garbage && !scanned_when_quiet_ ? quiet_at() : never);
+}
+
+void LineMaster::end_of_input(Time now) {
+  scan(true, now);
+  if (waiting_ && !waiting_->unproven_reply.empty()) finish({LineEvent::unproven, 0, waiting_->unproven_reply});
 }
 
 void LineMaster::reset(Time now) {
@@ -139,9 +172,8 @@ void LineMaster::take(const Piece& piece, Time now) {
     case Piece::damaged: return take_garbage(Discard::damaged, piece.bytes, now);
     case Piece::cut_short: return take_garbage(Discard::cut_short, piece.bytes, now);
     case Piece::echo:
-      if ((!waiting_ || !waiting_->echo_could_mislead) && echo_.heard_echo())
-        log::info("bus {}: the adapter echoes requests", bus_.name);
-      if (waiting_) waiting_->echo_missing = false;
+      if (waiting_) waiting_->echo = EchoSeen::seen;
+      if (waiting_ && !waiting_->echo_could_mislead) note_echo();
       return traffic_.discarded(Discard::echo, piece.bytes, now);
   }
 }
@@ -161,25 +193,19 @@ void LineMaster::take_reply(const Piece& frame, Time now) {
       ledger == nullptr ? Match{} : ledger->settle(frame.pdu, awaited ? waiting_->exchange.asked : never);
   const bool is_prompt = awaited && latency_of(frame, waiting_->request_end) <= waiting_->exchange.usual_latency;
   if (!awaited || match.kind < Match::unproven) return take_stray_reply(slave, frame, match, is_prompt, now);
-  // If it was an earlier request's, the right one may be close behind. A write cannot be sent again, so it always
-  // waits.
-  if (match.kind == Match::unproven && !(is_prompt && is_pure_read(waiting_->exchange.request))) {
+  if (match.kind == Match::unproven) {
     waiting_->unproven_reply = standard_form(waiting_->exchange.request, frame.pdu);
+    waiting_->first_byte_by = waiting_->exchange.end_after_unproven(waiting_->first_byte_by, now);
     return take_stray_reply(slave, frame, match, true, now);
   }
   if (!is_prompt && !ledger->empty()) expecting_until_ = now + waiting_->exchange.usual_latency;
   yielding_until_ = long_ago;
   // The reply proves that the request is off the line, also where the line is faster than its rate says.
   busy_until_ = last_heard_;
-  if (match.kind == Match::answer) {
-    traffic_.accepted(frame.bytes, now);
-  } else {
-    traffic_.discarded(Discard::unproven, frame.bytes, now);
-  }
+  traffic_.accepted(frame.bytes, now);
   scanner_->watch_for_echo({}, false);
-  finish({match.kind == Match::answer ? LineEvent::answered : LineEvent::unproven, slave,
-          standard_form(waiting_->exchange.request, frame.pdu), latency_of(frame, waiting_->request_end),
-          match.oldest});
+  finish({LineEvent::answered, slave, standard_form(waiting_->exchange.request, frame.pdu),
+          latency_of(frame, waiting_->request_end), match.oldest});
 }
 
 void LineMaster::take_stray_reply(std::uint8_t slave, const Piece& frame, const Ledger::Match& match,
@@ -192,7 +218,8 @@ void LineMaster::take_stray_reply(std::uint8_t slave, const Piece& frame, const 
     return;
   }
   traffic_.discarded(may_be_timely ? Discard::unproven : Discard::late, frame.bytes, now);
-  events_.push_back({LineEvent::late, slave, frame.pdu, may_be_timely ? 0s : latency_of(frame, match.newest)});
+  events_.push_back(
+      {LineEvent::late, slave, frame.pdu, may_be_timely ? 0s : latency_of(frame, match.newest), match.oldest});
 }
 
 // The reply to it looks like the reply to one of ours, so it goes in the ledger too.
@@ -220,18 +247,25 @@ void LineMaster::take_garbage(Discard reason, ByteView bytes, Time now) {
   traffic_.discarded(reason, bytes, now);
   if (!waiting_) return;
   waiting_->garbage += bytes.size();
-  waiting_->heard_damaged_reply = waiting_->heard_damaged_reply || reason == Discard::damaged;
+  if (reason == Discard::damaged) waiting_->damaged_reply = copy_of(bytes);
   waiting_->was_cut_short = waiting_->was_cut_short || reason == Discard::cut_short;
 }
 
+void LineMaster::note_echo() {
+  if (echo_.heard_echo()) log::info("bus {}: the adapter echoes requests", bus_.name);
+}
+
 void LineMaster::finish(LineEvent event) {
+  // A copy that could be the reply was surely an echo only if a reply followed it.
+  if (waiting_->echo == EchoSeen::seen && waiting_->echo_could_mislead)
+    event.reply.empty() ? echo_.heard_lone_copy() : note_echo();
   // Silence proves nothing: a stalled adapter does not echo either. Half a request's worth of garbage may be an echo.
-  if (!event.reply.empty() && waiting_->echo_missing)
+  if (!event.reply.empty() && waiting_->echo == EchoSeen::not_yet)
     echo_.heard_none(waiting_->garbage >= framing().line_size(waiting_->exchange.request.size()) / 2);
   event.slave = waiting_->exchange.slave;
   event.was_silent = !waiting_->heard_anything;
   if (event.reply.empty()) {
-    event.heard_garbage = waiting_->heard_damaged_reply || waiting_->was_cut_short;
+    event.heard_garbage = !waiting_->damaged_reply.empty() || waiting_->was_cut_short;
     event.cure = recognize_on_line(framing(), {0, event.slave, waiting_->exchange.request}, traffic_.unexplained(),
                                    ledgers_[event.slave].quirks());
   }

@@ -18,21 +18,23 @@ class LineMaster final : public Master {
   std::vector<LineEvent> advance(Time now) override;
   Time deadline() const override;
   void reset(Time now) override;
-  void end_of_input(Time now) override { scan(true, now); }
+  void end_of_input(Time now) override;
   void forget_echo() override { echo_.forget(); }
   Echo echo() const override { return echo_.state(); }
   bool echo_could_mislead(std::uint8_t slave, ByteView request) const override;
 
  private:
+  enum class EchoSeen { not_watched_for, not_yet, seen };
   struct Waiting {
     Exchange exchange;
     Time request_end;
+    Time first_byte_by;
     std::size_t reply_size;  // of the frame
-    bool echo_missing;
-    // What looks like the echo may be the reply, and so teaches nothing.
+    EchoSeen echo;
+    // What looks like the echo may be the reply, and so proves nothing by itself.
     bool echo_could_mislead;
     std::size_t garbage = 0;
-    bool heard_damaged_reply = false;
+    Bytes damaged_reply;
     bool was_cut_short = false;
     bool heard_anything = false;
     Bytes unproven_reply;
@@ -52,7 +54,10 @@ class LineMaster final : public Master {
                         bool may_be_timely, Time now);
   bool is_awaited(std::uint8_t slave) const { return waiting_ && waiting_->exchange.slave == slave; }
   Duration latency_of(const FrameScanner::Piece& frame, Time request_end) const;
+  bool may_still_echo() const { return waiting_->echo == EchoSeen::not_yet && echo_.state() != Echo::absent; }
   bool reply_seems_garbled() const;
+  void settle_by_damaged_reply();
+  void note_echo();
   void finish(LineEvent event);
 
   const BusSettings& bus_;

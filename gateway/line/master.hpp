@@ -13,7 +13,13 @@ struct Exchange {
   std::string_view purpose;
   Time asked = never;            // a reply to the same request, sent then or later, serves as well
   Duration usual_latency{};      // a frame that comes this soon is no evidence of a slow device
+  bool listens_in_full = false;  // for the whole timeout, also after a reply that may be an earlier request's
   bool expects_no_echo = false;  // though that has not been learned yet
+
+  // When to stop listening after such a reply. If it was an earlier request's, the true one is close behind.
+  Time end_after_unproven(Time usual_end, Time now) const {
+    return std::max(now + std::min(usual_latency, timeout), listens_in_full ? usual_end : now);
+  }
 };
 
 struct LineEvent {
@@ -24,7 +30,7 @@ struct LineEvent {
     garbled,   // so was what probably was the reply
     timed_out,
     // These can come at any time.
-    late,
+    late,      // or otherwise of no use, but it has settled a request
     mismatch,  // an intact frame that answers no request
     foreign_write,
   };
@@ -33,11 +39,13 @@ struct LineEvent {
   std::uint8_t slave = 0;
   Bytes reply;
   Duration latency{};       // of a late reply, the least that it can have been
-  Time sent;                // of an answer, the earliest sending that it can belong to
+  Time sent;                // of an answer or a late reply, the earliest sending that it can belong to
   bool was_silent = false;  // not a byte was heard during the exchange
   // Of an exchange without a reply:
   bool heard_garbage = false;
   Quirks cure;  // under which what was discarded would have been one
+  // Of a frame that only silence could end, which is therefore reported later:
+  Time last_byte_at = never;
 
   bool ends_exchange() const { return kind <= timed_out; }
 };
@@ -57,7 +65,7 @@ class Master {
   // The port was opened or closed. An exchange under way ends without an event.
   virtual void reset(Time now) = 0;
 
-  // Nothing more will be heard, so a frame that only silence can end has ended.
+  // Nothing more will be heard, so a frame that only silence can end has ended, and no better reply will follow.
   virtual void end_of_input(Time /*now*/) {}
   // Another adapter may have taken its place.
   virtual void forget_echo() {}

@@ -125,7 +125,7 @@ void MbapMaster::take_by_id(const Unanswered& asked, const Frame& frame, ByteVie
     traffic_.discarded(Discard::late, bytes, now);
     // One that comes right after the next request was held back for it, and a longer timeout would not help.
     const bool was_held_back = waiting_ && now - began_ <= waiting_->usual_latency;
-    events_.push_back({LineEvent::late, slave, copy_of(frame.pdu), was_held_back ? 0s : now - asked.sent});
+    events_.push_back({LineEvent::late, slave, copy_of(frame.pdu), was_held_back ? 0s : now - asked.sent, asked.sent});
     heard_earlier_reply_ = true;
   } else if (reply_fits(asked.request, frame.pdu, ledgers_[slave].quirks())) {
     traffic_.accepted(bytes, now);
@@ -151,11 +151,12 @@ void MbapMaster::take_by_ledger(std::uint8_t slave, const Frame& frame, ByteView
   }
   const bool is_unproven = awaited && match.kind == Match::unproven;
   traffic_.discarded(is_unproven || is_prompt ? Discard::unproven : Discard::late, bytes, now);
-  if (is_unproven) unproven_reply_ = standard_form(waiting_->request, frame.pdu);
-  // A write cannot be sent again, so it waits on in case its own reply is close behind.
-  if (is_unproven && is_prompt && is_pure_read(waiting_->request))
-    return finish({LineEvent::unproven, slave, unproven_reply_, now - began_}, now);
-  events_.push_back({LineEvent::late, slave, copy_of(frame.pdu), is_unproven || is_prompt ? 0s : now - match.newest});
+  if (is_unproven) {
+    unproven_reply_ = standard_form(waiting_->request, frame.pdu);
+    give_up_at_ = waiting_->end_after_unproven(give_up_at_, now);
+  }
+  events_.push_back(
+      {LineEvent::late, slave, copy_of(frame.pdu), is_unproven || is_prompt ? 0s : now - match.newest, match.oldest});
 }
 
 std::vector<LineEvent> MbapMaster::advance(Time now) {

@@ -20,6 +20,9 @@ class MbapMaster final : public Master {
   std::vector<LineEvent> advance(Time now) override;
   Time deadline() const override { return waiting_ ? give_up_at_ : never; }
   void reset(Time now) override;
+  void end_of_input(Time now) override {
+    if (waiting_ && !unproven_reply_.empty()) give_up(now);
+  }
   bool is_broken() const override;
 
  private:

@@ -18,7 +18,7 @@ Snapshots::Taken Snapshots::take_due(Time now) {
     Device& device = gateway_.device_of(entry);
     const Duration period = device.settings().poll.value_or(period_without_polls);
     interval_ = std::clamp(period / 10, shortest_interval, interval_);
-    const bool is_online = device.is_reachable() && device.recovery().presence() == "online";
+    const bool is_online = device.is_reachable() && device.health().state_name() == "online";
     const auto last = published_.find(entry.name);
     const bool has_news = last != published_.end() && last->second.readings != device.readings_taken();
     const bool round_has_ended = has_news && !device.is_polling() && device.next_poll() > now + period / 10;

@@ -27,7 +27,10 @@ bool Gather::take(Result result) {
 
 void Gather::read(std::size_t part, Time now) {
   asker_.part = part;
-  if (auto result = device_.read(asker_, parts_[part].range, now)) {
+  const auto has_it = [&](const SharedReading& reading) { return reading->range == parts_[part].range; };
+  if (const auto earlier = std::ranges::find_if(own_readings_, has_it); earlier != own_readings_.end()) {
+    results_[part] = {{.asker = asker_, .now = now}, *earlier};
+  } else if (auto result = device_.read(asker_, parts_[part].range, now)) {
     results_[part] = std::move(*result);
   } else {
     ++outstanding_;
@@ -36,13 +39,20 @@ void Gather::read(std::size_t part, Time now) {
 
 // What was read after the request came is as fresh as forwarding could make it.
 Time Gather::expiry_of(std::size_t part) const {
-  const SharedReading& reading = results_[part].reading;
-  return reading && reading->asked < began_ ? reading->asked + results_[part].max_age : never;
+  const Result& result = results_[part];
+  return result.max_age > 0s && result.reading->asked < began_ ? result.reading->asked + result.max_age : never;
 }
+
+Served Gather::answer_with(Bytes pdu) const { return {std::move(pdu), std::nullopt, good_until_, own_readings_}; }
 
 // A range's first failure is its result.
 bool Gather::finish() {
   for (std::size_t part = 0; part < parts_.size(); ++part) good_until_ = std::min(good_until_, expiry_of(part));
+  own_readings_.clear();
+  for (std::size_t part = 0; good_until_ != never && part < parts_.size(); ++part) {
+    if (results_[part].reading && expiry_of(part) == never)
+      own_readings_.push_back(part_of(results_[part].reading, parts_[part].range));
+  }
   if (parts_.size() == ranges_.size()) return true;
   std::vector<Result> whole(ranges_.size());
   std::vector<std::vector<SharedReading>> readings(ranges_.size());

@@ -7,12 +7,17 @@
 namespace modmux {
 
 // Reads several ranges of one device, each in as many reads as the device needs. A cached part may expire while the
-// others are read, and is then read again.
+// others are read, and is then read again. Nothing else is read twice, since a register may clear when it is read.
 class Gather {
  public:
-  // `own`: the gateway has chosen the ranges, not the client.
-  Gather(Device& device, Asker asker, std::vector<Range> ranges, bool own)
-      : device_(device), asker_(std::move(asker)), ranges_(std::move(ranges)), own_(own) {}
+  // `own`: the gateway has chosen the ranges, not the client. `earlier` are readings that were made for this very
+  // request, and need not be made again.
+  Gather(Device& device, Asker asker, std::vector<Range> ranges, bool own, SharedReadings earlier)
+      : device_(device),
+        asker_(std::move(asker)),
+        ranges_(std::move(ranges)),
+        own_(own),
+        own_readings_(std::move(earlier)) {}
 
   // Each is true once there is a result for every range.
   bool begin(Time now);
@@ -21,7 +26,8 @@ class Gather {
   const std::vector<Range>& ranges() const { return ranges_; }
   // One for each range.
   const std::vector<Result>& results() const { return results_; }
-  Time good_until() const { return good_until_; }
+  // The answer that is made of those results.
+  Served answer_with(Bytes pdu) const;
 
  private:
   struct Part {
@@ -38,6 +44,7 @@ class Gather {
   Asker asker_;
   std::vector<Range> ranges_;
   bool own_;
+  SharedReadings own_readings_;
   std::vector<Part> parts_;
   std::vector<Result> results_;  // one for each part, until it has finished
   Time began_;

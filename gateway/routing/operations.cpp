@@ -10,7 +10,7 @@ namespace {
 void log_write(std::string_view target, const Outcome& outcome, bool broadcast) {
   std::string result = broadcast ? "sent" : "acknowledged";
   if (outcome.failure) {
-    const bool unknown = outcome.sent && outcome.failure != Failure::exception;
+    const bool unknown = outcome.sent && !outcome.is_certain;
     result = to_string(*exception_in(outcome.reply)) + (unknown        ? "; it may have been carried out"
                                                         : outcome.sent ? ""
                                                                        : "; not sent");
@@ -20,28 +20,27 @@ void log_write(std::string_view target, const Outcome& outcome, bool broadcast) 
 
 class Read final : public Operation {
  public:
-  Read(Device& device, const Asker& asker, Table table, std::vector<Range> parts)
-      : table_(table), gather_(device, asker, std::move(parts), false) {}
+  Read(Device& device, const Asker& asker, Table table, std::vector<Range> parts, const SharedReadings& own_readings)
+      : table_(table), gather_(device, asker, std::move(parts), false, own_readings) {}
 
-  std::optional<Bytes> begin(Time now) override { return gather_.begin(now) ? std::optional(answer()) : std::nullopt; }
-  std::optional<Bytes> resume(Result result) override {
+  std::optional<Served> begin(Time now) override { return gather_.begin(now) ? std::optional(answer()) : std::nullopt; }
+  std::optional<Served> resume(Result result) override {
     return gather_.take(std::move(result)) ? std::optional(answer()) : std::nullopt;
   }
 
-  Time good_until() const override { return gather_.good_until(); }
-
  private:
-  Bytes answer() const {
+  Served answer() const {
+    const auto function_code = static_cast<std::uint8_t>(table_);
     std::vector<std::uint16_t> values;
     for (std::size_t part = 0; part < gather_.ranges().size(); ++part) {
       const Result& result = gather_.results()[part];
-      if (result.is_of_own_size() && gather_.ranges().size() == 1) return with_function(result.outcome.reply);
-      if (!result.reading) return exception_reply(static_cast<std::uint8_t>(table_), result.exception());
+      if (result.is_of_own_size() && gather_.ranges().size() == 1) return {with_function(result.outcome.reply)};
+      if (!result.reading) return failed(function_code, result.cause(), result.exception());
       const auto more = result.reading->slice(gather_.ranges()[part]);
-      if (gather_.ranges().size() == 1) return read_reply(table_, more);
+      if (gather_.ranges().size() == 1) return gather_.answer_with(read_reply(table_, more));
       values.insert(values.end(), more.begin(), more.end());
     }
-    return read_reply(table_, values);
+    return gather_.answer_with(read_reply(table_, values));
   }
 
   // A window may lead to another table.
@@ -63,14 +62,15 @@ class Forward final : public Operation {
         translated_(std::move(translated)),
         target_(std::move(target)) {}
 
-  std::optional<Bytes> begin(Time now) override {
+  std::optional<Served> begin(Time now) override {
     device_.forward(asker_, std::move(translated_), now);
     return std::nullopt;
   }
 
-  std::optional<Bytes> resume(Result result) override {
+  std::optional<Served> resume(Result result) override {
     if (!is_pure_read(asked_)) log_write(target_, result.outcome, false);
-    return translate_reply(asked_, result.outcome.request, std::move(result.outcome.reply));
+    return Served{translate_reply(asked_, result.outcome.request, std::move(result.outcome.reply)),
+                  result.outcome.failure};
   }
 
  private:
@@ -83,35 +83,45 @@ class Forward final : public Operation {
 
 class Broadcast final : public Operation {
  public:
-  Broadcast(std::vector<BusDevices*> buses, Asker asker, ByteView request)
-      : buses_(std::move(buses)), asker_(std::move(asker)), request_(copy_of(request)), outstanding_(buses_.size()) {}
+  Broadcast(std::vector<BusDevices*> buses, Asker asker, ByteView request, FailureLog& failures)
+      : buses_(std::move(buses)),
+        asker_(std::move(asker)),
+        request_(copy_of(request)),
+        failures_(failures),
+        outstanding_(buses_.size()) {}
 
-  std::optional<Bytes> begin(Time now) override {
+  std::optional<Served> begin(Time now) override {
     for (asker_.part = 0; asker_.part < buses_.size(); ++asker_.part)
       buses_[asker_.part]->broadcast(asker_, request_, now);
     return std::nullopt;
   }
 
-  // The first failure is the answer. A client that speaks as on a serial line expects none at all.
-  std::optional<Bytes> resume(Result result) override {
-    log_write("all of bus " + buses_[result.asker().part]->bus().settings().name, result.outcome, true);
+  // It fails on each bus by itself, and the first failure is the answer. A client that speaks as on a serial line
+  // expects no answer at all.
+  std::optional<Served> resume(Result result) override {
+    Bus& bus = buses_[result.asker().part]->bus();
+    const Outcome& outcome = result.outcome;
+    log_write("all of bus " + bus.settings().name, outcome, true);
+    if (outcome.failure) failures_.record(asker_, request_, {outcome.reply, outcome.failure}, &bus, outcome.now);
     if (!exception_in(reply_)) reply_ = std::move(result.outcome.reply);
     if (--outstanding_ > 0) return std::nullopt;
-    return asker_.client->listener->protocol->framing->has_transaction_id ? reply_ : Bytes{};
+    return Served{asker_.client->listener->protocol->framing->has_transaction_id ? reply_ : Bytes{}};
   }
 
  private:
   std::vector<BusDevices*> buses_;
   Asker asker_;
   Bytes request_;
+  FailureLog& failures_;
   std::size_t outstanding_;
   Bytes reply_;
 };
 
 }  // namespace
 
-std::unique_ptr<Operation> read_operation(Device& device, const Asker& asker, Table table, std::vector<Range> parts) {
-  return std::make_unique<Read>(device, asker, table, std::move(parts));
+std::unique_ptr<Operation> read_operation(Device& device, const Asker& asker, Table table, std::vector<Range> parts,
+                                          const SharedReadings& own_readings) {
+  return std::make_unique<Read>(device, asker, table, std::move(parts), own_readings);
 }
 
 std::unique_ptr<Operation> forward_operation(Device& device, const Asker& asker, ByteView asked, Bytes translated,
@@ -119,8 +129,9 @@ std::unique_ptr<Operation> forward_operation(Device& device, const Asker& asker,
   return std::make_unique<Forward>(device, asker, asked, std::move(translated), std::move(target));
 }
 
-std::unique_ptr<Operation> broadcast_operation(std::vector<BusDevices*> buses, const Asker& asker, ByteView request) {
-  return std::make_unique<Broadcast>(std::move(buses), asker, request);
+std::unique_ptr<Operation> broadcast_operation(std::vector<BusDevices*> buses, const Asker& asker, ByteView request,
+                                               FailureLog& failures) {
+  return std::make_unique<Broadcast>(std::move(buses), asker, request, failures);
 }
 
 }  // namespace modmux

@@ -69,8 +69,8 @@ std::uint64_t PowerLimit::writes_to_register() const {
 
 bool PowerLimit::has(double setpoint, const Asker& asker, Time now) const {
   // It may have started afresh, or been written to by someone else.
-  const bool is_undisturbed =
-      device_.outages() == outages_ && writes_to_register() == writes_ && !device_.has_write_waiting_before(asker);
+  const bool is_undisturbed = device_.outages() == outages_ && writes_to_register() == writes_ &&
+                              !device_.has_write_waiting_before(point().layout->span, asker, now);
   return written_ == setpoint && under_way_ == 0 && now - tried_at_ < renewal && device_.is_reachable() &&
          is_undisturbed;
 }
@@ -127,7 +127,7 @@ std::optional<double> PowerLimit::due(Time now) {
     was_asked_ = false;
     written_.reset();
   }
-  if (!was_asked_ || !device_.is_reachable()) return std::nullopt;
+  if (!was_asked_ || device_.is_port_down()) return std::nullopt;
   if (device_.outages() != outages_) {
     outages_ = device_.outages();
     written_.reset();

@@ -11,6 +11,7 @@ namespace modmux {
 void Router::configure(std::shared_ptr<const Settings> settings, std::vector<BusDevices*> buses, Time now) {
   routes_.configure(*settings, std::move(buses));
   settings_ = std::move(settings);
+  for (auto& [id, request] : under_way_) request.has_outlived_a_reload = true;
   for (BusDevices* bus : routes_.buses()) {
     const auto is_forbidden = [&](const Job& job) {
       return !is_pure_read(job.request) && !is_still_permitted(job, bus);
@@ -45,59 +46,61 @@ Target Router::target_of(const Client& client, std::uint8_t unit) const {
 void Router::expect(const Asker& asker, ByteView request) {
   const Route& route = route_for(*asker.client, asker.unit);
   // A client that may not write must not hold up those who may.
-  if (route.kind == Route::sunspec) {
-    if (!may_control(route, asker, request)) return;
-  } else if (const auto translated = translate_request(route.windows(), request);
-             !translated || !permits(asker.client->access(), route, *translated)) {
-    return;
+  std::optional<Bytes> on_line;
+  if (route.kind != Route::sunspec) {
+    on_line = translate_request(route.windows(), request);
+  } else if (may_control(route, asker, request)) {
+    on_line = routes_.view_of(route)->power_limit()->request_for(0);
   }
+  if (!on_line || !permits(asker.client->access(), route, *on_line)) return;
   for (BusDevices* bus : routes_.buses_of(route))
-    bus->bus().expect_write(asker, route.kind == Route::broadcast ? std::nullopt : std::optional(route.slave));
+    bus->bus().expect_write(asker, route.kind == Route::broadcast ? Destination{} : route.slave,
+                            written_range(*on_line));
 }
 
-std::optional<Served> Router::handle(const Asker& asker, ByteView request, Time now) {
+std::optional<Served> Router::handle(const Asker& asker, ByteView request, const SharedReadings& own_readings,
+                                     Time now) {
   const Route& route = route_for(*asker.client, asker.unit);
   const auto wrong = validate_request(request);
   if (!wrong && !is_pure_read(request)) {
     for (BusDevices* bus : routes_.buses()) bus->bus().end_expectation(asker);
   }
-  const auto turn_away = [&](Refusal reason, Exception code) {
-    return refuse(reason, code, asker, request, fmt::format("unit {}", asker.unit), now);
-  };
-  if (route.kind == Route::none) return turn_away(Refusal::unknown_unit, Exception::no_path);
-  if (wrong) return turn_away(Refusal::invalid_request, *wrong);
+  if (route.kind == Route::none) return refuse(asker, request, Failure::unknown_unit, now);
+  if (wrong) return refuse(asker, request, Failure::invalid_request, now, wrong);
   if (route.kind == Route::broadcast && !acknowledgement_of(request))
-    return turn_away(Refusal::invalid_request, Exception::illegal_function);
-  if (const auto range = read_range(request)) return read(route, asker, *range, now);
+    return refuse(asker, request, Failure::invalid_request, now, Exception::illegal_function);
+  if (read_range(request)) return read(route, asker, request, own_readings, now);
   return route.kind == Route::sunspec ? control(route, asker, request, now) : forward(route, asker, request, now);
 }
 
 std::optional<Served> Router::handle_own(const Asker& asker, const DeviceEntry& device, ByteView request, Time now) {
   const Route route = direct_route_to(device);
-  const auto range = read_range(request);
-  return range ? read(route, asker, *range, now) : forward(route, asker, request, now);
+  return read_range(request) ? read(route, asker, request, {}, now) : forward(route, asker, request, now);
 }
 
 void Router::renew(const Asker& asker, const PowerLimits::Due& due, Time now) {
-  if (permits({}, direct_route_to(due.limit->entry()), due.limit->request_for(due.setpoint))) {
-    begin(asker.request, renewal_operation(due, asker), now);
+  const Route route = direct_route_to(due.limit->entry());
+  const Bytes request = due.limit->request_for(due.setpoint);
+  if (permits({}, route, request)) {
+    begin(route, asker, request, renewal_operation(due, asker), now);
   } else {
-    complaints_[static_cast<std::size_t>(Refusal::read_only)].raise(
-        now, "device {} is read_only, so its power limit can be neither renewed nor lifted", due.limit->entry().name);
+    unrenewable_.raise(now, "device {} is read_only, so its power limit can be neither renewed nor lifted",
+                       due.limit->entry().name);
   }
 }
 
-std::optional<Served> Router::read(const Route& route, const Asker& asker, Range range, Time now) {
+std::optional<Served> Router::read(const Route& route, const Asker& asker, ByteView request,
+                                   const SharedReadings& own_readings, Time now) {
+  const Range range = *read_range(request);
   if (route.kind != Route::sunspec && route.windows().empty()) {
     if (auto served = routes_.device_of(route).answer_from_cache(asker, range, now)) return served;
   }
   // A write's wait counts from its arrival. A read loses nothing by having queued behind its own connection.
   const Asker reader{asker.client, now, asker.request, asker.unit};
-  if (route.kind == Route::sunspec)
-    return begin(asker.request, routes_.view_of(route)->read_operation(reader, range), now);
-  Device& device = routes_.device_of(route);
-  return begin(asker.request, read_operation(device, reader, range.table, translate_range(route.windows(), range)),
-               now);
+  auto operation = route.kind == Route::sunspec ? routes_.view_of(route)->read_operation(reader, range, own_readings)
+                                                : read_operation(routes_.device_of(route), reader, range.table,
+                                                                 translate_range(route.windows(), range), own_readings);
+  return begin(route, asker, request, std::move(operation), now);
 }
 
 bool Router::may_control(const Route& route, const Asker& asker, ByteView request) const {
@@ -107,56 +110,59 @@ bool Router::may_control(const Route& route, const Asker& asker, ByteView reques
 }
 
 std::optional<Served> Router::control(const Route& route, const Asker& asker, ByteView request, Time now) {
-  if (!may_control(route, asker, request))
-    return refuse(Refusal::read_only, Exception::illegal_function, asker, request, fmt::format("unit {}", asker.unit),
-                  now);
+  if (!may_control(route, asker, request)) return refuse(asker, request, Failure::read_only, now);
   // A reload may come while the view is first read.
   const auto is_permitted = [this, began_under = settings_] { return settings_ == began_under; };
-  return begin(asker.request, control_operation(routes_.view_of(route), asker, request, is_permitted), now);
+  return begin(route, asker, request, control_operation(routes_.view_of(route), asker, request, is_permitted), now);
 }
 
 std::optional<Served> Router::forward(const Route& route, Asker asker, ByteView request, Time now) {
   auto translated = translate_request(route.windows(), request);
-  if (!translated)
-    return refuse(Refusal::across_windows, Exception::illegal_address, asker, request, routes_.name_of(route), now);
-  if (!permits(asker.client->access(), route, *translated))
-    return refuse(Refusal::read_only, Exception::illegal_function, asker, *translated, routes_.name_of(route), now);
+  const auto refuse_by_its_rules = [&](Failure cause) {
+    Served answer = failed(request[0], cause);
+    failures.record(asker, translated.value_or(copy_of(request)), answer, nullptr, now, routes_.name_of(route));
+    return answer;
+  };
+  if (!translated) return refuse_by_its_rules(Failure::across_windows);
+  if (!permits(asker.client->access(), route, *translated)) return refuse_by_its_rules(Failure::read_only);
   if (route.kind == Route::broadcast)
-    return begin(asker.request, broadcast_operation(routes_.buses_of(route), asker, request), now);
+    return begin(route, asker, request, broadcast_operation(routes_.buses_of(route), asker, request, failures), now);
   Device& device = routes_.device_of(route);
   const auto written = written_range(*translated);
   const Profile* profile = device.settings().profile.get();
   if (written && profile != nullptr && written->table == Table::holding &&
       written->count > profile->max_write.value_or(written->count)) {
-    return refuse(Refusal::write_too_long, Exception::illegal_value, asker, *translated, routes_.name_of(route), now);
+    return refuse_by_its_rules(Failure::write_too_long);
   }
   if (is_pure_read(request)) asker.since = now;
-  return begin(asker.request, forward_operation(device, asker, request, std::move(*translated), routes_.name_of(route)),
-               now);
+  auto operation = forward_operation(device, asker, request, std::move(*translated), routes_.name_of(route));
+  return begin(route, asker, request, std::move(operation), now);
 }
 
-std::optional<Served> Router::begin(RequestId id, std::unique_ptr<Operation> operation, Time now) {
-  if (auto answer = operation->begin(now)) return Served{std::move(*answer), operation->good_until()};
-  under_way_.emplace(id, std::move(operation));
-  return std::nullopt;
+std::optional<Served> Router::begin(const Route& route, const Asker& asker, ByteView request,
+                                    std::unique_ptr<Operation> operation, Time now) {
+  Bus& bus = routes_.buses()[route.buses.front()]->bus();
+  auto answer = operation->begin(now);
+  if (!answer) under_way_.emplace(asker.request, UnderWay{std::move(operation), copy_of(request), &bus});
+  if (answer && answer->failure) failures.record(asker, request, *answer, &bus, now);
+  return answer;
 }
 
 std::optional<Served> Router::resume(Result result) {
-  const RequestId id = result.asker().request;
-  auto answer = under_way_.at(id)->resume(std::move(result));
+  const Asker asker = result.asker();
+  const Time now = result.outcome.now;
+  auto answer = under_way_.at(asker.request).operation->resume(std::move(result));
   if (!answer) return std::nullopt;
-  return Served{std::move(*answer), under_way_.extract(id).mapped()->good_until()};
+  const UnderWay ended = std::move(under_way_.extract(asker.request).mapped());
+  if (answer->failure) failures.record(asker, ended.request, *answer, ended.bus, now);
+  if (ended.has_outlived_a_reload) answer->own_readings.clear();
+  return answer;
 }
 
-Served Router::refuse(Refusal reason, Exception code, const Asker& asker, ByteView request, std::string_view target,
-                      Time now) {
-  refusals.add(reason);
-  const std::string what =
-      validate_request(request) ? fmt::format("function 0x{:02X}", request[0]) : describe_request(request);
-  complaints_[static_cast<std::size_t>(reason)].raise(now, "client {}: {} on {}: refused with {}: {}",
-                                                      asker.client->name(), what, target, to_string(code),
-                                                      name_of(reason));
-  return {exception_reply(request[0], code)};
+Served Router::refuse(const Asker& asker, ByteView request, Failure cause, Time now, std::optional<Exception> code) {
+  Served answer = failed(request[0], cause, code);
+  failures.record(asker, request, answer, nullptr, now);
+  return answer;
 }
 
 }  // namespace modmux

@@ -2,6 +2,7 @@
 
 #include <unordered_map>
 
+#include "gateway/routing/failure_log.hpp"
 #include "gateway/routing/route_table.hpp"
 
 namespace modmux {
@@ -16,8 +17,9 @@ class Router {
   Target target_of(const Client& client, std::uint8_t unit) const;
   // Keeps the place of a request that may change a device, until it is handled.
   void expect(const Asker& asker, ByteView request);
-  // The answer, if it is known at once. Otherwise it comes from resume().
-  std::optional<Served> handle(const Asker& asker, ByteView request, Time now);
+  // The answer, if it is known at once. Otherwise it comes from resume(). `own_readings` are those of an earlier
+  // answer to this very request, which expired before it could be sent.
+  std::optional<Served> handle(const Asker& asker, ByteView request, const SharedReadings& own_readings, Time now);
   // The same for a part of the gateway, whose request is valid and in the device's own addresses.
   std::optional<Served> handle_own(const Asker& asker, const DeviceEntry& device, ByteView request, Time now);
   void renew(const Asker& asker, const PowerLimits::Due& due, Time now);
@@ -25,24 +27,33 @@ class Router {
 
   const PowerLimits& power_limits() const { return routes_.power_limits(); }
 
-  Tally<Refusal> refusals;
+  FailureLog failures;
 
  private:
+  struct UnderWay {
+    std::unique_ptr<Operation> operation;
+    Bytes request;
+    Bus* bus;
+    // A reload may have made its unit id lead to another device.
+    bool has_outlived_a_reload = false;
+  };
+
   const Route& route_for(const Client& client, std::uint8_t unit) const { return routes_.find(*client.listener, unit); }
-  std::optional<Served> read(const Route& route, const Asker& asker, Range range, Time now);
+  std::optional<Served> read(const Route& route, const Asker& asker, ByteView request,
+                             const SharedReadings& own_readings, Time now);
   std::optional<Served> control(const Route& route, const Asker& asker, ByteView request, Time now);
   std::optional<Served> forward(const Route& route, Asker asker, ByteView request, Time now);
-  std::optional<Served> begin(RequestId id, std::unique_ptr<Operation> operation, Time now);
+  std::optional<Served> begin(const Route& route, const Asker& asker, ByteView request,
+                              std::unique_ptr<Operation> operation, Time now);
   bool may_control(const Route& route, const Asker& asker, ByteView request) const;
   bool is_still_permitted(const Job& job, const BusDevices* bus) const;
   bool is_within_ceiling(const Route& route, const Job& job) const;
-  Served refuse(Refusal reason, Exception code, const Asker& asker, ByteView request, std::string_view target,
-                Time now);
+  Served refuse(const Asker& asker, ByteView request, Failure cause, Time now, std::optional<Exception> code = {});
 
   std::shared_ptr<const Settings> settings_;
   RouteTable routes_;
-  std::unordered_map<RequestId, std::unique_ptr<Operation>> under_way_;
-  std::array<log::Complaint, names_of(Refusal{}).size()> complaints_;
+  std::unordered_map<RequestId, UnderWay> under_way_;
+  log::Complaint unrenewable_;
 };
 
 }  // namespace modmux

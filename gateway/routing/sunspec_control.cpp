@@ -13,14 +13,14 @@ class LimitWrite final : public Operation {
   LimitWrite(PowerLimits::Due due, Asker asker, std::optional<PowerLimit::Order> order = {})
       : limit_(std::move(due.limit)), setpoint_(due.setpoint), asker_(std::move(asker)), order_(order) {}
 
-  std::optional<Bytes> begin(Time now) override {
+  std::optional<Served> begin(Time now) override {
     const Bytes request = limit_->request_for(setpoint_);
     limit_->note_sending(order_);
     write_ = forward_operation(limit_->device(), asker_, request, request, "device " + limit_->entry().name);
     return write_->begin(now);
   }
 
-  std::optional<Bytes> resume(Result result) override {
+  std::optional<Served> resume(Result result) override {
     limit_->note_outcome(setpoint_, result.outcome, order_ ? &*order_ : nullptr);
     return write_->resume(std::move(result));
   }
@@ -42,24 +42,25 @@ class Control final : public Operation {
         is_permitted_(std::move(is_permitted)) {}
 
   // Where the model lies is known only once the view has been read.
-  std::optional<Bytes> begin(Time now) override {
+  std::optional<Served> begin(Time now) override {
     if (view_->map()) return carry_out(now);
     step_ = view_->read_operation(asker_, {Table::holding, sunspec::base_address, 2});
     return after_step(step_->begin(now), now);
   }
 
-  std::optional<Bytes> resume(Result result) override {
+  std::optional<Served> resume(Result result) override {
     const Time now = result.outcome.now;
     return after_step(step_->resume(std::move(result)), now);
   }
 
  private:
-  Bytes refusal(Exception code) const { return exception_reply(request_[0], code); }
+  Served refusal(Failure cause) const { return failed(request_[0], cause); }
+  Served acknowledgement() const { return {*acknowledgement_of(request_)}; }
 
-  std::optional<Bytes> after_step(const std::optional<Bytes>& answer, Time now) {
+  std::optional<Served> after_step(const std::optional<Served>& answer, Time now) {
     if (!answer) return std::nullopt;
-    if (const auto code = exception_in(*answer)) return refusal(*code);
-    return is_writing_ ? acknowledgement_of(request_) : carry_out(now);
+    if (answer->failure) return failed(request_[0], *answer->failure, exception_in(answer->pdu));
+    return is_writing_ ? acknowledgement() : carry_out(now);
   }
 
   std::uint16_t value_at(unsigned address) const {
@@ -77,23 +78,23 @@ class Control final : public Operation {
     return true;
   }
 
-  std::optional<Bytes> carry_out(Time now) {
+  std::optional<Served> carry_out(Time now) {
     const Range written = *written_range(request_);
     const Range own = intersection(written, view_->map()->power_limit());
-    if (!is_permitted_() || !view_->map()->controls().contains(written)) return refusal(Exception::illegal_function);
-    if (own.count == 0 || !changes_only_the_limit(written)) return refusal(Exception::illegal_address);
+    if (!is_permitted_() || !view_->map()->controls().contains(written)) return refusal(Failure::read_only);
+    if (own.count == 0 || !changes_only_the_limit(written)) return refusal(Failure::outside_map);
     std::vector<std::uint16_t> values;
     for (unsigned address = own.start; address < own.end(); ++address) values.push_back(value_at(address));
     const std::shared_ptr<PowerLimit>& limit = view_->power_limit();
     const auto order = limit->order_for(own.start - view_->map()->power_limit().start, values, now);
-    if (!order) return refusal(Exception::illegal_value);
+    if (!order) return refusal(Failure::invalid_request);
     if (order->setpoint && !limit->has(*order->setpoint, asker_, now)) {
       is_writing_ = true;
       step_ = std::make_unique<LimitWrite>(PowerLimits::Due{limit, *order->setpoint}, asker_, order);
       return after_step(step_->begin(now), now);
     }
     limit->accept(*order, now);
-    return acknowledgement_of(request_);
+    return acknowledgement();
   }
 
   std::shared_ptr<SunspecView> view_;

@@ -5,7 +5,7 @@
 namespace modmux {
 namespace {
 
-Bytes refusal(Exception code) { return exception_reply(function::read_holding, code); }
+Served failed_read(Failure cause) { return failed(function::read_holding, cause); }
 
 }  // namespace
 
@@ -16,39 +16,42 @@ bool SunspecView::shows(const Device& device, const sunspec::Options& options) c
 // First it reads what the map is laid out by, if that is not known yet, and then what the range shows.
 class SunspecView::Read final : public Operation {
  public:
-  Read(std::shared_ptr<SunspecView> view, Asker asker, Range range)
-      : view_(std::move(view)), device_(view_->device_), asker_(std::move(asker)), range_(range) {}
+  Read(std::shared_ptr<SunspecView> view, Asker asker, Range range, SharedReadings own_readings)
+      : view_(std::move(view)),
+        device_(view_->device_),
+        asker_(std::move(asker)),
+        range_(range),
+        own_readings_(std::move(own_readings)) {}
 
-  std::optional<Bytes> begin(Time now) override {
+  std::optional<Served> begin(Time now) override {
     if (range_.table != Table::holding || range_.start < sunspec::base_address)
-      return exception_reply(static_cast<std::uint8_t>(range_.table), Exception::illegal_address);
-    // Parts of the map are constant or cached for an hour, but a dead device must look dead in all of them.
-    if (!device_.is_reachable()) return refusal(device_.is_port_down() ? Exception::no_path : Exception::no_reply);
-    return fetch(now);
+      return failed(static_cast<std::uint8_t>(range_.table), Failure::outside_map);
+    return device_.is_port_down() ? failed_read(Failure::port_down) : fetch(now);
   }
 
-  std::optional<Bytes> resume(Result result) override {
+  std::optional<Served> resume(Result result) override {
     const Time now = result.outcome.now;
     return gather_->take(std::move(result)) ? use_results(now) : std::nullopt;
   }
 
-  Time good_until() const override { return gather_ ? gather_->good_until() : never; }
-
  private:
-  std::optional<Bytes> fetch(Time now) {
+  std::optional<Served> fetch(Time now) {
     const Profile& profile = *view_->profile_;
     is_for_layout_ = !view_->map_;
-    if (!is_for_layout_ && !view_->map_->range().contains(range_)) return refusal(Exception::illegal_address);
+    if (!is_for_layout_ && !view_->map_->range().contains(range_)) return failed_read(Failure::outside_map);
     std::vector<Range> needs = is_for_layout_ ? sunspec::Map::layout_needs(profile) : view_->map_->needs(range_);
     if (!is_for_layout_ && profile.requirement) profile.add_needs(profile.requirement->when, needs);
     std::erase_if(needs, [&](Range need) {
       return !device_.is_only_overheard() && view_->can_do_without(need) && !device_.poller().is_retry_due(need, now);
     });
+    // Parts of the map are constant, but a dead device must look dead in all of them, and be found when it is back.
+    if (needs.empty() && !device_.is_reachable()) needs = {view_->surest_read()};
     asker_.since = now;
-    return gather_.emplace(device_, asker_, std::move(needs), true).begin(now) ? use_results(now) : std::nullopt;
+    return gather_.emplace(device_, asker_, std::move(needs), true, own_readings_).begin(now) ? use_results(now)
+                                                                                              : std::nullopt;
   }
 
-  std::optional<Bytes> use_results(Time now) {
+  std::optional<Served> use_results(Time now) {
     std::vector<Sample> samples;
     for (std::size_t part = 0; part < gather_->ranges().size(); ++part) {
       const Result& result = gather_->results()[part];
@@ -57,37 +60,44 @@ class SunspecView::Read final : public Operation {
         continue;
       }
       device_.note_profile_failure(gather_->ranges()[part], result);
-      if (view_->can_do_without(gather_->ranges()[part])) continue;
-      return refusal(result.outcome.failure == Failure::exception ? Exception::no_reply : result.exception());
+      if (!device_.is_reachable() || !view_->can_do_without(gather_->ranges()[part]))
+        return failed_read(result.cause());
     }
     if (samples.empty() && !gather_->ranges().empty() && device_.is_only_overheard() && !is_for_layout_ &&
         view_->is_live(gather_->ranges().front()))
-      return refusal(Exception::no_reply);
+      return failed_read(Failure::not_overheard);
     const Values values(view_->profile_, std::move(samples), device_.poller().last_totals());
-    if (view_->lacks_all_measurements() || !values.objection().empty()) return refusal(Exception::no_reply);
+    if (view_->lacks_all_measurements() || !values.objection().empty()) return failed_read(Failure::profile_mismatch);
     if (is_for_layout_) {
       if (!view_->map_) view_->map_.emplace(*view_->profile_, values.decoder(), view_->options_);
       return fetch(now);
     }
     // A counter's "not implemented" is 0, which clients take for a real reading.
-    if (view_->map_->has_counter_dropout(range_, values.decoder())) return refusal(Exception::no_reply);
+    if (view_->map_->has_counter_dropout(range_, values.decoder())) return failed_read(Failure::zeros);
     std::vector<std::uint16_t> words = view_->map_->render(range_, values.decoder());
     const Range limit = view_->map_->power_limit();
     for (unsigned at = std::max(limit.start, range_.start); at < std::min(limit.end(), range_.end()); ++at)
       words[at - range_.start] = view_->power_limit_->fields(now).at(at - limit.start);
-    return read_reply(Table::holding, words);
+    return gather_->answer_with(read_reply(Table::holding, words));
   }
 
   std::shared_ptr<SunspecView> view_;
   Device& device_;
   Asker asker_;
   Range range_;
+  SharedReadings own_readings_;
   std::optional<Gather> gather_;
   bool is_for_layout_ = false;
 };
 
-std::unique_ptr<Operation> SunspecView::read_operation(const Asker& asker, Range range) {
-  return std::make_unique<Read>(shared_from_this(), asker, range);
+std::unique_ptr<Operation> SunspecView::read_operation(const Asker& asker, Range range, SharedReadings own_readings) {
+  return std::make_unique<Read>(shared_from_this(), asker, range, std::move(own_readings));
+}
+
+Range SunspecView::surest_read() const {
+  const auto is_sure = [&](const Chunk& chunk) { return is_live(chunk.range) && !device_.poller().lacks(chunk.range); };
+  const auto sure = std::ranges::find_if(profile_->chunks, is_sure);
+  return (sure == profile_->chunks.end() ? profile_->chunks.front() : *sure).range;
 }
 
 // A block that this model does not have is "not implemented". Any other failure is an error, never a zero.

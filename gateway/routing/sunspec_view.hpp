@@ -19,7 +19,7 @@ class SunspecView : public std::enable_shared_from_this<SunspecView> {
 
   // Whether it is still right after a reload.
   bool shows(const Device& device, const sunspec::Options& options) const;
-  std::unique_ptr<Operation> read_operation(const Asker& asker, Range range);
+  std::unique_ptr<Operation> read_operation(const Asker& asker, Range range, SharedReadings own_readings = {});
 
   const std::shared_ptr<const Profile>& profile() const { return profile_; }
   const std::optional<sunspec::Map>& map() const { return map_; }
@@ -28,6 +28,8 @@ class SunspecView : public std::enable_shared_from_this<SunspecView> {
  private:
   class Read;
 
+  // The read that the device is most likely to answer.
+  Range surest_read() const;
   bool can_do_without(Range need) const;
   bool lacks_all_measurements() const;
   bool is_live(Range need) const { return profile_->block_containing(need)->kind == BlockKind::live; }

@@ -1,5 +1,6 @@
 #include "gateway/simulator/line.hpp"
 
+#include <tuple>
 #include <utility>
 
 namespace modmux::sim {
@@ -25,7 +26,7 @@ Line::Request Line::transmit(ByteView frame, Time now) {
   if (now >= speaking_until_ || framing->has_transaction_id) {
     const Device* device = device_at_(request.unit);
     const bool has_its_crc = framing != &rtu_framing || crc_matches(frame, crc_order_of(device));
-    if (has_its_crc) heard.reply = reach_devices(request, now, ended);
+    if (has_its_crc) std::tie(heard.reply, heard.reply_due) = reach_devices(request, now, ended);
     return heard;
   }
   // Two talkers: the request is lost and the rest of the reply is garbled.
@@ -35,13 +36,13 @@ Line::Request Line::transmit(ByteView frame, Time now) {
   return heard;
 }
 
-Bytes Line::reach_devices(const Frame& request, Time began, Time ended) {
+std::pair<Bytes, Time> Line::reach_devices(const Frame& request, Time began, Time ended) {
   if (request.unit == broadcast_address && device_at_(broadcast_address) == nullptr) {
     for (std::uint8_t address = 1; address != 0; ++address) {
       Device* device = device_at_(address);
       if (device != nullptr && device->hears(request.pdu, began)) device->answer(address, request.pdu, began);
     }
-    return {};
+    return {{}, never};
   }
   Device* device = device_at_(request.unit);
   const bool hears = device != nullptr && device->hears(request.pdu, began);
@@ -55,7 +56,7 @@ Bytes Line::reach_devices(const Frame& request, Time began, Time ended) {
     const Bytes absence = exception_reply(request.pdu[0], Exception::no_reply);
     say(framed({request.transaction, request.unit, absence}), ended + *far_timeout);
   }
-  return meant;
+  return {meant, at};
 }
 
 Bytes Line::framed(const Frame& frame) const {
@@ -70,10 +71,29 @@ Bytes Line::receive(Time now) {
     Bytes storage;
     reach_devices(*framing->whole_frame(frame, storage), speaking_until_, speaking_until_);
   }
+  if (do_devices_talk_over) talk_over(now);
   if (next_speech() <= now) start_speaking(next_speech());
   if (deliveries_.empty() || deliveries_.begin()->first > now) return {};
   last_traffic_ = now;
   return std::move(deliveries_.extract(deliveries_.begin()).mapped());
+}
+
+void Line::talk_over(Time now) {
+  for (auto due = waiting_to_speak_.begin();
+       due != waiting_to_speak_.end() && due->first <= now && now < speaking_until_;) {
+    if (due->second[0] == speaker_) {
+      ++due;
+      continue;
+    }
+    ++collisions;
+    foreign_frame_.clear();
+    std::size_t at = 0;
+    for (auto& [delivered, bytes] : deliveries_) {
+      // Not by XOR, under which three frames would add up to a valid one.
+      for (std::uint8_t& byte : bytes) byte += due->second[at++ % due->second.size()];
+    }
+    due = waiting_to_speak_.erase(due);
+  }
 }
 
 Time Line::next_event() const {
@@ -103,6 +123,7 @@ void Line::drop_replies() {
 void Line::start_speaking(Time now) {
   const Bytes bytes = std::move(waiting_to_speak_.extract(waiting_to_speak_.begin()).mapped());
   const Duration character = adapter.speed.time_of(1);
+  speaker_ = bytes[0];
   for (std::size_t sent = 0; sent < bytes.size();) {
     const Time at = delivery_time(now + character * static_cast<int>(sent + 1));
     const std::size_t until = std::min(bytes.size(), static_cast<std::size_t>((at - now) / character));

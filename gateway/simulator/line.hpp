@@ -22,6 +22,7 @@ class Line {
     Bytes pdu;
     Duration silence_before;
     Bytes reply;  // as the device meant it; empty if it did not hear or answer
+    Time reply_due = never;
   };
 
   // `device_at` gives null where there is none.
@@ -44,10 +45,14 @@ class Line {
   Adapter adapter;
   const Framing* framing = &rtu_framing;
   std::optional<Duration> far_timeout;  // after which a far gateway answers 0B for a silent device
+  // As on a real line, a late reply does not wait for another device's to end, and both are ruined.
+  bool do_devices_talk_over = false;
   std::uint64_t collisions = 0;
 
  private:
-  Bytes reach_devices(const Frame& request, Time began, Time ended);
+  // Gives the reply as the device meant it, and when it is due.
+  std::pair<Bytes, Time> reach_devices(const Frame& request, Time began, Time ended);
+  void talk_over(Time now);
   Bytes framed(const Frame& frame) const;
   Time next_speech() const;
   void start_speaking(Time now);
@@ -56,6 +61,7 @@ class Line {
   std::function<Device*(std::uint8_t)> device_at_;
   Time free_at_ = long_ago;
   Time speaking_until_ = long_ago;
+  std::uint8_t speaker_ = 0;
   Time last_traffic_ = long_ago;
   Bytes foreign_frame_;  // on its way to the devices
   std::multimap<Time, Bytes> waiting_to_speak_;

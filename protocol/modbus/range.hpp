@@ -57,6 +57,12 @@ constexpr Range intersection(Range a, Range b) {
   return range_between(a.table, std::max(a.start, b.start), std::min(a.end(), b.end()));
 }
 
+// All that one read could cover together with `range`.
+constexpr Range reach_of_one_read(Range range) {
+  const unsigned most = max_read_count(range.table);
+  return range_between(range.table, range.end() - std::min(range.end(), most), range.start + most);
+}
+
 // "holding 35100-35224"
 std::string to_string(Range range);
 

@@ -27,6 +27,8 @@ inline std::optional<Range> read_range(ByteView request) {
 std::optional<Range> written_range(ByteView request);
 // A public function that stores data.
 bool is_write(ByteView request);
+// A write whose reply only acknowledges it, which leaves out function 17.
+inline bool is_only_acknowledged(ByteView request) { return is_write(request) && request[0] != function::read_write; }
 // Known to change nothing. A vendor code is neither a write nor a pure read.
 bool is_pure_read(ByteView request);
 // The normal reply to a write with function 05, 06, 0F, 10 or 16, which holds nothing that the request does not.

@@ -57,12 +57,11 @@ unsigned size_of_first_read(Range rest, unsigned most, const Profile* profile) {
     return paired;
   const auto values_in = [&](unsigned count) { return profile->whole_values_around({rest.table, rest.start, count}); };
   for (unsigned count = most; count > 0; --count) {
-    const auto whole = values_in(count);
-    if (whole && whole->end() == rest.start + count) return count;
+    if (values_in(count).end() == rest.start + count) return count;
   }
   const ProfileBlock* block = profile->block_containing({rest.table, rest.start, 1});
   const bool must_stay_whole = profile->whole_values || (block != nullptr && block->zeros_mean_error);
-  return must_stay_whole ? std::min(rest.end(), values_in(1).value_or(rest).end()) - rest.start : paired;
+  return must_stay_whole ? std::min(rest.end(), values_in(1).end()) - rest.start : paired;
 }
 
 }  // namespace
@@ -116,7 +115,15 @@ bool Profile::has_zeroed_block(const Reading& reading) const {
   });
 }
 
-std::optional<Range> Profile::whole_values_around(Range range) const {
+Range Profile::least_safe_read_of(Range range) const {
+  if (whole_values) return whole_values_around(range);
+  for (const ProfileBlock& block : blocks) {
+    if (block.zeros_mean_error && block.range.overlaps(range)) range = hull(range, block.range);
+  }
+  return range;
+}
+
+Range Profile::whole_values_around(Range range) const {
   Range whole = range;
   for (Range before; before != whole;) {
     before = whole;
@@ -127,7 +134,7 @@ std::optional<Range> Profile::whole_values_around(Range range) const {
       if (is_read(point) && is_touched(*point.layout, whole)) whole = hull(whole, point.layout->span);
     }
   }
-  return whole.count <= max_read_count(whole.table) ? std::optional(whole) : std::nullopt;
+  return whole;
 }
 
 std::vector<Range> split_read(Range range, std::optional<unsigned> limit, const Profile* profile) {

@@ -64,8 +64,11 @@ struct Profile {
   void add_needs(const Expression& expression, std::vector<Range>& needs) const;
   // Whether a `zeros_mean_error` block in it is all zeros.
   bool has_zeroed_block(const Reading& reading) const;
-  // The smallest range around `range` that cuts no value, if one request can read it.
-  std::optional<Range> whole_values_around(Range range) const;
+  // The smallest range around `range` that cuts no value. It may be too long for one request.
+  Range whole_values_around(Range range) const;
+  // `range`, widened only as far as a right answer needs: to whole values if the device insists on them, and to the
+  // whole of a block whose zeros mean an error.
+  Range least_safe_read_of(Range range) const;
 };
 
 // `range` in reads of at most `limit` registers, cut between values: those of `profile`, which may be null, and where

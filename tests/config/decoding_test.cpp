@@ -283,7 +283,7 @@ TEST(Reads, ARangeIsWidenedToWholeValues) {
   EXPECT_EQ(profile->whole_values_around(holding(8, 3)), holding(8, 7));
   EXPECT_EQ(profile->whole_values_around(holding(22, 3)), holding(22, 3));
   EXPECT_EQ(profile->whole_values_around(holding(20, 1)), holding(20, 12));
-  EXPECT_EQ(profile->whole_values_around(holding(11, 125)), std::nullopt);
+  EXPECT_EQ(profile->whole_values_around(holding(11, 125)), holding(10, 126));
   EXPECT_EQ(profile->whole_values_around({Table::input, 11, 2}), (Range{Table::input, 11, 2}));
 }
 

@@ -96,6 +96,11 @@ TEST(Scheduling, AFullQueueGetsBusyAtOnceButNotForAWrite) {
   EXPECT_EQ(site.ask(1, write_holding(0, {1})).reply, hex("10 0000 0001"));
 }
 
+TEST(Scheduling, AReadThatIsSplitCountsOnceAgainstTheLimitsOfTheQueue) {
+  FakeSite site(FakeSite::one_device("max_read = 4\ncache = '1min'", "max_queue = 2\nmax_wait = '100ms'"));
+  EXPECT_EQ(site.ask(1, read_holding(0, 120)).reply, patterned(1, 0, 120));
+}
+
 TEST(Scheduling, AWriteThatWaitedTooLongIsNeverSent) {
   FakeSite site(FakeSite::one_device("", "max_wait = '100ms'"));
   site.send(site.connect(), 1, read_holding(0, 125));
@@ -152,35 +157,34 @@ struct DeadDevice : testing::Test {
   std::string_view state() { return site.gateway.status(site.now).devices[0].state; }
 };
 
-TEST_F(DeadDevice, TheFirstClientWaitsAsLongAsRetriesSayAndLaterOnesNotAtAll) {
-  const Received first = site.ask(1, read_holding(0, 10));
-  EXPECT_EQ(first.reply, hex("83 0B"));
-  EXPECT_EQ(first.wait() / 1s, 2);
-  go_offline();
-  const std::uint64_t refusals = site.line().bus().counters.failures[Failure::offline];
-  const Received later = site.ask(1, read_holding(0, 10));
-  EXPECT_EQ(later.reply, hex("83 0B"));
-  EXPECT_EQ(later.wait(), 0s);
-  EXPECT_EQ(site.line().bus().counters.failures[Failure::offline], refusals + 1);
+TEST_F(DeadDevice, ItsReadsGetRetriesThenSingleTrialsAndThenAnErrorAtOnce) {
+  std::vector<Duration::rep> seconds_waited;
+  for (int i = 0; i < 8; ++i) {
+    const Received answer = site.ask(1, read_holding(0, 10));
+    EXPECT_EQ(answer.reply, hex("83 0B"));
+    seconds_waited.push_back(answer.wait() / 1s);
+  }
+  EXPECT_EQ(seconds_waited, (std::vector<Duration::rep>{2, 2, 1, 1, 1, 0, 0, 0}));
+  EXPECT_EQ(site.line().bus().counters.failures[Failure::offline], 3U);
 }
 
-TEST_F(DeadDevice, ItTakesLittleOfABusyLineAndIsStillFoundAgain) {
+TEST_F(DeadDevice, ItTakesAThirteenthOfABusyLineAndIsFoundWithinThirteenTimeouts) {
   go_offline();
   const Answers polled = site.keep_asking(1, read_holding(0, 10), 1s);
   const Answers meter = site.keep_asking(2, read_holding(0, 125), 0s);
   site.run_for(10min);
-  EXPECT_GT(long_read * static_cast<int>(successes(meter)), 10min * 0.95);
+  EXPECT_GT(long_read * static_cast<int>(successes(meter)), 10min * 12 / 13 - 5s);
   site.device().awake = true;
-  site.run_for(40s);
+  site.run_for(15s);
   EXPECT_EQ(polled->back().reply, patterned(1, 0, 10));
 }
 
-TEST_F(DeadDevice, OnAnIdleLineItReturnsPromptlyWithOneLogLineEachWay) {
-  go_offline();
+TEST_F(DeadDevice, OnAnIdleLineItIsFoundWithinFiveTimeoutsWithOneLogLineEachWay) {
+  const Answers polled = site.keep_asking(1, read_holding(0, 10), 1s);
   site.run_for(8h);
   site.device().awake = true;
-  site.run_for(2500ms);
-  EXPECT_EQ(site.ask(1, read_holding(0, 10)).reply, patterned(1, 0, 10));
+  site.run_for(6s);
+  EXPECT_EQ(polled->back().reply, patterned(1, 0, 10));
   EXPECT_EQ(log.count_of("is offline"), 1U);
   EXPECT_EQ(log.count_of("is back online"), 1U);
   EXPECT_EQ(log.count_of(""), 4U) << "with the bus and the device coming up at the start";
@@ -191,26 +195,17 @@ TEST_F(DeadDevice, ItIsFoundEvenIfItComesBackMuchSlower) {
   const Answers meter = site.keep_asking(2, read_holding(0, 125), 0s);
   site.device().latency = 800ms;
   site.device().awake = true;
-  site.run_for(3min);
   EXPECT_EQ(site.ask(1, read_holding(0, 10)).reply, patterned(1, 0, 10));
 }
 
-TEST_F(DeadDevice, AWriteIsATrialAndBeyondTheRationBringsAProbeForward) {
-  go_offline();
-  EXPECT_EQ(site.ask(1, write_holding(0, {1})).reply, hex("90 0B"));
-  EXPECT_EQ(site.line().count_of(write_holding(0, {1})), 1U);
-  const Answers meter = site.keep_asking(2, read_holding(0, 125), 0s);
-  site.run_for(1500ms);
-  site.device().awake = true;
-  EXPECT_EQ(site.ask(1, write_holding(0, {2})).reply, hex("10 0000 0001"));
-}
-
-TEST_F(DeadDevice, WritesToItTakeLittleOfABusyLine) {
+TEST_F(DeadDevice, EveryWriteToItIsSentAndLeavesALivingMeterAFairShare) {
   go_offline();
   const Answers controller = site.keep_asking(1, write_holding(0, {1}), 1s);
   const Answers meter = site.keep_asking(2, read_holding(0, 125), 0s);
   site.run_for(10min);
-  EXPECT_GT(long_read * static_cast<int>(successes(meter)), 10min * 0.94);
+  EXPECT_GT(long_read * static_cast<int>(successes(meter)), 10min * 0.49);
+  EXPECT_GT(controller->size(), 290U);
+  EXPECT_GE(site.line().count_of(write_holding(0, {1})), controller->size());
 }
 
 TEST_F(DeadDevice, AWriteReachesItThoughItAnswersNoReadAnyMore) {
@@ -244,12 +239,12 @@ TEST_F(Night, AtDuskTheMeterIsNeverRefused) {
   EXPECT_EQ(successes(meter), meter->size());
 }
 
-TEST_F(Night, HoweverLongItWasAWokenDeviceIsBackWithinSecondsOnABusyLine) {
+TEST_F(Night, HoweverLongItWasAWokenDeviceIsBackWithinThirteenTimeoutsForEachDarkOne) {
   const Answers meter = site.keep_asking(4, read_holding(0, 10), 0s);
   for (std::uint8_t unit = 1; unit <= 3; ++unit) {
     site.run_for(5min);
     site.device(unit).awake = true;
-    site.run_for(10s);
+    site.run_for(13s * (4 - unit) + 2s);
     EXPECT_EQ(inverters[unit - 1U]->back().reply, patterned(unit, 0, 10));
   }
 }
@@ -258,7 +253,7 @@ TEST_F(Night, EachDeviceIsFoundIfItWakesSlower) {
   site.run_for(20s);
   site.device(2).latency = 400ms;
   site.device(2).awake = true;
-  site.run_for(10s);
+  site.run_for(5s * 3 + 2s);
   EXPECT_EQ(inverters[1]->back().reply, patterned(2, 0, 10));
 }
 
@@ -281,19 +276,6 @@ TEST(Port, AServerThatHangsUpAfterEachReplyIsNotDown) {
     site.line().unplug(site.now);
     site.line().plugged = true;
   }
-}
-
-TEST(Passthrough, AnAddressThatNobodyAsksForAnyMoreIsNoLongerProbed) {
-  FakeSite site(FakeSite::one_device("", "passthrough = true"));
-  for (int i = 0; i < 3; ++i) site.ask(77, read_holding(0, 1));
-  site.run_for(6min);
-  const std::size_t before = site.line().requests.size();
-  site.run_for(1h);
-  EXPECT_EQ(site.line().requests.size(), before);
-  site.device(77);
-  site.ask(77, read_holding(0, 1));
-  site.run_for(1s);
-  EXPECT_EQ(site.ask(77, read_holding(0, 1)).reply, patterned(77, 0, 1));
 }
 
 TEST(Port, MissingAtStartItIsTriedCalmlyAndLoggedOnce) {

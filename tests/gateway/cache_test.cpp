@@ -94,6 +94,33 @@ TEST(Cache, AnAnswerNeverMixesTwoReads) {
   EXPECT_EQ(cost_of_asking(site, read_holding(124, 2)), 1U);
 }
 
+TEST(Cache, RangesBeyondThoseThatItFollowsCostAReadEachAndNoMore) {
+  for (const unsigned sensors : {300U, unsigned{Demand::capacity} + 40}) {
+    FakeSite site(FakeSite::one_device("block = [{ start = 0, count = 2000, max_age = '2s' }]", "baud = 115200"));
+    for (int sweep = 0; sweep < 4; ++sweep, site.run_for(3s)) {
+      site.line().requests.clear();
+      for (unsigned n = 0; n < sensors; ++n)
+        ASSERT_EQ(site.ask(1, read_holding(2 * n, 1)).reply, patterned(1, 2 * n, 1));
+    }
+    EXPECT_LE(site.line().requests.size(), sensors == 300 ? 6U : 50U);
+  }
+}
+
+TEST(Cache, AnAnswerThatExpiresWhileItWaitsHasOnlyItsCachedPartReadAgain) {
+  FakeSite site(FakeSite::one_device("map = [{ start = 10, count = 1, target = 500 }]\n"
+                                     "block = [{ start = 0, count = 10, max_age = '300ms' }]") +
+                "[[bus]]\nname = 'b'\nport = '/fake/b'\n[[device]]\nname = 'slow'\nbus = 'b'\nslave = 2\n");
+  site.line(1).devices[2].latency = 600ms;
+  site.ask(1, read_holding(0, 10));
+  const auto client = site.connect();
+  site.send(client, 2, read_holding(0, 1));
+  const auto answer = site.send(client, 1, read_holding(0, 11));
+  site.run_for(1s);
+  EXPECT_EQ(word_at(answer->reply, 22), pattern(1, Table::holding, 500));
+  EXPECT_EQ(site.line().count_of(read_holding(0, 10)), 2U);
+  EXPECT_EQ(site.line().count_of(read_holding(500, 1)), 1U);
+}
+
 TEST(Cache, SteadyDemandIsServedWithoutWaitingAndThenLeftAlone) {
   FakeSite site(FakeSite::one_device(block(35100, 125, "1s") + block(36000, 45, "1s")));
   std::vector<std::shared_ptr<std::vector<Received>>> tools;

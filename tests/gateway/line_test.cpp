@@ -122,7 +122,8 @@ TEST_F(Line, AProbesReplyOfTheWrongSizeIsNotCalledLate) {
   site.ask(1, read_holding(0, 2));
   site.device().canned[read_holding(0, 1)] = patterned(1, 0, 2);
   site.device().spoil_next(1, Fault::lost);
-  for (int i = 0; i < 3; ++i) EXPECT_EQ(site.ask(1, read_holding(0, 2)).reply, patterned(1, 0, 2));
+  for (const unsigned start : {8U, 0U, 0U})
+    EXPECT_EQ(site.ask(1, read_holding(start, 2)).reply, patterned(1, start, 2));
   EXPECT_EQ(site.line().count_of(read_holding(0, 1)), 1U);
   EXPECT_EQ(discards(Discard::late), 0U);
   EXPECT_EQ(log.count_of("timeout"), 0U);
@@ -133,14 +134,14 @@ TEST_F(Line, AnAcknowledgementOfAnotherValueIsNoSecondMaster) {
   site.device().canned[hex("06 0005 03E7")] = hex("06 0005 0064");
   for (int i = 0; i < 6; ++i) EXPECT_EQ(site.ask(1, hex("06 0005 03E7")).reply, hex("86 0B"));
   EXPECT_EQ(site.line().count_of(hex("06 0005 03E7")), 6U);
-  EXPECT_EQ(discards(Discard::mismatch), 6U);
+  EXPECT_EQ(discards(Discard::second_master), 0U);
   EXPECT_EQ(log.count_of("master"), 0U);
   EXPECT_EQ(log.count_of("does not fit the request: 06 00 05 00 64"), 1U);
 }
 
 TEST_F(Line, ALateReplyIsNeverTakenForTheNextRequest) {
   const CapturedLog log;
-  for (const Duration delay : std::initializer_list<Duration>{210ms, 350ms, 900ms, 20s, 30min}) {
+  for (const Duration delay : std::initializer_list<Duration>{210ms, 350ms, 900ms, 20s, 9min}) {
     site.device().spoil_next(1, Fault::late, delay);
     const Time over = site.now + delay + 5s;
     Bytes reply;
@@ -192,10 +193,12 @@ TEST_F(Line, AProbeMovesOnWhenItsPlaceOrCountIsIgnored) {
   EXPECT_EQ(answers->back().reply, patterned(3, 100, 2));
 }
 
-TEST_F(Line, AFirstWriteGetsThroughNoiseAndToADeviceThatIgnoresOtherAddresses) {
+TEST_F(Line, WritesGetThroughNoiseThatMightBeAnEchoAndToADeviceThatIgnoresOtherAddresses) {
   site.device().ignores = [](ByteView request) { return word_at(request, 1) != 500; };
   site.device().fault = [](const Bytes& frame) { return sim::Transmission{hex("FF00FF00") + frame}; };
-  EXPECT_EQ(site.ask(1, hex("06 01F4 0001")).reply, hex("06 01F4 0001"));
+  for (int i = 0; i < 3; ++i) site.ask(1, hex("06 01F4 0000"));
+  EXPECT_EQ(site.line().count_of(hex("06 01F4 0000")), 3U);
+  EXPECT_EQ(site.ask(1, hex("06 01F4 0001")).reply, hex("06 01F4 0001")) << "four reads have shown no echo";
 }
 
 TEST_F(Line, NothingThatMayChangeADeviceIsRepeated) {
@@ -298,7 +301,7 @@ TEST_F(Line, ARetryGoesAheadOnceItsDeviceAnswersAgain) {
   site.run_for(1s);
   EXPECT_EQ(first->reply, patterned(1, 0, 2));
   EXPECT_EQ(other->front().reply, patterned(1, 0, 1));
-  EXPECT_LT(other->front().at - first->at, 100ms);
+  EXPECT_LT(first->at - other->front().at, 100ms);
 }
 
 TEST_F(Line, OnlyTheLatestFramesAreKept) {

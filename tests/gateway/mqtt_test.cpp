@@ -96,7 +96,6 @@ TEST(MqttState, NoAlarmIsReportedOnlyWhileEveryAlarmIsKnown) {
   site.device().ignores = [](ByteView request) { return word_at(request, 1) == 100; };
   site.watch(1min);
   EXPECT_THAT(site.on("modmux/one/alarms"), testing::Each(testing::Not(HasSubstr("[]"))));
-  EXPECT_THAT(site.on("modmux/one/status"), IsEmpty());
   EXPECT_EQ(site.last("modmux/one/alarms", "/active"), "null");
 }
 

@@ -78,6 +78,7 @@ TEST(PowerLimit, AnUnchangedLimitIsWrittenOnceAMinuteWhoeverRepeatsIt) {
 
 TEST(PowerLimit, ItIsWrittenAgainAfterAnOutageOrAnotherClientsWrite) {
   CurtailedSite site("poll = '1s'");
+  site.run_for(2s);
   site.limit(40);
   site.device().awake = false;
   site.run_for(20s);
@@ -109,9 +110,13 @@ TEST(PowerLimit, OneThatEndsWhileTheDeviceIsAwayIsLiftedOnItsReturn) {
   site.limit(40, 30);
   site.device().awake = false;
   site.run_for(10min);
+  EXPECT_EQ(site.limits().size(), 11U) << "it is tried once a minute";
   site.device().awake = true;
+  site.run_for(1min);
+  EXPECT_EQ(site.device().memory.at({Table::holding, 400}), 100);
+  site.line().requests.clear();
   site.run_for(5min);
-  EXPECT_THAT(site.limits(), ElementsAre(40, 100));
+  EXPECT_THAT(site.limits(), IsEmpty());
 }
 
 TEST(PowerLimit, AReloadThatEndsControlStillLiftsOnTimeOrWarns) {

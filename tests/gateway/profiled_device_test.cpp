@@ -101,7 +101,7 @@ TEST(Polling, AfterAnOutageValuesAreStaleAndIdentityIsReadAgain) {
   EXPECT_EQ(site.ask(1, identity).reply, hex("83 0B")) << "however long identity may be kept";
   site.device().set(0, {8000});
   site.device().awake = true;
-  site.run_for(3s);
+  site.run_for(12s);
   EXPECT_EQ(site.point("rated_power").value, Scalar(8000.0));
   EXPECT_EQ(site.point("extra1").quality, Quality::good);
 }
@@ -133,7 +133,23 @@ TEST(Quirks, AReadThatCutsAValueIsWidenedCachedOrNot) {
   EXPECT_EQ(site.ask(1, read_holding(302, 1)).reply, patterned(1, 302, 1));
   EXPECT_EQ(site.line().requests[0].pdu, read_holding(1, 4));
   EXPECT_EQ(site.line().requests[1].pdu, read_holding(301, 2));
-  EXPECT_EQ(site.ask(1, read_holding(177, 125)).reply, hex("83 02")) << "no room to widen it";
+  EXPECT_EQ(site.ask(1, read_holding(177, 125)).reply, site.device().answer(1, read_holding(177, 125)))
+      << "widened, and then split";
+}
+
+TEST(Quirks, AReadThatIsWidenedKeepsToMaxRead) {
+  FakeSite site(FakeSite::one_device("profile = 'eastron-sdm630'\npoll = 'off'\nmax_age = '1ms'"));
+  for (const Range read :
+       std::initializer_list<Range>{{Table::input, 0, 60}, {Table::input, 1, 50}, {Table::input, 1, 125}})
+    EXPECT_EQ(site.ask(1, read_request(read)).reply, patterned(1, read.start, read.count, read.table));
+  for (const FakeLine::Request& request : site.line().requests) EXPECT_LE(read_range(request.pdu)->count, 50U);
+}
+
+TEST(Quirks, AProfileDoesNotWidenAReadThatTheDeviceTakesAsItIs) {
+  FakeSite site(FakeSite::one_device("profile = 'waaree'\npoll = 'off'"));
+  site.run_for(1min);
+  site.ask(1, read_holding(768, 40));
+  EXPECT_EQ(site.line().requests.back().pdu, read_holding(768, 40));
 }
 
 TEST(Quirks, ZerosInPlaceOfAnErrorAreAnError) {

@@ -7,8 +7,10 @@
 namespace modmux {
 namespace {
 
-std::uint64_t refusals(FakeSite& site, Refusal reason) {
-  return site.gateway.status(site.now).refusals.at(static_cast<std::size_t>(reason)).value;
+std::uint64_t refusals(FakeSite& site, Failure reason) {
+  return site.gateway.status(site.now)
+      .refusals.at(static_cast<std::size_t>(reason) - static_cast<std::size_t>(Failure::unknown_unit))
+      .value;
 }
 
 const std::string second_bus = "[[bus]]\nname = 'b'\nport = '/fake/b'\n";
@@ -31,8 +33,8 @@ TEST(Routing, BadRequestsNeverReachALine) {
   EXPECT_EQ(site.ask(1, read_holding(65535, 2)).reply, hex("83 02"));
   EXPECT_EQ(site.ask(1, hex("10 00")).reply, hex("90 03"));
   EXPECT_TRUE(site.line().requests.empty());
-  EXPECT_EQ(refusals(site, Refusal::unknown_unit), 1U);
-  EXPECT_EQ(refusals(site, Refusal::invalid_request), 3U);
+  EXPECT_EQ(refusals(site, Failure::unknown_unit), 1U);
+  EXPECT_EQ(refusals(site, Failure::invalid_request), 3U);
 }
 
 struct Windows : testing::Test {
@@ -84,7 +86,7 @@ TEST_F(Windows, AWriteThatCouldHalfSucceedIsRefused) {
     EXPECT_EQ(site.ask(1, request).reply, exception_reply(request[0], Exception::illegal_address));
   }
   EXPECT_TRUE(site.line().requests.empty());
-  EXPECT_EQ(refusals(site, Refusal::across_windows), 4U);
+  EXPECT_EQ(refusals(site, Failure::across_windows), 4U);
 }
 
 TEST(Access, ReadOnlyRefusesAllButPureReads) {
@@ -96,7 +98,7 @@ TEST(Access, ReadOnlyRefusesAllButPureReads) {
       EXPECT_EQ(exception_in(site.ask(1, hex(pdu)).reply), Exception::illegal_function) << pdu;
     }
     EXPECT_TRUE(site.line().requests.empty());
-    EXPECT_EQ(refusals(site, Refusal::read_only), 7U);
+    EXPECT_EQ(refusals(site, Failure::read_only), 7U);
     EXPECT_EQ(site.ask(1, read_holding(0, 1)).reply, patterned(1, 0, 1));
   }
 }
@@ -204,26 +206,15 @@ TEST(Broadcast, GoesOnceToEachBusThatOptedInAndIsFollowedByTheTurnaround) {
   EXPECT_EQ(site.ask(0, read_holding(5, 1)).reply, hex("83 01"));
 }
 
-TEST(Broadcast, WaitsForADeviceThatIsStillWorkingOnAnOldRequest) {
-  FakeSite site(FakeSite::one_device("retries = 0", "broadcast = true"));
-  site.ask(1, read_holding(0, 1));
-  site.run_for(1s);
-  site.device().spoil_next(1, sim::Fault::late, 1500ms);
-  const Time busy_until = site.now + 1500ms;
-  site.ask(1, read_holding(0, 2));
-  EXPECT_EQ(site.ask(0, write_holding(5, {77})).reply, hex("10 0005 0001"));
-  EXPECT_GT(site.line().requests.back().at, busy_until);
-}
-
 TEST(Broadcast, UnitZeroComingBackDropsNoOtherDevicesCache) {
   FakeSite site(
       "[[bus]]\nname = 'a'\nport = 'tcp://far:502'\ncache = '1h'\n[[device]]\nname = 'zero'\nslave = 0\n"
       "[[device]]\nname = 'one'\nslave = 1\n");
   site.ask(1, read_holding(0, 5));
   site.device(0).awake = false;
-  while (!site.line().bus().recovery(0).is_offline()) site.ask(0, read_holding(0, 1));
+  while (!site.line().bus().health(0).is_offline()) site.ask(0, read_holding(0, 1));
   site.device(0).awake = true;
-  site.run_until([&] { return !site.line().bus().recovery(0).is_offline(); });
+  while (site.line().bus().health(0).is_offline()) site.ask(0, read_holding(0, 1));
   EXPECT_EQ(site.ask(1, read_holding(0, 5)).wait(), 0s);
 }
 

@@ -37,6 +37,7 @@ void simulate(bool line_faults, unsigned requests_each, std::size_t least_runs, 
     total.data_answers += run.data_answers;
     total.cached_answers += run.cached_answers;
     total.acknowledged_writes += run.acknowledged_writes;
+    total.borrowed_acknowledgements += run.borrowed_acknowledgements;
   }
   // A gateway that refused everything would break no rule above.
   EXPECT_GT(total.data_answers, runs * requests_each / 4);
@@ -44,7 +45,7 @@ void simulate(bool line_faults, unsigned requests_each, std::size_t least_runs, 
   EXPECT_GT(total.acknowledged_writes, total.data_answers / 50);
   std::cout << runs << " runs, " << total.transactions << " line transactions, " << total.data_answers
             << " answers with data (" << total.cached_answers << " cached), " << total.acknowledged_writes
-            << " acknowledged writes\n";
+            << " acknowledged writes (" << total.borrowed_acknowledgements << " by an earlier one's late reply)\n";
 }
 
 TEST(Simulation, EveryAnswerAgreesWithTheModel) { simulate(false, 60, 2000, 0); }
@@ -52,8 +53,13 @@ TEST(Simulation, NoWrongAnswerAndNoRepeatedWriteOnAFaultyLine) { simulate(true, 
 
 // The two runs lose different replies, so a single tool may fall short by chance.
 std::string shortfall(const zoo::Plan& plan, const zoo::Served& served, const zoo::Served& plain) {
+  // All replies of such a device look alike and it answers no probe, so each miss costs it `late_limit`.
+  const auto pays_for_each_miss = [](const zoo::Device& device) {
+    return device.bend == zoo::Bend::own_size && device.has(zoo::Habit::exact_reads_only);
+  };
+  const std::size_t percent = std::ranges::any_of(plan.devices, pays_for_each_miss) ? 50 : 80;
   for (std::size_t tool = 0; tool < served.size(); ++tool) {
-    if (served[tool] + 10 >= plain[tool] * 80 / 100) continue;
+    if (served[tool] + 10 >= plain[tool] * percent / 100) continue;
     return fmt::format("tool {} is served {} times, and by a plain gateway {}\n{}", tool, served[tool], plain[tool],
                        plan.description());
   }

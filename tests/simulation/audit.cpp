@@ -1,11 +1,25 @@
 #include "tests/simulation/audit.hpp"
 
 namespace modmux {
+namespace {
+
+// It is planned within `max_age` of a client's read, and may then wait behind clients' reads.
+constexpr Duration longest_life_of_a_refresh = 15s;
+
+bool is_declared(Range range, const DeviceSettings& device) {
+  const auto holds_it = [&](const CacheBlock& block) { return block.range.contains(range); };
+  return device.cache || std::ranges::any_of(device.blocks, holds_it);
+}
+
+bool begins(Range whole, Range part) { return whole.start == part.start && whole.contains(part); }
+
+}  // namespace
 
 void Audit::send(const FakeSite::SharedClient& client, std::uint8_t slave, const Bytes& request,
-                 std::function<void(const Received&)> then) {
-  answers_.emplace_back(client, site_.send(client, slave, request, std::move(then)));
-  if (is_write(request)) writes_.emplace(request, Write{answers_.size(), answers_.back().second});
+                 std::function<void(const Received&)> then, std::vector<Range> parts) {
+  if (parts.empty() && read_range(request)) parts = {*read_range(request)};
+  if (!is_pure_read(request)) changes_.emplace(request, asked_.size());
+  asked_.push_back({client, slave, request, std::move(parts), site_.send(client, slave, request, std::move(then))});
 }
 
 bool Audit::was_read_since(Time oldest, std::uint8_t slave, Range part, std::span<const std::uint16_t> values,
@@ -23,43 +37,142 @@ bool Audit::was_read_since(Time oldest, std::uint8_t slave, Range part, std::spa
   return false;
 }
 
+bool Audit::was_owed_for_the_same_read(Time asked, std::uint8_t slave, Range read,
+                                       std::span<const std::uint16_t> values) {
+  Time oldest = asked - bus().device(slave).late_limit();
+  const auto& requests = site_.line().requests;
+  for (auto request = requests.rbegin(); request != requests.rend() && request->at >= oldest; ++request) {
+    if (request->at < asked && request->slave == slave && !is_pure_read(request->pdu)) oldest = request->at;
+  }
+  return was_read_since(oldest, slave, read, values, true);
+}
+
 std::string Audit::finish() {
-  for (const auto& [client, answer] : answers_) {
-    if (answer->times > 1 || (answer->times == 0 && !client->gone))
-      violated(fmt::format("a request was answered {} times", answer->times));
+  check_line();
+  for (const Asked& asked : asked_) {
+    const int times = asked.answer->times;
+    if (times > 1 || (times == 0 && !asked.client->gone))
+      violated(fmt::format("a request was answered {} times", times));
+    if (times == 1 && !is_pure_read(asked.request)) check_change(asked);
   }
-  const LinkSettings& link = site_.line().bus().settings().link;
-  std::map<Bytes, const FakeLine::Request*> sent;
-  std::map<std::uint8_t, std::size_t> last_write;
-  for (const FakeLine::Request& request : site_.line().requests) {
-    if (!link.framing->has_transaction_id && request.silence_before < link.speed.silence())
-      violated("a request broke the silence");
-    if (!writes_.contains(request.pdu)) continue;
-    if (!sent.emplace(request.pdu, &request).second) violated("a write was repeated");
-    const std::size_t number = writes_.at(request.pdu).number;
-    if (number < last_write[request.slave]) violated("writes to one device changed places");
-    last_write[request.slave] = number;
-  }
-  for (const auto& [request, write] : writes_) check_write(write, sent.contains(request) ? sent.at(request) : nullptr);
   return violation_;
 }
 
-void Audit::check_write(const Write& write, const FakeLine::Request* on_line) {
-  const Received& answer = *write.answer;
-  if (answer.times == 0) return;
+void Audit::check_line() {
+  std::vector<const Asked*> waiting;
+  std::vector<const Asked*> sent_changes;
+  auto next = asked_.begin();
+  for (const FakeLine::Request& request : site_.line().requests) {
+    if (!bus().link.framing->has_transaction_id && request.silence_before < bus().link.speed.silence())
+      violated("a request broke the silence");
+    for (; next != asked_.end() && next->answer->asked <= request.at; ++next) waiting.push_back(&*next);
+    std::erase_if(waiting, [&](const Asked* each) { return each->answer->at < request.at; });
+    if (is_pure_read(request.pdu)) {
+      if (!is_allowed(request, waiting))
+        violated(fmt::format("slave {} got a read that the rules do not allow, {:.4f} s before the end: {}",
+                             request.slave, to_seconds(site_.now - request.at), to_hex(request.pdu)));
+      continue;
+    }
+    Asked& change = asked_[changes_.at(request.pdu)];
+    if (std::exchange(change.on_line, &request) != nullptr) violated("a write was repeated");
+    check_order(change, sent_changes);
+    sent_changes.push_back(&change);
+  }
+}
+
+void Audit::check_order(const Asked& change, const std::vector<const Asked*>& sent_before) {
+  const auto range = written_range(change.request);
+  for (const Asked* other : sent_before) {
+    if (other < &change || other->slave != change.slave) continue;
+    const auto other_range = written_range(other->request);
+    if (other->client == change.client || !range || !other_range || range->overlaps(*other_range))
+      violated("writes that overlap, or are of one connection, changed places");
+  }
+}
+
+// A read is a waiting client's own, or in a declared block, or one of rule 2's probes for a waiting request.
+bool Audit::is_allowed(const FakeLine::Request& read, const std::vector<const Asked*>& waiting) {
+  const DeviceSettings device = bus().device(read.slave);
+  const auto range = read_range(read.pdu);
+  if (range && is_declared(*range, device)) return true;
+  const bool is_at_probe =
+      range && device.probe && range->table == device.probe->table && range->start == device.probe->start;
+  const bool is_loop_test = !device.probe && read.pdu[0] == function::diagnostics && word_at(read.pdu, 1) == 0;
+  // A refresh of the cache waits like a client's read, and so does a request for a device that may share its address.
+  if ((is_at_probe || is_loop_test) && may_have_a_refresh(read.slave, read.at)) return true;
+  const bool has_rivals =
+      std::ranges::any_of(bus().devices, [](const DeviceSettings& each) { return each.has(Quirk::any_reply_address); });
+  return std::ranges::any_of(waiting, [&](const Asked* asked) {
+    const bool is_its_device = asked->slave == read.slave;
+    if (is_its_device && (asked->request == read.pdu || (range && std::ranges::count(asked->parts, *range) > 0)))
+      return true;
+    if (!is_its_device && !has_rivals) return false;
+    if (device.probe || !range) return is_at_probe || is_loop_test;
+    const bool is_for_echo = !is_pure_read(asked->request) || asked->parts.empty();
+    if (is_for_echo) return range->count == 1 && range->start == written_range(asked->request).value_or(Range{}).start;
+    return std::ranges::any_of(asked->parts, [&](Range part) { return begins(part, *range); });
+  });
+}
+
+bool Audit::may_have_a_refresh(std::uint8_t slave, Time at) {
+  const DeviceSettings device = bus().device(slave);
+  return std::ranges::any_of(asked_, [&](const Asked& each) {
+    const bool is_recent = each.answer->asked <= at && at - each.answer->asked < longest_life_of_a_refresh;
+    return is_recent && each.slave == slave &&
+           std::ranges::any_of(each.parts, [&](Range part) { return is_declared(part, device); });
+  });
+}
+
+void Audit::check_change(const Asked& change) {
+  const Received& answer = *change.answer;
   const auto exception = exception_in(answer.reply);
-  // A device that bends its acknowledgements may have changed the rest.
-  const auto is_alike = [&] {
-    return on_line->reply.size() == answer.reply.size() && word_at(on_line->reply, 1) == word_at(answer.reply, 1);
+  const std::string what = describe_request(change.request);
+  if (change.on_line == nullptr) {
+    // What is no write may have to wait for a reply that is owed, and is told at once if that takes past `max_wait`.
+    const bool could_not_wait = !is_only_acknowledged(change.request) && exception == Exception::no_reply;
+    if (!exception) violated(what + " was answered but never sent");
+    if (exception != Exception::no_path && answer.wait() < bus().max_wait && !could_not_wait)
+      violated(what + " was refused, though its port was up and `max_wait` had not passed");
+    return;
+  }
+  if (exception && exception != Exception::no_reply && change.on_line->reply != answer.reply)
+    violated(what + " was sent but reported as refused");
+  // The read that finds out about an echo may come on top.
+  const Duration for_echo =
+      change.request[0] == function::write_registers ? 0s : 3 * bus().device(change.slave).timeout;
+  if (change.on_line->at > std::min(answer.at, answer.asked + bus().max_wait + for_echo))
+    violated(what + " went out late");
+  if (exception) return;
+  if (is_only_acknowledged(change.request)) return check_acknowledgement(change);
+  // Only silence ends a vendor's reply, and a zero after a frame keeps its CRC valid. So a stray zero adds a byte to
+  // the data, and the loss of a last byte that was zero takes one away, even from an echo. The manual says so.
+  const auto is_a_byte_off = [&](const Bytes& frame) {
+    const auto [in_frame, in_answer] = std::ranges::mismatch(frame, answer.reply);
+    return (frame.end() - in_frame) + (answer.reply.end() - in_answer) <= 1;
   };
-  const bool is_loose =
-      on_line != nullptr && site_.line().bus().recovery(on_line->slave).settings().has(Quirk::loose_write_ack);
-  if (!exception && (on_line == nullptr || (is_loose ? !is_alike() : on_line->reply != answer.reply)))
-    violated("a write was acknowledged that no slave took");
-  if (on_line == nullptr) return;
-  if (exception && exception != Exception::no_reply) violated("a write was sent but reported as refused");
-  if (on_line->at > std::min(answer.at, answer.asked + site_.line().bus().settings().max_wait))
-    violated("a write went out late");
+  const bool is_its_own =
+      is_a_byte_off(change.on_line->reply) || (answer.reply != change.request && is_a_byte_off(change.request));
+  if (!is_its_own)
+    violated(fmt::format("{} got another request's reply, {}", to_hex(change.request), to_hex(answer.reply)));
+}
+
+void Audit::check_acknowledgement(const Asked& write) {
+  const DeviceSettings device = bus().device(write.slave);
+  const Bytes& reply = write.answer->reply;
+  // A device that bends its acknowledgements may have changed all but the address.
+  const auto gave_it = [&](const FakeLine::Request& request) {
+    if (!device.has(Quirk::loose_write_ack)) return request.reply == reply;
+    return request.reply.size() == reply.size() && word_at(request.reply, 1) == word_at(reply, 1);
+  };
+  if (gave_it(*write.on_line)) return;
+  // Another's is possible only if the device was past its timeout with such a write, and had not caught up since.
+  bool is_behind = false;
+  for (const FakeLine::Request* earlier = site_.line().requests.data(); earlier != write.on_line; ++earlier) {
+    if (earlier->slave == write.slave && gave_it(*earlier) && earlier->reply_due > earlier->at + device.timeout)
+      is_behind = is_behind || earlier->reply_due + 2 * device.timeout > write.on_line->at;
+  }
+  ++borrowed_acknowledgements;
+  if (!is_behind) violated("a write was acknowledged that no slave took");
 }
 
 void Audit::violated(const std::string& what) {

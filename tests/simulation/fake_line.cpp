@@ -4,6 +4,7 @@
 
 #include "protocol/modbus/request.hpp"
 #include "protocol/modbus/rtu.hpp"
+#include "tests/support/hex.hpp"
 
 namespace modmux {
 
@@ -24,6 +25,7 @@ void FakeDevice::spoil_next(unsigned count, sim::Fault kind, Duration delay) {
 
 Bytes FakeDevice::answer(std::uint8_t address, ByteView request, Time /*now*/) {
   if (const auto known = canned.find(copy_of(request)); known != canned.end()) return known->second;
+  if (request[0] == 0x41 && vendor_data) return Bytes{0x41} + vendor_data();
   const auto range = is_write(request) ? written_range(request) : read_range(request);
   if (!range) return exception_reply(request[0], Exception::illegal_function);
   if (refuses && refuses(*range)) return exception_reply(request[0], Exception::illegal_address);

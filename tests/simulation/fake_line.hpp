@@ -15,6 +15,7 @@ struct FakeDevice final : sim::Device {
   std::function<std::uint16_t(Table, unsigned address)> live;  // in place of the pattern
   std::function<bool(Range)> refuses;                          // with exception 02
   std::function<bool(ByteView request)> hangs_up_on;           // in place of a reply, on a remote bus
+  std::function<Bytes()> vendor_data;                          // for the reply to function 41
   std::map<Bytes, Bytes> canned;
 
   void set(unsigned address, std::initializer_list<std::uint16_t> values, Table table = Table::holding);

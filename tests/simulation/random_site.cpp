@@ -8,6 +8,10 @@ namespace {
 
 // Odd, so that a reply under the next address is never another real slave's.
 constexpr std::array<std::uint8_t, 3> addresses{1, 3, 5};
+// It takes writes, and answers nothing else.
+constexpr std::uint8_t write_only_address = 7;
+// Reading it takes one event from the device's queue.
+constexpr Range event_register{Table::holding, 900, 1};
 constexpr Range word_block{Table::holding, 100, 60};
 constexpr Range bit_block{Table::discrete, 100, 60};
 constexpr Range window{Table::holding, 0, 20};
@@ -25,6 +29,7 @@ struct Plan {
   bool has_hole;
   const char* port;
   bool in_order;
+  bool has_probe;
 
   std::string toml() const {
     std::string text =
@@ -38,8 +43,9 @@ struct Plan {
           "max_age = '{6}' }}]\n",
           slave, to_string(settle), window.count, window_target, word_block.start, word_block.count,
           to_string(max_age));
+      if (has_probe) text += "probe = { start = 40 }\n";
     }
-    return text;
+    return text + fmt::format("[[device]]\nname = 'actuator'\nslave = {}\n", write_only_address);
   }
 };
 
@@ -66,19 +72,24 @@ class RandomSite {
               chance_.percent(80)
                   ? "/fake/a"
                   : chance_.one_of({"rtu-over-tcp://far:502", "rtu-over-udp://far:502", "ascii-over-tcp://far:502"}),
-              chance_.percent(50)},
+              chance_.percent(50),
+              chance_.percent(25)},
         site_(plan_.toml()),
         audit_(site_, plan_.toml()) {}
 
   RunSummary run() {
     site_.line().adapter.burst = chance_.one_of<Duration>({2ms, 16ms});
     site_.line().adapter.echoes = line_faults_ && chance_.percent(25);
-    for (const std::uint8_t address : addresses) equip(site_.device(address));
+    site_.line().do_devices_talk_over = chance_.percent(50);
+    for (auto& [address, slave] : site_.line().devices) equip(slave);
+    site_.device(write_only_address).ignores = [](ByteView request) { return !is_write(request); };
     for (unsigned n = chance_.between(1, 8); n > 0; --n) arrive();
     disturb();
     site_.run_until([&] { return requests_left_ == 0; });
     check_recovery();
+    check_events();
     summary_.violation = audit_.finish();
+    summary_.borrowed_acknowledgements = audit_.borrowed_acknowledgements;
     summary_.transactions = site_.line().requests.size();
     return summary_;
   }
@@ -97,6 +108,7 @@ class RandomSite {
     slave.live = [this](Table table, unsigned /*address*/) {
       return static_cast<std::uint16_t>(chance_.below(holds_bits(table) ? 2 : 0x10000));
     };
+    slave.vendor_data = [this] { return chance_.bytes(6); };
     if (plan_.has_hole) slave.refuses = [](Range range) { return range.contains(hole); };
     if (!line_faults_) return;
     slave.fault = [this, share = chance_.one_of({1U, 5U, 20U})](Bytes frame) {
@@ -112,6 +124,7 @@ class RandomSite {
   // Few sizes, so that a misplaced reply would often fit.
   Range any_range() {
     const unsigned count = chance_.one_of({1U, 2U, 2U, 2U, 10U});
+    if (chance_.percent(3)) return event_register;
     if (chance_.percent(10)) return {Table::discrete, 95 + chance_.below(30), 32};
     return {Table::holding, chance_.one_of({0U, 90U, 110U, 130U, 150U, 300U}) + chance_.below(20), count};
   }
@@ -128,21 +141,30 @@ class RandomSite {
     if (requests_left_ == 0) return;
     --requests_left_;
     const bool habit = chance_.percent(50);
-    const std::uint8_t slave = habit ? tool.slave : any_slave();
+    std::uint8_t slave = habit ? tool.slave : any_slave();
     Bytes request = read_request(habit ? tool.favourite : any_range());
     if (chance_.percent(8)) {
       request = write_holding(settings_start + chance_.below(2), {++write_serial_});
       if (chance_.percent(50))
         request = Bytes{function::write_register, request[1], request[2], request[6], request[7]};
+      if (chance_.percent(20)) slave = write_only_address;
+    } else if (chance_.percent(2)) {
+      request = {0x41};
+      append_word(request, ++write_serial_);
     }
+    const auto range = read_range(request);
+    if (range == event_register) ++event_reads_;
     const Time floor = last_acknowledged_[slave];
-    audit_.send(tool.client, slave, request, [=, this](const Received& answer) {
-      if (is_write(request)) check_write(slave, answer);
-      if (!is_write(request) && !tool.client->gone) check_read(slave, *read_range(request), answer, floor);
-      site_.at(site_.now + chance_.up_to(tool.pause), [=, this] {
-        if (!tool.client->gone) act(tool);
-      });
-    });
+    audit_.send(
+        tool.client, slave, request,
+        [=, this](const Received& answer) {
+          if (!range) check_write(slave, answer);
+          if (range && !tool.client->gone) check_read(slave, *range, answer, floor);
+          site_.at(site_.now + chance_.up_to(tool.pause), [=, this] {
+            if (!tool.client->gone) act(tool);
+          });
+        },
+        range ? parts_of(*range) : std::vector<Range>{});
     if (chance_.percent(2))
       site_.at(site_.now + chance_.up_to(50ms), [=, this] {
         if (tool.client->gone) return;
@@ -158,7 +180,7 @@ class RandomSite {
     const Time over = site_.now + chance_.up_to(2s);
     const unsigned kind = chance_.below(line_faults_ ? 10 : 4);
     if (kind == 0) {
-      FakeDevice& slave = site_.device(any_slave());
+      FakeDevice& slave = site_.device(chance_.percent(20) ? write_only_address : any_slave());
       slave.awake = false;
       site_.at(over, [&slave] { slave.awake = true; });
       undisturbed_ = false;
@@ -180,7 +202,8 @@ class RandomSite {
     const std::vector<Range> parts = parts_of(asked);
     if (const auto exception = exception_in(answer.reply)) {
       const bool in_hole = plan_.has_hole && std::ranges::any_of(parts, [](Range part) { return part.contains(hole); });
-      return check_exception(*exception, in_hole, "a read of " + to_string(asked));
+      return check_exception(*exception, in_hole || has_refused_twice_late(slave, answer.asked),
+                             "a read of " + to_string(asked));
     }
     const Reading got = reading_from(asked, answer.reply, {});
     unsigned at = asked.start;
@@ -189,7 +212,9 @@ class RandomSite {
       const Time settled = last_write + plan_.settle;
       const Time oldest =
           cacheable ? std::min(answer.asked, std::max(answer.at - plan_.max_age, settled)) : answer.asked;
-      if (!audit_.was_read_since(oldest, slave, part, got.slice({asked.table, at, part.count}))) {
+      const auto values = got.slice({asked.table, at, part.count});
+      if (!audit_.was_read_since(oldest, slave, part, values) &&
+          (cacheable || !audit_.was_owed_for_the_same_read(answer.asked, slave, part, values))) {
         audit_.violated(
             fmt::format("the answer for {} of slave {} is from no read that is recent enough", to_string(part), slave));
       }
@@ -197,6 +222,14 @@ class RandomSite {
     }
     ++summary_.data_answers;
     if (answer.wait() == 0s) ++summary_.cached_answers;
+  }
+
+  // An exception that comes twice is passed on, though both may be late replies to other reads.
+  bool has_refused_twice_late(std::uint8_t slave, Time asked) {
+    return std::ranges::count_if(site_.line().requests, [&](const FakeLine::Request& request) {
+             return request.slave == slave && exception_in(request.reply) &&
+                    request.reply_due > std::max(asked, request.at + plan_.timeout);
+           }) >= 2;
   }
 
   void check_write(std::uint8_t slave, const Received& answer) {
@@ -213,15 +246,29 @@ class RandomSite {
 
   // Whatever went before, and however long the longest late reply takes.
   void check_recovery() {
-    for (const std::uint8_t address : addresses) site_.device(address).fault = nullptr;
+    for (auto& [address, slave] : site_.line().devices) slave.fault = nullptr;
     site_.line().stalled = false;
     site_.run_for(1min);
     for (const std::uint8_t address : addresses) {
       for (const Bytes& request : {read_holding(300, 2), write_holding(settings_start, {++write_serial_})}) {
-        if (exception_in(site_.ask(address, request).reply))
-          audit_.violated(fmt::format("slave {} is not served a minute after the last fault", address));
+        expect_served(address, request);
       }
     }
+    expect_served(write_only_address, write_holding(settings_start, {++write_serial_}));
+  }
+
+  void expect_served(std::uint8_t slave, const Bytes& request) {
+    std::optional<Bytes> reply;
+    audit_.send(site_.connect(), slave, request, [&](const Received& answer) { reply = answer.reply; });
+    site_.run_until([&] { return reply.has_value(); });
+    if (exception_in(*reply))
+      audit_.violated(fmt::format("slave {} is not served a minute after the last fault", slave));
+  }
+
+  // A fault makes a retry necessary, which takes another event. Nothing else may.
+  void check_events() {
+    if (undisturbed_ && !line_faults_ && site_.line().count_of(read_request(event_register)) > event_reads_)
+      audit_.violated("the gateway took an event that no client asked for");
   }
 
   Chance chance_;
@@ -233,6 +280,7 @@ class RandomSite {
   RunSummary summary_;
   bool undisturbed_ = true;
   unsigned write_serial_ = 0;
+  std::size_t event_reads_ = 0;
   std::map<std::uint8_t, Time> last_acknowledged_;
 };
 

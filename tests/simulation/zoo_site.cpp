@@ -4,9 +4,6 @@
 namespace modmux::zoo {
 namespace {
 
-// Two tools may not meet at a device until late in the run, and only a miss can show that it needs a pause.
-constexpr unsigned requests_to_learn_a_pause = 3;
-
 class Site {
  public:
   Site(const Plan& plan, unsigned seed)
@@ -44,7 +41,7 @@ class Site {
   bool check(const Device& device, const Bytes& request, const Received& answer) {
     if (const auto exception = exception_in(answer.reply)) {
       const bool is_due = answer.asked >= began_ + faults_end + recovery_time && device.serves(request);
-      if (is_due && !(device.has(Habit::needs_a_pause) && ++lessons_ <= requests_to_learn_a_pause)) {
+      if (is_due && !was_hurried(device, request)) {
         audit_.violated(fmt::format("{} of slave {} got {} long after the last fault", describe_request(request),
                                     device.address, to_string(*exception)));
       }
@@ -55,15 +52,27 @@ class Site {
     const bool is_cached = plan_.has_cache || device.bend == Bend::read_limit;
     const Time oldest = is_cached ? std::min(answer.asked, answer.at - 1s) : answer.asked;
     const Reading reading = reading_from(*range, answer.reply, {});
-    const auto limit = site_.line().bus().recovery(device.address).settings().habits.max_read;
+    const auto limit = site_.line().bus().settings().device(device.address).habits.max_read;
     for (const Range part : split_read(*range, limit, nullptr)) {
-      if (!audit_.was_read_since(oldest, device.address, part, reading.slice(part), device.bend == Bend::counts_bytes))
+      const auto values = reading.slice(part);
+      if (!audit_.was_read_since(oldest, device.address, part, values, device.bend == Bend::counts_bytes) &&
+          (is_cached || !audit_.was_owed_for_the_same_read(answer.asked, device.address, part, values)))
         audit_.violated(fmt::format("the answer for {} is from no read that is recent enough", to_string(part)));
     }
     if (device.bend == Bend::own_size && request[0] == function::read_holding &&
         answer.reply.size() != 4 + range->data_bytes())
       audit_.violated("a reply of the device's own size was changed");
     return true;
+  }
+
+  // Whether the request's last sending came while the device was still deaf. Its client chose that moment, and a plain
+  // gateway would have lost it too.
+  bool was_hurried(const Device& device, const Bytes& request) {
+    const auto& requests = site_.line().requests;
+    const auto last = std::find_if(requests.rbegin(), requests.rend(), [&](const FakeLine::Request& each) {
+      return each.slave == device.address && each.at < site_.now - 1ms && (each.pdu == request || plan_.has_cache);
+    });
+    return device.has(Habit::needs_a_pause) && last != requests.rend() && last->reply.empty();
   }
 
   void check_intervals() {
@@ -84,7 +93,6 @@ class Site {
   Time began_ = site_.now;
   std::function<Duration()> elapsed_ = [this] { return site_.now - began_; };
   unsigned write_serial_ = 0;
-  unsigned lessons_ = 0;
 };
 
 }  // namespace

@@ -1,0 +1,61 @@
+#pragma once
+
+#include <functional>
+#include <set>
+
+#include "gateway/bus/write_order.hpp"
+
+namespace modmux {
+
+// The jobs that wait for one bus, indexed so that no step costs more for a deeper queue. The scheduler ranks them.
+class JobQueue {
+ public:
+  // The lowest goes first.
+  struct Rank {
+    Time held_until;
+    bool waits_its_turn;
+    Duration used_by_client;
+    JobId id;
+
+    auto operator<=>(const Rank&) const = default;
+  };
+  // The jobs of one class for each destination. A device that is not ready holds up only its own lane.
+  using Lanes = std::map<Destination, std::set<Rank>>;
+
+  void insert(Job job, Duration used_by_client);
+  std::optional<Job> take(JobId id);
+  Job* find(JobId id);
+
+  const Lanes& lanes(JobClass job_class) const { return lanes_[static_cast<std::size_t>(job_class)]; }
+  std::size_t size(JobClass job_class) const { return sizes_[static_cast<std::size_t>(job_class)]; }
+  std::size_t size() const { return jobs_.size(); }
+  // A client's request counts once, however many reads it was split into.
+  std::size_t requests() const { return parts_.size(); }
+  bool has_part_of(RequestId request) const { return parts_.contains(request); }
+  Time first_deadline() const { return deadlines_.empty() ? never : deadlines_.begin()->first; }
+
+  // Each lists the oldest job first.
+  std::vector<JobId> matching(const std::function<bool(const Job&)>& which) const;
+  std::vector<JobId> expired(Time now) const;
+  std::vector<JobId> of_client(std::uint64_t client_id) const;
+  // The jobs that are held or have missed.
+  std::vector<JobId> interrupted(std::uint8_t slave) const;
+
+  WriteOrder write_order;
+
+ private:
+  struct Entry {
+    Job job;
+    Rank rank;
+  };
+
+  std::map<JobId, Entry> jobs_;
+  std::array<Lanes, job_class_count> lanes_;
+  std::array<std::size_t, job_class_count> sizes_{};
+  std::map<RequestId, unsigned> parts_;
+  std::set<std::pair<Time, JobId>> deadlines_;
+  std::set<std::pair<std::uint64_t, JobId>> by_client_;
+  std::set<std::pair<std::uint64_t, JobId>> interrupted_;
+};
+
+}  // namespace modmux

@@ -1,0 +1,87 @@
+#pragma once
+
+#include "gateway/health/late_replies.hpp"
+#include "gateway/health/pacing.hpp"
+#include "gateway/health/presence.hpp"
+#include "gateway/health/quirk_detector.hpp"
+#include "gateway/line/master.hpp"
+
+namespace modmux {
+
+// Estimates of line time take a device to answer this soon, until it has answered.
+inline constexpr Duration assumed_latency = 20ms;
+
+// What the bus knows of one slave. It gives what happens on the line to the classes of rules 2 to 4, and tells the log
+// what the user should know. Only the bus may change it; everyone else only looks.
+class DeviceHealth {
+ public:
+  // A request on the line, and what the bus knew when it sent it.
+  struct Sending {
+    Exchange exchange;
+    std::optional<Probe::Kind> probe;
+    std::uint64_t client_id = 0;
+    Time began;
+    Duration rest{};  // The time from the device's last frame to `began`.
+  };
+
+  DeviceHealth(const BusSettings& bus, std::uint8_t address, TrialBudget& budget, Ledgers& ledgers);
+  DeviceHealth(const DeviceHealth&) = delete;
+  DeviceHealth& operator=(const DeviceHealth&) = delete;
+
+  void reconfigure();
+  // When its `interval` and its rest allow the next request.
+  Time ready_at(bool is_own_haste) const;
+  // The longer of those two.
+  Duration pause() const { return std::max(settings_.habits.interval.value_or(0s), pacing_.rest()); }
+  // Whether the event brings a reply of the device's, and not a far gateway's word that there was none.
+  bool has_replied_in(const LineEvent& event) const;
+
+  // Also for a broadcast, which every device hears.
+  void note_sent(const Sending& sending);
+  void note_end(const Sending& sending, const LineEvent& event, bool is_last_try, Time now);
+  // A frame from the device that ended no exchange.
+  void note_stray(const LineEvent& event, bool is_awaited, Time now);
+  // On a bus that only listens. The latency is known if the reply was surely the request's.
+  void note_overheard_reply(std::optional<Duration> latency, Time now);
+  void note_overheard_miss();
+
+  const DeviceSettings& settings() const { return settings_; }
+  std::string name() const;
+  bool is_offline() const { return presence.is_offline(); }
+  // "online", "offline" or "unknown"
+  std::string_view state_name() const;
+  std::optional<Time> last_answer() const;
+  std::uint64_t last_client_id() const { return last_client_id_; }
+  // A decaying peak of the response time.
+  std::optional<Duration> latency() const { return latency_; }
+  // The time within which a reply that is not late begins.
+  Duration usual_latency() const;
+  const QuirkDetector& quirk_detector() const { return quirk_detector_; }
+  // The quirk that it seems to have and the line of configuration that cures it, or nothing.
+  std::string notice() const;
+
+ private:
+  void note_miss(const Sending& sending, const LineEvent& event, bool is_last_try, Time now);
+  void explain_miss(ByteView request, const LineEvent& event, Time now);
+  void note_frame(Time now);
+  void note_latency(Duration latency);
+
+  const BusSettings& bus_;
+  Ledgers& ledgers_;
+  DeviceSettings settings_;
+  Pacing pacing_;
+  QuirkDetector quirk_detector_;
+  Time interval_ends_ = long_ago;
+  std::uint64_t last_client_id_ = 0;
+  std::optional<Duration> latency_;
+  log::Complaint late_;
+  log::Complaint mismatch_;
+  log::Complaint garbled_;
+  log::Complaint quirky_;
+
+ public:
+  LateReplies late_replies;
+  Presence presence;
+};
+
+}  // namespace modmux

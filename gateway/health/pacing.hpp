@@ -1,0 +1,41 @@
+#pragma once
+
+#include "gateway/health/bounded_table.hpp"
+#include "protocol/base/bytes.hpp"
+#include "protocol/base/time.hpp"
+
+namespace modmux {
+
+// Rule 4: a device that was hurried gets a rest.
+//
+// Some devices are deaf for a while after each reply. A *rest* is the time from a reply to the next request. If a
+// device twice misses a read that had a shorter rest than any it has answered after, and answers the same read later,
+// it gets a rest from then on. That rest never exceeds one that has been enough, and is never tested.
+class Pacing {
+ public:
+  // This covers the deaf time of most such devices, and is too short for a client to time out over.
+  static constexpr Duration short_rest = 100ms;
+  // A miss after a longer rest is a lost reply. A device that needs more has `interval` for it.
+  static constexpr Duration longest_rest = 1s;
+
+  void note_miss(const Bytes& read, Duration rest);
+  // Returns true if the device has had no rest so far, and now gets one.
+  bool note_answer(const Bytes& request, Duration rest);
+
+  Duration rest() const { return rest_; }
+  // For a request that the gateway itself puts right behind a reply, which a plain gateway would not have done.
+  Duration rest_against_own_haste() const { return std::max(rest_, std::min(enough_, short_rest)); }
+
+ private:
+  // Only a few of a device's reads are ever waiting for their answer at once.
+  static constexpr std::size_t max_hurried_reads = 64;
+
+  bool is_hurried(Duration rest) const;
+
+  Duration rest_{};
+  Duration enough_ = Duration::max();  // The shortest rest after which the device has answered.
+  BoundedTable<Bytes, Duration, max_hurried_reads> hurried_;
+  std::optional<Duration> last_too_short_;
+};
+
+}  // namespace modmux

@@ -1,0 +1,40 @@
+#pragma once
+
+#include "protocol/base/bytes.hpp"
+#include "protocol/modbus/quirks.hpp"
+
+namespace modmux {
+
+// Notices the quirks that a device seems to have and is not declared to. It only advises the user, and changes nothing
+// that the bus accepts. One odd reply may be chance, so it takes two.
+class QuirkDetector {
+ public:
+  // A discarded frame would have been the reply under `cure`. Returns true if that makes it certain.
+  bool note_cure(ByteView request, Quirks cure) {
+    is_certain_ = cure == quirks_;
+    quirks_ = cure;
+    request_ = function_and_address_of(request);
+    return is_certain_;
+  }
+  // Only the same request clears the suspicion: a device may bend only its writes, or only some registers.
+  void note_answer(ByteView request) {
+    if (!quirks_.empty() && function_and_address_of(request) == request_) *this = {};
+  }
+  void note_declared(Quirks declared) {
+    if (declared.has_all(quirks_)) *this = {};
+  }
+
+  Quirks quirks() const { return quirks_; }
+  bool is_certain() const { return is_certain_; }
+
+ private:
+  static Bytes function_and_address_of(ByteView request) {
+    return copy_of(request.first(std::min<std::size_t>(request.size(), 3)));
+  }
+
+  Quirks quirks_;
+  Bytes request_;
+  bool is_certain_ = false;
+};
+
+}  // namespace modmux

@@ -1,0 +1,61 @@
+#pragma once
+
+#include "gateway/health/bounded_table.hpp"
+#include "protocol/base/bytes.hpp"
+#include "protocol/base/time.hpp"
+
+namespace modmux {
+
+// Rule 3: reads that will probably fail share a budget.
+//
+// Every timeout blocks the whole line, so one bus has one account of line time for such reads, the *trials*. It earns
+// a share of the time that passes, and only failed trials are charged. A trial is admitted if the credit covers it and
+// all who have a better claim. The best claim has waited longest for the length of its outage, so a meter that has
+// just dropped out goes before inverters that have been dark all night.
+class TrialBudget {
+ public:
+  // On an idle line a failed trial delays nobody but the next to ask. On a busy one it costs other reads their turns.
+  static constexpr int idle_time_per_credit = 4;
+  static constexpr int busy_time_per_credit = 12;
+  // Savings let a few lost replies in a row pass without a refusal, and bound the longest run of timeouts.
+  static constexpr int timeouts_held = 4;
+  // Outages longer than this rank alike, and a claim that was not renewed for so long has no client any more.
+  static constexpr Duration claim_lifetime = 10min;
+
+  // A slave with one of its reads, or with no read if the whole device is offline.
+  using Claimant = std::pair<std::uint8_t, Bytes>;
+  struct Claim {
+    Time last_tried;
+    Time last_good;
+    Duration cost;
+  };
+
+  void set_longest_timeout(Duration timeout);
+  // The bus reports the beginning and the end of every exchange.
+  void begin_exchange(Time now);
+  void end_exchange(bool was_failed_trial, Time now);
+  void charge(Duration cost) { credit_ -= cost; }
+
+  // The claim stands until it is withdrawn or lapses. `ahead` counts better claims that the budget does not know of.
+  bool admits(const Claimant& claimant, const Claim& claim, int ahead, Time now);
+  void withdraw(const Claimant& claimant) { claims_.entries.erase(claimant); }
+
+ private:
+  // Every address of a bus can be offline, and as many reads be ignored besides.
+  static constexpr std::size_t max_claims = 512;
+
+  struct Standing {
+    Claim claim;
+    Time renewed;
+  };
+
+  void earn(int time_per_credit, Time now);
+
+  Duration depth_{};
+  Duration credit_{};
+  Time earned_until_ = long_ago;
+  bool is_line_busy_ = false;
+  BoundedTable<Claimant, Standing, max_claims> claims_;
+};
+
+}  // namespace modmux

@@ -1,0 +1,44 @@
+#pragma once
+
+#include "tests/simulation/fake_site.hpp"
+
+namespace modmux {
+
+// The entries of the devices with these addresses.
+inline std::string slaves(unsigned first, unsigned last) {
+  std::string text;
+  for (unsigned n = first; n <= last; ++n) text += fmt::format("[[device]]\nname = 'd{0}'\nslave = {0}\n", n);
+  return text;
+}
+
+inline std::size_t served(const std::vector<Received>& answers) {
+  return static_cast<std::size_t>(
+      std::ranges::count_if(answers, [](const Received& answer) { return !exception_in(answer.reply); }));
+}
+
+inline void ignore_from(FakeDevice& slave, unsigned start) {
+  slave.ignores = [start](ByteView request) { return word_at(request, 1) >= start; };
+}
+
+inline void answer_only(FakeDevice& slave, const std::vector<Bytes>& requests) {
+  slave.ignores = [requests](ByteView request) { return std::ranges::count(requests, copy_of(request)) == 0; };
+}
+
+inline std::vector<Bytes> requests_on_line(FakeSite& site) {
+  std::vector<Bytes> sent;
+  std::ranges::transform(site.line().requests, std::back_inserter(sent), &FakeLine::Request::pdu);
+  return sent;
+}
+
+// The last byte of each write on the line.
+inline std::vector<unsigned> values_written(FakeSite& site) {
+  std::vector<unsigned> values;
+  for (const FakeLine::Request& request : site.line().requests) {
+    if (is_write(request.pdu)) values.push_back(request.pdu.back());
+  }
+  return values;
+}
+
+inline std::uint64_t failures(FakeSite& site, Failure cause) { return site.line().bus().counters.failures[cause]; }
+
+}  // namespace modmux
