@@ -69,10 +69,10 @@ void Gateway::serve(Session& session, const std::shared_ptr<Client>& client, Tim
     if (request->may_change) router_.expect(asker_of(*request), request->pdu);
   }
   for (const RequestId id : session.take_abandoned()) {
-    for (const auto& each : buses_) each->bus().withdraw_reads(client->id, id, now);
+    for (const auto& each : buses_) each->bus().backlog().withdraw_reads(client->id, id, now);
   }
   if (session.has_input_ended() && !std::exchange(client->has_stopped_sending, true)) {
-    for (const auto& each : buses_) each->bus().client_stopped_sending(client->id);
+    for (const auto& each : buses_) each->bus().backlog().client_stopped_sending(client->id);
   }
   while (const Session::Request* request = session.begin_request()) {
     requests_ += request->is_repeated ? 0 : 1;
@@ -121,7 +121,7 @@ void Gateway::count_answer(Client& client, ByteView answer, Duration wait) {
 
 void Gateway::client_left(Client& client, Time now) {
   client.gone = true;
-  for (const auto& each : buses_) each->bus().client_left(client.id, now);
+  for (const auto& each : buses_) each->bus().backlog().client_left(client.id, now);
 }
 
 std::shared_ptr<const ListenerSettings> Gateway::share(const ListenerSettings* listener) const {

@@ -27,7 +27,8 @@ Bus::Bus(BusSettings settings)
       health_(settings_),
       traffic_(settings_),
       master_(master_for(settings_, health_.ledgers, traffic_)),
-      link_(settings_) {
+      link_(settings_),
+      backlog_(settings_, health_, events_, wake) {
   set_up_tap();
 }
 
@@ -46,7 +47,7 @@ void Bus::reconfigure(BusSettings settings) {
 
 void Bus::inherit_from(Bus& removed, Time now) {
   health_.inherit_from(removed.health_, now);
-  scheduler_.queue.write_order.copy_reservations(removed.scheduler_.queue.write_order);
+  backlog_.scheduler.queue.write_order.copy_reservations(removed.backlog_.scheduler.queue.write_order);
 }
 
 void Bus::set_profile(std::uint8_t slave, std::shared_ptr<const Profile> profile) {
@@ -67,16 +68,16 @@ JobId Bus::submit(Job job, Time now) {
     job.job_class = class_of(job.asker);
   // A connection has only so many requests under way, so writes cannot swell the queue without limit, and a flood of
   // reads must not shut them out.
-  const JobQueue& queue = scheduler_.queue;
+  const JobQueue& queue = backlog_.scheduler.queue;
   const bool is_limited = job.asker.client && is_pure_read(job.request) && !queue.has_part_of(job.asker.request);
   if (const auto reason = reason_to_refuse(job, now)) {
-    fail(job, *reason, now);
+    backlog_.fail(job, *reason, now);
   } else if (is_limited && queue.requests() >= settings_.max_queue) {
-    fail(job, Failure::queue_full, now);
+    backlog_.fail(job, Failure::queue_full, now);
   } else {
     if (is_pure_read(job.request) && job.asker.client && job.asker.client->has_stopped_sending)
       job.job_class = JobClass::departing;
-    scheduler_.push(std::move(job));
+    backlog_.scheduler.push(std::move(job));
   }
   wake();
   return id;
@@ -99,54 +100,9 @@ std::optional<Failure> Bus::reason_to_refuse(const Job& job, Time now) {
   return health_[job.slave].is_offline() ? Failure::offline : Failure::ignored;
 }
 
-void Bus::withdraw(const std::function<bool(const Job&)>& which, Failure failure, Time now) {
-  for (const JobId id : scheduler_.queue.matching(which)) {
-    Job job = *scheduler_.queue.take(id);
-    fail(job, failure, now).was_withdrawn = true;
-  }
-  if (current_ && which(current_->job)) current_->withdrawn = failure;
-  if (has_events()) wake();
-}
-
-void Bus::withdraw_reads(std::uint64_t client_id, std::optional<RequestId> request, Time now) {
-  const auto is_unwanted = [&](const Job& job) {
-    return job.client_id() == client_id && request.value_or(job.asker.request) == job.asker.request &&
-           is_pure_read(job.request);
-  };
-  for (const JobId id : scheduler_.queue.of_client(client_id)) {
-    if (!is_unwanted(*scheduler_.queue.find(id))) continue;
-    Job job = *scheduler_.queue.take(id);
-    fail(job, Failure::client_gone, now).was_withdrawn = true;
-  }
-  if (current_ && is_unwanted(current_->job)) current_->withdrawn = Failure::client_gone;
-  if (has_events()) wake();
-}
-
-void Bus::client_stopped_sending(std::uint64_t client_id) {
-  scheduler_.update(scheduler_.queue.of_client(client_id), [](Job& job) {
-    if (is_pure_read(job.request)) job.job_class = JobClass::departing;
-  });
-}
-
-// Its writes were asked for in earnest, and stay.
-void Bus::client_left(std::uint64_t client_id, Time now) {
-  withdraw_reads(client_id, std::nullopt, now);
-  scheduler_.forget_client(client_id);
-  if (scheduler_.queue.write_order.cancel_reservations_of(client_id)) wake();
-}
-
-void Bus::expect_write(const Asker& asker, Destination destination, std::optional<Range> range) {
-  scheduler_.queue.write_order.add(destination, asker.request,
-                                   {asker.client->id, range, asker.since + settings_.max_wait});
-}
-
-void Bus::end_expectation(const Asker& asker) {
-  if (scheduler_.queue.write_order.cancel_reservation(asker.request)) wake();
-}
-
 void Bus::drain(Time now) {
   draining_ = true;
-  withdraw(any_job, Failure::port_down, now);
+  backlog_.withdraw(any_job, Failure::port_down, now);
 }
 
 void Bus::link_opened(Time now) {
@@ -164,37 +120,41 @@ void Bus::link_lost(const std::string& why, Time now, bool was_turned_away) {
   take_line_events(now);
   master_->reset(now);
   // Some servers hang up on a request that they dislike, so that is the request's miss and not the port's.
-  const bool blames_request =
-      current_ && !current_->job.broadcast && !draining_ && settings_.link.is_remote() && !was_turned_away;
+  const bool blames_request = backlog_.on_line && !backlog_.on_line->job.broadcast && !draining_ &&
+                              settings_.link.is_remote() && !was_turned_away;
   const bool was_closing = link_.lost(why, blames_request, now);
-  if (blames_request && was_closing && is_pure_read(current_->job.request)) {
-    scheduler_.push(end_exchange(true, now).job);
+  if (blames_request && was_closing && is_pure_read(backlog_.on_line->job.request)) {
+    backlog_.scheduler.push(end_exchange(true, now).job);
   } else if (blames_request) {
-    conclude({LineEvent::timed_out, current_->sending.exchange.slave}, now);
-  } else if (current_) {
-    Current ended = end_exchange(true, now);
+    conclude({LineEvent::timed_out, backlog_.on_line->sending.exchange.slave}, now);
+  } else if (backlog_.on_line) {
+    OnLine ended = end_exchange(true, now);
     // A write that went out may have been carried out, and 0A would claim otherwise.
     const bool may_have_changed = !ended.sending.probe && !is_pure_read(ended.job.request);
     if (may_have_changed) health_[ended.job.slave].late_replies.note_change(now, false);
-    fail(ended.job, may_have_changed ? Failure::timeout : Failure::port_down, now);
+    backlog_.fail(ended.job, may_have_changed ? Failure::timeout : Failure::port_down, now);
   }
-  if (draining_ || link_.phase() == LinkState::down) withdraw(any_job, Failure::port_down, now);
+  if (draining_ || link_.phase() == LinkState::down) backlog_.withdraw(any_job, Failure::port_down, now);
 }
 
 std::vector<BusEvent> Bus::collect(Time now) {
   take_line_events(now);
-  expire(now);
+  const bool is_port_waiting = link_.is_in_connect_delay(now);
+  backlog_.expire(is_jammed_        ? Failure::line_jammed
+                  : is_port_waiting ? std::optional(Failure::port_down)
+                                    : std::nullopt,
+                  now);
   if (tap_ && queued() > 0) {
     // These were queued before a reload to `listen_only`.
-    withdraw([](const Job& job) { return !is_pure_read(job.request); }, Failure::forbidden, now);
-    withdraw(any_job, Failure::not_overheard, now);
+    backlog_.withdraw([](const Job& job) { return !is_pure_read(job.request); }, Failure::forbidden, now);
+    backlog_.withdraw(any_job, Failure::not_overheard, now);
   }
   return std::exchange(events_, {});
 }
 
 Job* Bus::next_job(Time now) {
-  if (current_ || draining_ || !is_link_ready(now)) return nullptr;
-  const auto [job, wake_at] = scheduler_.next([this](const Job& each) { return ready_at(each); }, now);
+  if (backlog_.on_line || draining_ || !is_link_ready(now)) return nullptr;
+  const auto [job, wake_at] = backlog_.scheduler.next([this](const Job& each) { return ready_at(each); }, now);
   if (job == nullptr) {
     line_wanted_since_ = never;
     actions_.wake = wake_at;
@@ -208,11 +168,11 @@ bool Bus::is_link_ready(Time now) {
   if (link_.phase() == LinkState::up && master_->is_broken()) {
     const bool over_a_request = has_asked_ && link_.has_answered();
     link_.lost("the stream from " + settings_.link.port + " is not in step, or not Modbus TCP", over_a_request, now);
-    if (link_.phase() == LinkState::down) withdraw(any_job, Failure::port_down, now);
+    if (link_.phase() == LinkState::down) backlog_.withdraw(any_job, Failure::port_down, now);
   }
   actions_.open = link_.take_order_to_open(now) || actions_.open;
   actions_.wake = link_.deadline();
-  if (link_.became_overdue(now)) withdraw(any_job, Failure::port_down, now);
+  if (link_.became_overdue(now)) backlog_.withdraw(any_job, Failure::port_down, now);
   if (link_.phase() != LinkState::up || tap_) return false;
   actions_.wake = link_.ready_at(false);
   return now >= actions_.wake;
@@ -237,7 +197,7 @@ bool Bus::is_line_silent_for(const Job& job, Time now) {
   actions_.wake = master_->ready_at() + device.gap;
   if (now >= actions_.wake) return true;
   // Every other request would begin the gap afresh.
-  if (device.gap > 0s) scheduler_.keep_turn(job.id);
+  if (device.gap > 0s) backlog_.scheduler.keep_turn(job.id);
   line_wanted_since_ = std::min(line_wanted_since_, now);
   const Time jammed = line_wanted_since_ + device.timeout + device.gap +
                       settings_.link.speed.time_of(2 * settings_.link.framing->line_size(max_pdu_size));
@@ -247,18 +207,18 @@ bool Bus::is_line_silent_for(const Job& job, Time now) {
                 settings_.name);
   line_wanted_since_ = never;
   is_jammed_ = true;
-  withdraw([](const Job& each) { return is_pure_read(each.request); }, Failure::line_jammed, now);
+  backlog_.withdraw([](const Job& each) { return is_pure_read(each.request); }, Failure::line_jammed, now);
   return false;
 }
 
 const Job* Bus::start(JobId id, Time now) {
-  assert(!current_ && link_.phase() == LinkState::up);
-  Job job = *scheduler_.queue.take(id);
+  assert(!backlog_.on_line && link_.phase() == LinkState::up);
+  Job job = *backlog_.scheduler.queue.take(id);
   job.held_until = long_ago;
   line_wanted_since_ = never;
   // Other trials may have used up the budget while this one waited, or its device may have gone offline.
   if (const auto reason = reason_to_refuse(job, now)) {
-    fail(job, *reason, now);
+    backlog_.fail(job, *reason, now);
     return nullptr;
   }
   Step step = Send{now};
@@ -270,13 +230,13 @@ const Job* Bus::start(JobId id, Time now) {
   if (const Wait* wait = std::get_if<Wait>(&step); wait == nullptr) {
     begin(std::move(job), step, now);
   } else if (wait->until >= job.deadline) {
-    fail(job, Failure::reply_owed, now);
+    backlog_.fail(job, Failure::reply_owed, now);
   } else {
     job.state = Job::State::held;
     job.held_until = wait->until;
-    scheduler_.push(std::move(job));
+    backlog_.scheduler.push(std::move(job));
   }
-  return std::holds_alternative<Send>(step) ? &current_->job : nullptr;
+  return std::holds_alternative<Send>(step) ? &backlog_.on_line->job : nullptr;
 }
 
 void Bus::begin(Job job, const Step& step, Time now) {
@@ -311,12 +271,12 @@ void Bus::begin(Job job, const Step& step, Time now) {
   actions_.send = master_->begin(sending.exchange, now);
   actions_.wake = never;
   const bool is_a_trial = is_trial(job);
-  current_ = {std::move(job), std::move(sending), is_a_trial};
+  backlog_.on_line = {std::move(job), std::move(sending), is_a_trial};
 }
 
 BusActions Bus::take_actions() {
   actions_.wake = std::min(
-      {actions_.wake, master_->deadline(), tap_ ? tap_->deadline() : never, scheduler_.queue.first_deadline()});
+      {actions_.wake, master_->deadline(), tap_ ? tap_->deadline() : never, backlog_.scheduler.queue.first_deadline()});
   return std::exchange(actions_, {});
 }
 
@@ -331,7 +291,8 @@ void Bus::take_line_events(Time now) {
       note_foreign_write(event.slave, now);
     } else if (health_.ledgers.find(event.slave) != nullptr) {
       const bool was_offline = health_[event.slave].is_offline();
-      health_[event.slave].note_stray(event, current_ && current_->sending.exchange.slave == event.slave, now);
+      health_[event.slave].note_stray(event,
+                                      backlog_.on_line && backlog_.on_line->sending.exchange.slave == event.slave, now);
       note_frame(event.slave, was_offline, now);
     }
   }
@@ -362,7 +323,7 @@ void Bus::note_foreign_write(std::uint8_t slave, Time now) {
 // A frame may have ended the doubt that holds a job, and shows that a job which has missed is now likely to work.
 void Bus::note_frame(std::uint8_t slave, bool was_offline, Time now) {
   link_.heard_reply(now);
-  scheduler_.update(scheduler_.queue.interrupted(slave), [](Job& job) {
+  backlog_.scheduler.update(backlog_.scheduler.queue.interrupted(slave), [](Job& job) {
     job.state = Job::State::resumed;
     job.held_until = long_ago;
   });
@@ -371,8 +332,8 @@ void Bus::note_frame(std::uint8_t slave, bool was_offline, Time now) {
   events_.push_back({BusEvent::returned, slave});
 }
 
-Bus::Current Bus::end_exchange(bool was_answered, Time now) {
-  Current ended = *std::exchange(current_, std::nullopt);
+OnLine Bus::end_exchange(bool was_answered, Time now) {
+  OnLine ended = *std::exchange(backlog_.on_line, std::nullopt);
   const DeviceHealth& device = health_[ended.sending.exchange.slave];
   const Duration silence = settings_.link.framing->has_transaction_id ? 0s : settings_.link.speed.silence();
   const Duration used = now - ended.sending.began + device.settings().gap + silence;
@@ -386,17 +347,17 @@ Bus::Current Bus::end_exchange(bool was_answered, Time now) {
     blocking_ = used;
     blocking_until_ = now + blocking_memory;
   }
-  scheduler_.charge(ended.job, used, device.pause());
+  backlog_.scheduler.charge(ended.job, used, device.pause());
   if (ended.job.asker.client) ended.job.asker.client->line_time += used;
   return ended;
 }
 
 void Bus::conclude(const LineEvent& event, Time now) {
-  assert(current_ && current_->sending.exchange.slave == event.slave);
+  assert(backlog_.on_line && backlog_.on_line->sending.exchange.slave == event.slave);
   DeviceHealth& device = health_[event.slave];
-  Current ended = end_exchange(device.has_replied_in(event), now);
+  OnLine ended = end_exchange(device.has_replied_in(event), now);
   if (ended.job.broadcast) {
-    finish(ended.job, *acknowledgement_of(ended.job.request), std::nullopt, now);
+    backlog_.finish(ended.job, *acknowledgement_of(ended.job.request), std::nullopt, now);
     return;
   }
   if (ended.is_trial) ended.job.retries = 0;
@@ -412,7 +373,7 @@ void Bus::conclude(const LineEvent& event, Time now) {
 }
 
 // Gives the outcome, or null if the job is back in the queue.
-Outcome* Bus::continue_job(Current& ended, const LineEvent& event, Time now) {
+Outcome* Bus::continue_job(OnLine& ended, const LineEvent& event, Time now) {
   Job& job = ended.job;
   const DeviceHealth& device = health_[event.slave];
   const bool is_read = is_pure_read(job.request);
@@ -428,75 +389,22 @@ Outcome* Bus::continue_job(Current& ended, const LineEvent& event, Time now) {
     // The client is told in a far gateway's own words that the device is silent.
     if ((has_replied && is_usable) || (has_failed && is_certain)) {
       if (is_certain) job.sent = event.sent;
-      Outcome& outcome = finish(job, event.reply, exception ? std::optional(Failure::exception) : std::nullopt, now);
+      Outcome& outcome =
+          backlog_.finish(job, event.reply, exception ? std::optional(Failure::exception) : std::nullopt, now);
       outcome.is_certain = has_replied && is_certain;
       return &outcome;
     }
-    if (has_failed || !is_read) return &fail(job, has_failed ? Failure::timeout : Failure::reply_owed, now);
+    if (has_failed || !is_read) return &backlog_.fail(job, has_failed ? Failure::timeout : Failure::reply_owed, now);
   }
-  if (ended.withdrawn) return &fail(job, *ended.withdrawn, now);
-  if (++job.exchanges == max_exchanges_per_job) return &fail(job, Failure::reply_owed, now);
+  if (ended.withdrawn) return &backlog_.fail(job, *ended.withdrawn, now);
+  if (++job.exchanges == max_exchanges_per_job) return &backlog_.fail(job, Failure::reply_owed, now);
   if (is_echo_probe) last_echo_probe_ = {job.id, event.was_silent};
   const bool was_heard = device.presence.last_heard() >= ended.sending.began;
   job.state = was_heard || is_echo_probe ? Job::State::resumed : Job::State::missed;
   // Time on the line is not time in the queue. But a write goes out past its limit only after the probe for an echo.
   if ((is_read || is_echo_probe) && job.deadline != never) job.deadline += now - ended.sending.began;
-  scheduler_.push(std::move(job));
+  backlog_.scheduler.push(std::move(job));
   return nullptr;
-}
-
-void Bus::expire(Time now) {
-  for (const JobId id : scheduler_.queue.expired(now)) {
-    // The end of an earlier job of its connection may have given it more time.
-    if (scheduler_.queue.find(id)->deadline > now) continue;
-    Job job = *scheduler_.queue.take(id);
-    const std::vector<JobId> others = scheduler_.queue.of_client(job.client_id());
-    const bool is_behind_own = (!others.empty() && others.front() < id) ||
-                               (current_ && current_->job.client_id() == job.client_id() && current_->job.id < id);
-    if (is_behind_own && is_pure_read(job.request)) {
-      job.deadline = now + settings_.max_wait;
-      scheduler_.push(std::move(job));
-    } else if (job.misses > 0 || job.exchanges > 0 || job.state == Job::State::held) {
-      fail(job, job.misses > 0 ? Failure::timeout : Failure::reply_owed, now);
-    } else if (link_.is_in_connect_delay(now) || is_jammed_) {
-      fail(job, is_jammed_ ? Failure::line_jammed : Failure::port_down, now);
-    } else {
-      fail(job, job.job_class == JobClass::departing ? Failure::client_gone : Failure::waited_too_long, now);
-    }
-  }
-}
-
-Outcome& Bus::finish(Job& job, Bytes reply, std::optional<Failure> failure, Time now) {
-  // A read's wait leaves out the time behind its own connection's requests, and behind its own earlier parts.
-  scheduler_.update(scheduler_.queue.of_client(job.client_id()), [&](Job& other) {
-    if (other.id > job.id && is_pure_read(other.request))
-      other.deadline = std::max(other.deadline, now + settings_.max_wait);
-  });
-  const Presence& presence = health_[job.slave].presence;
-  const bool was_answering = !presence.is_offline() && presence.misses() <= job.misses;
-  events_.push_back({BusEvent::finished,
-                     destination_of(job),
-                     {job.id, std::move(job.asker), std::move(job.request), std::move(reply), failure, job.sent,
-                      was_answering, now}});
-  return events_.back().outcome;
-}
-
-Outcome& Bus::fail(Job& job, Failure failure, Time now) {
-  const DeviceHealth& device = health_[job.slave];
-  if (failure == Failure::client_gone && job.job_class == JobClass::departing) {
-    abandoned_.raise(now,
-                     "bus {}: clients close their connections before their reads are sent; set `max_wait` below "
-                     "their timeout, and cache more or ask less",
-                     settings_.name);
-  } else if (failure == Failure::waited_too_long && device.settings().habits.interval > 0s) {
-    overloaded_.raise(now,
-                      "{} is asked more often than its `interval` allows, so clients get 06; cache more or ask less",
-                      device.name());
-  } else if (failure == Failure::waited_too_long || failure == Failure::queue_full) {
-    overloaded_.raise(now, "bus {} is overloaded and answers 06 ({}); cache more or ask less", settings_.name,
-                      name_of(failure));
-  }
-  return finish(job, exception_reply(job.request[0], exception_for(failure)), failure, now);
 }
 
 Duration Bus::cost_of(std::uint8_t slave, ByteView request) {

@@ -1,8 +1,7 @@
 #pragma once
 
+#include "gateway/bus/backlog.hpp"
 #include "gateway/bus/link_state.hpp"
-#include "gateway/bus/scheduler.hpp"
-#include "gateway/health/bus_health.hpp"
 #include "gateway/line/tap.hpp"
 
 namespace modmux {
@@ -12,19 +11,6 @@ struct BusActions {
   bool open = false;  // Close the link if it is open, open it, and report to link_opened() or link_lost().
   Bytes send;
   Time wake = never;  // Begin another round by then.
-};
-
-struct BusEvent {
-  enum Kind {
-    finished,   // A job has ended.
-    changed,    // Another master may have changed a device.
-    returned,   // A device is back after being offline or out of reach.
-    overheard,  // A bus that only listens has heard another master's exchange.
-  };
-
-  Kind kind;
-  Destination slave;
-  Outcome outcome;
 };
 
 struct BusCounters {
@@ -59,21 +45,7 @@ class Bus {
 
   // Every job is finished by an event, also one that is refused at once, unless it is cancelled.
   JobId submit(Job job, Time now);
-  void cancel(JobId id) { scheduler_.queue.take(id); }
-  // Fails the queued jobs that `which` picks. One that is on the line is not tried again.
-  void withdraw(const std::function<bool(const Job&)>& which, Failure failure, Time now);
-  // The same for a client's reads: those of one request, or all.
-  void withdraw_reads(std::uint64_t client_id, std::optional<RequestId> request, Time now);
-  void client_stopped_sending(std::uint64_t client_id);
-  void client_left(std::uint64_t client_id, Time now);
-  // Keeps later writes from passing one that is yet to be submitted.
-  void expect_write(const Asker& asker, Destination destination, std::optional<Range> range);
-  // That write is about to be submitted, or never will be.
-  void end_expectation(const Asker& asker);
-  // Whether a write that would go before one of the asker's has yet to be sent.
-  bool has_write_before(std::uint8_t slave, Range range, const Asker& asker, Time now) const {
-    return scheduler_.queue.write_order.first_before(slave, asker.request, range, now) != nullptr;
-  }
+  Backlog& backlog() { return backlog_; }
   // Refuses what is queued and all that follows, but lets the exchange on the line end.
   void drain(Time now);
 
@@ -90,7 +62,7 @@ class Bus {
   const Job* start(JobId id, Time now);
   BusActions take_actions();
 
-  bool is_busy() const { return current_.has_value(); }
+  bool is_busy() const { return backlog_.on_line.has_value(); }
   bool owes_nothing(std::uint8_t slave) {
     return health_[slave].presence.misses() == 0 && health_.ledgers[slave].empty();
   }
@@ -106,20 +78,13 @@ class Bus {
   const LinkState& link() const { return link_; }
   const TrafficLog& traffic() const { return traffic_; }
   Echo echo() const { return master_->echo(); }
-  std::size_t queued() const { return scheduler_.queue.size(); }
+  std::size_t queued() const { return backlog_.scheduler.queue.size(); }
 
   // Called when there is something new to do. It must only arrange for the next round.
   std::function<void()> wake = [] {};
   BusCounters counters;
 
  private:
-  // The exchange on the line: a job's request, or a probe before it.
-  struct Current {
-    Job job;
-    DeviceHealth::Sending sending;
-    bool is_trial = false;
-    std::optional<Failure> withdrawn;
-  };
   struct EchoProbe {
     JobId job = 0;
     bool was_silent = false;
@@ -137,12 +102,9 @@ class Bus {
   void take_overheard(Tap::Event event, Time now);
   void note_foreign_write(std::uint8_t slave, Time now);
   void note_frame(std::uint8_t slave, bool was_offline, Time now);
-  Current end_exchange(bool was_answered, Time now);
+  OnLine end_exchange(bool was_answered, Time now);
   void conclude(const LineEvent& event, Time now);
-  Outcome* continue_job(Current& ended, const LineEvent& event, Time now);
-  void expire(Time now);
-  Outcome& finish(Job& job, Bytes reply, std::optional<Failure> failure, Time now);
-  Outcome& fail(Job& job, Failure failure, Time now);
+  Outcome* continue_job(OnLine& ended, const LineEvent& event, Time now);
 
   BusSettings settings_;
   BusHealth health_;
@@ -150,10 +112,9 @@ class Bus {
   std::unique_ptr<Master> master_;
   std::optional<Tap> tap_;  // It hears in the master's place.
   LinkState link_;
-  Scheduler scheduler_;
-  std::optional<Current> current_;
   EchoProbe last_echo_probe_;
   std::vector<BusEvent> events_;
+  Backlog backlog_;
   BusActions actions_;
   JobId last_job_id_ = 0;
   bool draining_ = false;
@@ -162,8 +123,6 @@ class Bus {
   bool is_jammed_ = false;  // Until the next request goes out.
   Duration blocking_{};
   Time blocking_until_ = long_ago;
-  log::Complaint overloaded_;
-  log::Complaint abandoned_;
   log::Complaint jammed_;
 };
 

@@ -57,7 +57,7 @@ void BusDevices::collect(Time now, std::vector<Result>& results) {
 }
 
 void BusDevices::start(Job& job, Time now) {
-  if (!job.broadcast && !device(job.slave).plan(job, now)) return bus_.cancel(job.id);
+  if (!job.broadcast && !device(job.slave).plan(job, now)) return bus_.backlog().cancel(job.id);
   const Job* sent = bus_.start(job.id, now);
   if (sent == nullptr) return;
   if (!sent->broadcast) return device(sent->slave).sent(*sent, now);

@@ -224,7 +224,7 @@ void Device::serve_waiters(const Result& result, bool is_cacheable, std::vector<
     const Waiter& waiter = waiters_.at(job);
     const bool fresh = is_cacheable && now - reading.asked <= *waiter.max_age;
     if (!cache_.serves(reading.range, waiter.range) || (!fresh && reading.asked < waiter.arrived)) continue;
-    bus_.cancel(job);
+    bus_.backlog().cancel(job);
     bus_.counters.cache.add(CacheResult::shared);
     results.push_back({{.asker = waiter.asker, .now = now}, result.reading, false, *waiter.max_age});
     take_waiter(job);

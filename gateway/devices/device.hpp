@@ -67,7 +67,7 @@ class Device {
   std::uint64_t outages() const { return outages_; }
   std::uint64_t broadcast_or_foreign_writes() const { return broadcast_or_foreign_writes_; }
   bool has_write_waiting_before(Range range, const Asker& asker, Time now) const {
-    return bus_.has_write_before(settings().address, range, asker, now);
+    return bus_.backlog().has_write_before(settings().address, range, asker, now);
   }
   bool is_polling() const { return poll_.has_value(); }
   const SeenRegisters& seen() const { return seen_; }

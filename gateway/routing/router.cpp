@@ -16,7 +16,7 @@ void Router::configure(std::shared_ptr<const Settings> settings, std::vector<Bus
     const auto is_forbidden = [&](const Job& job) {
       return !is_pure_read(job.request) && !is_still_permitted(job, bus);
     };
-    bus->bus().withdraw(is_forbidden, Failure::forbidden, now);
+    bus->bus().backlog().withdraw(is_forbidden, Failure::forbidden, now);
   }
 }
 
@@ -54,8 +54,8 @@ void Router::expect(const Asker& asker, ByteView request) {
   }
   if (!on_line || !permits(asker.client->access(), route, *on_line)) return;
   for (BusDevices* bus : routes_.buses_of(route))
-    bus->bus().expect_write(asker, route.kind == Route::broadcast ? Destination{} : route.slave,
-                            written_range(*on_line));
+    bus->bus().backlog().expect_write(asker, route.kind == Route::broadcast ? Destination{} : route.slave,
+                                      written_range(*on_line));
 }
 
 std::optional<Served> Router::handle(const Asker& asker, ByteView request, const SharedReadings& own_readings,
@@ -63,7 +63,7 @@ std::optional<Served> Router::handle(const Asker& asker, ByteView request, const
   const Route& route = route_for(*asker.client, asker.unit);
   const auto wrong = validate_request(request);
   if (!wrong && !is_pure_read(request)) {
-    for (BusDevices* bus : routes_.buses()) bus->bus().end_expectation(asker);
+    for (BusDevices* bus : routes_.buses()) bus->bus().backlog().end_expectation(asker);
   }
   if (route.kind == Route::none) return refuse(asker, request, Failure::unknown_unit, now);
   if (wrong) return refuse(asker, request, Failure::invalid_request, now, wrong);

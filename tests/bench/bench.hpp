@@ -43,6 +43,7 @@ void measure_many_buses(const Options& options);
 void measure_cached_reads(const Options& options);
 void measure_system_calls(const Options& options);
 void measure_shared_polling(const Options& options);
+void measure_deep_queue(const Options& options);
 void measure_mqtt(const Options& options);
 void measure_many_devices(const Options& options);
 void measure_demo(const Options& options);

@@ -46,7 +46,7 @@ namespace {
 constexpr std::string_view usage = R"(Usage: ./dev bench [MBUSD] [--soak SECONDS] [--only NAME]
   MBUSD   the path of an mbusd program to measure on the same work
   --soak  how long the mixed load runs [60]
-  --only  one of: forwarding, buses, cached, calls, tools, devices, mqtt, demo, soak
+  --only  one of: forwarding, buses, cached, calls, tools, devices, queue, mqtt, demo, soak
 )";
 
 // The time that this virtual machine's processors have waited for their host, on average.
@@ -99,6 +99,7 @@ int run(const std::vector<std::string>& arguments) {
                                                                                  {"calls", measure_system_calls},
                                                                                  {"tools", measure_shared_polling},
                                                                                  {"devices", measure_many_devices},
+                                                                                 {"queue", measure_deep_queue},
                                                                                  {"mqtt", measure_mqtt},
                                                                                  {"demo", measure_demo},
                                                                                  {"soak", measure_soak}};

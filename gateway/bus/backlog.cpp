@@ -1,0 +1,106 @@
+#include "gateway/bus/backlog.hpp"
+
+#include "protocol/modbus/request.hpp"
+
+namespace modmux {
+
+void Backlog::withdraw(const std::function<bool(const Job&)>& which, Failure failure, Time now) {
+  for (const JobId id : scheduler.queue.matching(which)) {
+    Job job = *scheduler.queue.take(id);
+    fail(job, failure, now).was_withdrawn = true;
+  }
+  if (on_line && which(on_line->job)) on_line->withdrawn = failure;
+  if (!events_.empty()) wake_();
+}
+
+void Backlog::withdraw_reads(std::uint64_t client_id, std::optional<RequestId> request, Time now) {
+  const auto is_unwanted = [&](const Job& job) {
+    return job.client_id() == client_id && request.value_or(job.asker.request) == job.asker.request &&
+           is_pure_read(job.request);
+  };
+  for (const JobId id : scheduler.queue.of_client(client_id)) {
+    if (!is_unwanted(*scheduler.queue.find(id))) continue;
+    Job job = *scheduler.queue.take(id);
+    fail(job, Failure::client_gone, now).was_withdrawn = true;
+  }
+  if (on_line && is_unwanted(on_line->job)) on_line->withdrawn = Failure::client_gone;
+  if (!events_.empty()) wake_();
+}
+
+void Backlog::client_stopped_sending(std::uint64_t client_id) {
+  scheduler.update(scheduler.queue.of_client(client_id), [](Job& job) {
+    if (is_pure_read(job.request)) job.job_class = JobClass::departing;
+  });
+}
+
+// Its writes were asked for in earnest, and stay.
+void Backlog::client_left(std::uint64_t client_id, Time now) {
+  withdraw_reads(client_id, std::nullopt, now);
+  scheduler.forget_client(client_id);
+  if (scheduler.queue.write_order.cancel_reservations_of(client_id)) wake_();
+}
+
+void Backlog::expect_write(const Asker& asker, Destination destination, std::optional<Range> range) {
+  scheduler.queue.write_order.add(destination, asker.request,
+                                  {asker.client->id, range, asker.since + settings_.max_wait});
+}
+
+void Backlog::end_expectation(const Asker& asker) {
+  if (scheduler.queue.write_order.cancel_reservation(asker.request)) wake_();
+}
+
+void Backlog::expire(std::optional<Failure> obstacle, Time now) {
+  for (const JobId id : scheduler.queue.expired(now)) {
+    // The end of an earlier job of its connection may have given it more time.
+    if (scheduler.queue.find(id)->deadline > now) continue;
+    Job job = *scheduler.queue.take(id);
+    const std::vector<JobId> others = scheduler.queue.of_client(job.client_id());
+    const bool is_behind_own = (!others.empty() && others.front() < id) ||
+                               (on_line && on_line->job.client_id() == job.client_id() && on_line->job.id < id);
+    if (is_behind_own && is_pure_read(job.request)) {
+      job.deadline = now + settings_.max_wait;
+      scheduler.push(std::move(job));
+    } else if (job.misses > 0 || job.exchanges > 0 || job.state == Job::State::held) {
+      fail(job, job.misses > 0 ? Failure::timeout : Failure::reply_owed, now);
+    } else if (obstacle) {
+      fail(job, *obstacle, now);
+    } else {
+      fail(job, job.job_class == JobClass::departing ? Failure::client_gone : Failure::waited_too_long, now);
+    }
+  }
+}
+
+Outcome& Backlog::finish(Job& job, Bytes reply, std::optional<Failure> failure, Time now) {
+  // A read's wait leaves out the time behind its own connection's requests, and behind its own earlier parts.
+  scheduler.update(scheduler.queue.of_client(job.client_id()), [&](Job& other) {
+    if (other.id > job.id && is_pure_read(other.request))
+      other.deadline = std::max(other.deadline, now + settings_.max_wait);
+  });
+  const Presence& presence = health_[job.slave].presence;
+  const bool was_answering = !presence.is_offline() && presence.misses() <= job.misses;
+  events_.push_back({BusEvent::finished,
+                     destination_of(job),
+                     {job.id, std::move(job.asker), std::move(job.request), std::move(reply), failure, job.sent,
+                      was_answering, now}});
+  return events_.back().outcome;
+}
+
+Outcome& Backlog::fail(Job& job, Failure failure, Time now) {
+  const DeviceHealth& device = health_[job.slave];
+  if (failure == Failure::client_gone && job.job_class == JobClass::departing) {
+    abandoned_.raise(now,
+                     "bus {}: clients close their connections before their reads are sent; set `max_wait` below "
+                     "their timeout, and cache more or ask less",
+                     settings_.name);
+  } else if (failure == Failure::waited_too_long && device.settings().habits.interval > 0s) {
+    overloaded_.raise(now,
+                      "{} is asked more often than its `interval` allows, so clients get 06; cache more or ask less",
+                      device.name());
+  } else if (failure == Failure::waited_too_long || failure == Failure::queue_full) {
+    overloaded_.raise(now, "bus {} is overloaded and answers 06 ({}); cache more or ask less", settings_.name,
+                      name_of(failure));
+  }
+  return finish(job, exception_reply(job.request[0], exception_for(failure)), failure, now);
+}
+
+}  // namespace modmux
