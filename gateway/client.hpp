@@ -1,5 +1,7 @@
 #pragma once
 
+#include <bitset>
+
 #include "config/site/settings.hpp"
 #include "gateway/failure.hpp"
 #include "protocol/modbus/reading.hpp"
@@ -24,6 +26,8 @@ struct Client {
   bool was_readmitted = false;  // since it was last served
   // It has closed its connection, or only the sending half. Nothing tells the two apart until an answer is sent.
   bool has_stopped_sending = false;
+  // A bit for each of its last requests, set if it had stopped waiting before the answer was ready.
+  std::bitset<10> late_answers;
 
   const Access& access() const { return listener->access_for(certificate); }
   // Its address, or its serial port.
@@ -65,6 +69,7 @@ struct Served {
   Time good_until = never;  // When the cached data in the answer expires.
   // With cached data, the readings that were made for this request. They serve again if that data has to be replaced.
   SharedReadings own_readings;
+  Duration device_time{};  // How long the device itself took over it, without queues, probes and retries.
 };
 
 inline Served failed(std::uint8_t function_code, Failure cause, std::optional<Exception> code = std::nullopt) {

@@ -33,13 +33,14 @@ enum class Failure {
   write_too_long,
   bad_frame,
   outside_map,
+  too_late,
 };
 constexpr auto names_of(Failure /*kind*/) {
   return std::to_array<std::string_view>(
       {"timeout",        "offline",          "port_down",    "queue_full",      "waited_too_long", "line_jammed",
        "client_gone",    "device_exception", "zeros",        "ignored",         "reply_owed",      "forbidden",
        "not_overheard",  "profile_mismatch", "unknown_unit", "invalid_request", "read_only",       "across_windows",
-       "write_too_long", "bad_frame",        "outside_map"});
+       "write_too_long", "bad_frame",        "outside_map",  "too_late"});
 }
 constexpr bool is_refusal(Failure cause) { return cause >= Failure::unknown_unit; }
 
@@ -66,6 +67,7 @@ constexpr Exception exception_for(Failure cause) {
     case Failure::ignored:
     case Failure::reply_owed:
     case Failure::not_overheard:
+    case Failure::too_late:
     case Failure::profile_mismatch: return Exception::no_reply;
   }
   std::abort();

@@ -57,7 +57,7 @@ bool Gateway::readmit(Client& client) const {
 }
 
 void Gateway::serve(Session& session, const std::shared_ptr<Client>& client, Time now) {
-  session.set_in_order(client->listener->in_order);
+  session.configure(client->listener->in_order, client->listener->answer_limit);
   const auto asker_of = [&](const Session::Request& request) {
     return Asker{client, request.arrived, request.id, request.unit};
   };
@@ -78,13 +78,16 @@ void Gateway::serve(Session& session, const std::shared_ptr<Client>& client, Tim
     requests_ += request->is_repeated ? 0 : 1;
     client->requests += request->is_repeated ? 0 : 1;
     client->last_request = now;
+    client->late_answers <<= 1;
     if (auto answer = router_.handle(asker_of(*request), request->pdu, request->answer.own_readings, now)) {
-      count_answer(*client, answer->pdu, now - request->arrived);
+      conclude(asker_of(*request), *answer, now - request->arrived);
       session.answer(request->id, std::move(*answer), now);
     } else {
-      arrivals_[request->id] = request->arrived;
+      under_way_[request->id] = {request->arrived};
     }
   }
+  for (const Session::Request& request : session.take_too_late())
+    router_.failures.record_unanswered(asker_of(request), request.pdu, Failure::too_late, now);
 }
 
 std::optional<Served> Gateway::ask(const std::shared_ptr<Client>& client, const DeviceEntry& device, ByteView request,
@@ -105,18 +108,28 @@ std::vector<Answer> Gateway::resume(std::vector<Result> results) {
   for (Result& result : results) {
     const Asker asker = result.asker();
     const Time now = result.outcome.now;
+    const auto timing = under_way_.find(asker.request);
+    if (timing != under_way_.end()) timing->second.device_time += result.outcome.exchange_time;
     auto answer = router_.resume(std::move(result));
     if (!answer) continue;
-    if (const auto arrival = arrivals_.extract(asker.request))
-      count_answer(*asker.client, answer->pdu, now - arrival.mapped());
+    if (timing != under_way_.end()) {
+      answer->device_time = timing->second.device_time;
+      conclude(asker, *answer, now - timing->second.arrived);
+      under_way_.erase(timing);
+    }
     if (asker.client != limit_keeper_) answers.push_back({asker.client->id, asker.request, std::move(*answer)});
   }
   return answers;
 }
 
-void Gateway::count_answer(Client& client, ByteView answer, Duration wait) {
-  if (exception_in(answer)) ++client.exceptions;
+void Gateway::conclude(const Asker& asker, Served& answer, Duration wait) {
+  if (exception_in(answer.pdu)) ++asker.client->exceptions;
   answer_time_.add(wait);
+  if (router_.is_broadcast_address(*asker.client, asker.unit)) answer.pdu.clear();
+}
+
+void Gateway::note_unknown_slave(const std::shared_ptr<Client>& client, const Frame& request, Time now) {
+  router_.failures.record_unanswered({client, now, 0, request.unit}, request.pdu, Failure::unknown_unit, now);
 }
 
 void Gateway::client_left(Client& client, Time now) {

@@ -45,6 +45,8 @@ class Gateway {
   bool has_route(const Client& client, std::uint8_t unit) const { return router_.has_route(client, unit); }
   Target target_of(const Client& client, std::uint8_t unit) const { return router_.target_of(client, unit); }
   void client_left(Client& client, Time now);
+  // A serial master has asked for an address at which nobody answers.
+  void note_unknown_slave(const std::shared_ptr<Client>& client, const Frame& request, Time now);
   void note_bad_frame() { router_.failures.record_bad_frame(); }
 
   const Settings& settings() const { return *settings_; }
@@ -63,7 +65,12 @@ class Gateway {
   std::optional<Traffic> traffic(const std::string& bus, Time now) const;
 
  private:
-  void count_answer(Client& client, ByteView answer, Duration wait);
+  struct Timing {
+    Time arrived;
+    Duration device_time{};
+  };
+
+  void conclude(const Asker& asker, Served& answer, Duration wait);
 
   Time started_;
   std::shared_ptr<const Settings> settings_ = std::make_shared<Settings>();
@@ -72,7 +79,7 @@ class Gateway {
   std::shared_ptr<Client> limit_keeper_;
   std::uint64_t last_client_ = 0;
   RequestId last_request_ = 0;
-  std::unordered_map<RequestId, Time> arrivals_;  // of clients' requests under way
+  std::unordered_map<RequestId, Timing> under_way_;  // Clients' requests.
   std::uint64_t requests_ = 0;
   Histogram answer_time_;
 };

@@ -100,6 +100,14 @@ struct ClientStatus {
   std::string role;
 };
 
+// The port of a serial listener. It is among the clients only while it is up.
+struct SerialMasterStatus {
+  std::uint64_t id = 0;  // As a client.
+  std::string port;
+  std::string_view state;  // "up", "opening" or "down"
+  std::string problem;     // Why it is down.
+};
+
 struct MqttStatus {
   std::string broker;
   std::string_view state = "opening";  // or "up" or "down"
@@ -123,6 +131,7 @@ struct Status {
   Histogram answer_time;
   std::uint64_t dropped_log_lines = 0;
   std::optional<MqttStatus> mqtt;
+  std::vector<SerialMasterStatus> serial_masters;
 };
 
 // What was last seen of one slave's registers.
@@ -143,12 +152,12 @@ struct TrafficRecord {
   Time at;
   bool sent = false;
   // Sent: "request", "retry", "probe", "refresh" or "poll". Heard: "reply", "overheard" for another master's request,
-  // or the reason for discarding.
+  // or the reason for discarding. A serial master's "request" is heard, and its "answer" is sent.
   std::string_view kind;
   Bytes bytes;  // framed, and not always a whole frame
 
-  bool is_request() const { return sent || kind == "overheard"; }
-  bool is_reply() const { return kind == "reply"; }
+  bool is_request() const { return !is_reply() && (sent || kind == "overheard" || kind == "request"); }
+  bool is_reply() const { return kind == "reply" || kind == "answer"; }
   bool is_discard() const { return !is_request() && !is_reply(); }
 };
 

@@ -20,7 +20,7 @@ _modmux_offer_ports() {
 
 _modmux_offer_flags() {
   local line='--port --baud --format --direction --gpio --gpio-chip --timeout --quirks --trace'
-  line+=' --protocol --certificate --key --ca --accept --registration'
+  line+=' --protocol --certificate --key --ca --accept --registration --registration-hex --logger'
   case ${COMP_WORDS[1]} in
     run) _modmux_offer -W '--config --port --baud --format --protocol --timeout --retries --max-wait --cache --listen --web --trace --help' ;;
     demo) _modmux_offer -W '--listen --web --trace --help' ;;
@@ -52,7 +52,7 @@ _modmux() {
     --factor) _modmux_offer -W 'multiplies divides exponent' ;;
     --column | --device | --encoding) ;;
     --table) _modmux_offer -W 'holding input coil discrete' ;;
-    --addresses | --cache | --count | --duration | --gpio | --listen | --max-wait | --registration | --retries | --slave | --start | --timeout | --unit | --web) ;;
+    --addresses | --cache | --count | --duration | --gpio | --listen | --logger | --max-wait | --registration | --registration-hex | --retries | --slave | --start | --timeout | --unit | --web) ;;
     *)
       case ${COMP_WORDS[1]}:${COMP_WORDS[COMP_CWORD]} in
         *:-*) _modmux_offer_flags ;;

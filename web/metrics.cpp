@@ -23,13 +23,17 @@ void add_gateway(Exposition& out, const Status& status, std::string_view version
   out.sample("", static_cast<double>(status.dropped_log_lines));
   out.family("modmux_clients", "gauge", "Modbus clients that are connected.");
   out.sample("", static_cast<double>(status.clients.size()));
+  out.family("modmux_serial_master_up", "gauge", "1 while the port of a serial listener is open.");
+  for (const SerialMasterStatus& master : status.serial_masters)
+    out.sample(Exposition::label("port", master.port), master.state == "up" ? 1 : 0);
   out.family("modmux_connections_total", "counter", "Modbus connections accepted.");
   out.sample("", static_cast<double>(status.connections));
   out.family("modmux_connection_drops_total", "counter", "Modbus connections closed or turned away, by cause.");
   out.samples("", "cause", status.drops);
   out.family("modmux_requests_total", "counter", "Requests from Modbus clients.");
   out.sample("", static_cast<double>(status.requests));
-  out.family("modmux_refusals_total", "counter", "Requests refused before they reached a bus, by cause.");
+  out.family("modmux_refusals_total", "counter",
+             "Requests that the gateway itself refused or left unanswered, by cause.");
   out.samples("", "cause", status.refusals);
   out.family("modmux_answer_seconds", "histogram", "Time from a client's request to its answer.");
   out.sample("", status.answer_time);

@@ -86,6 +86,13 @@ interface Bus {
   slaves: Slave[];
 }
 
+interface SerialMaster {
+  id: number;
+  port: string;
+  state: string;
+  problem: string | null;
+}
+
 interface ModbusClient {
   id: number;
   address: string;
@@ -121,6 +128,7 @@ interface Status {
   drops: Counts;
   buses: Bus[];
   clients: ModbusClient[];
+  serial_masters: SerialMaster[];
 }
 
 interface Past {

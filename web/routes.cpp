@@ -96,6 +96,7 @@ Response Routes::route(const Target& target) {
   path = path.subspan(2);
   if (path[0] == "devices") return devices(path.subspan(1));
   if (path.size() == 3 && path[0] == "buses") return bus(path[1], path[2], target);
+  if (path.size() == 3 && path[0] == "serial-masters") return serial_master(path[1], path[2], target);
   if (path.size() == 5 && path[0] == "buses" && path[2] == "slaves" && path[4] == "registers")
     return registers(path[1], path[3]);
   if (path.size() == 1 && path[0] == "status") return json_response(status_json(source_.status(), history_, version_));
@@ -131,6 +132,14 @@ Response Routes::bus(const std::string& name, std::string_view resource, const T
   if (!traffic) return not_found("bus", name);
   if (resource == "traffic") return traffic_response(*traffic, target.parameter("after").value_or("0"));
   return capture_response(*traffic, name);
+}
+
+Response Routes::serial_master(const std::string& id, std::string_view resource, const Target& target) {
+  if (resource != "traffic" && resource != "traffic.pcapng") return no_route();
+  const auto traffic = source_.traffic_of_serial_master(static_cast<std::uint64_t>(parse_integer(id).value_or(0)));
+  if (!traffic) return error_response(404, fmt::format("no serial master has the id '{}'", id));
+  if (resource == "traffic") return traffic_response(*traffic, target.parameter("after").value_or("0"));
+  return capture_response(*traffic, "serial-master-" + id);
 }
 
 Response Routes::registers(const std::string& bus, std::string_view slave) {

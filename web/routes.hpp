@@ -19,6 +19,7 @@ class Routes {
 
   Response route(const Target& target);
   Response devices(Path path);
+  Response serial_master(const std::string& id, std::string_view resource, const Target& target);
   Response registers(const std::string& bus, std::string_view slave);
   Response bus(const std::string& name, std::string_view resource, const Target& target);
 

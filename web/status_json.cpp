@@ -79,6 +79,15 @@ json::array clients_json(const Status& status, const History& history) {
   return clients;
 }
 
+json::array serial_masters_json(const Status& status) {
+  json::array masters;
+  for (const SerialMasterStatus& master : status.serial_masters) {
+    masters.push_back(json::object{
+        {"id", master.id}, {"port", master.port}, {"state", master.state}, {"problem", text_or_null(master.problem)}});
+  }
+  return masters;
+}
+
 json::value mqtt_json(const std::optional<MqttStatus>& mqtt) {
   if (!mqtt) return nullptr;
   return json::object{
@@ -106,6 +115,7 @@ json::object status_json(const Status& status, const History& history, std::stri
           {"dropped_log_lines", status.dropped_log_lines},
           {"mqtt", mqtt_json(status.mqtt)},
           {"buses", std::move(buses)},
+          {"serial_masters", serial_masters_json(status)},
           {"clients", clients_json(status, history)}};
 }
 

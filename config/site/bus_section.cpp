@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <limits>
+
 #include "config/profile/habit_keys.hpp"
 #include "config/site/link_keys.hpp"
 #include "config/site/tls_section.hpp"
@@ -10,6 +12,7 @@ namespace modmux {
 namespace {
 
 constexpr std::size_t max_buses = 256;
+constexpr std::size_t longest_registration = 64;
 
 void read_tls(Section& section, LinkSettings& link) {
   if (link.kind == LinkKind::tls) section.require({"tls"});
@@ -18,11 +21,28 @@ void read_tls(Section& section, LinkSettings& link) {
   if (link.tls && link.kind != LinkKind::tls) section.complain("tls", R"(needs a `port` such as "tls://HOST:802")");
 }
 
+Registration read_registration(Section& section) {
+  const auto text = section.name("registration");
+  const auto digits = section.name("registration_hex", 2 * longest_registration);
+  if (!digits) return {text.value_or("")};
+  if (text) section.complain("registration_hex", "a box has either this or `registration`; remove one");
+  Registration raw{"", false};
+  for (std::size_t at = 0; at < digits->size(); at += 2) {
+    const std::string pair = digits->substr(at, 2);
+    if (pair.size() < 2 || pair.find_first_not_of("0123456789abcdefABCDEF") != std::string::npos) {
+      section.complain("registration_hex", R"(must be two hexadecimal digits for each byte, such as "02B04C0100A7")");
+      break;
+    }
+    raw.bytes.push_back(static_cast<char>(std::stoi(pair, nullptr, 16)));
+  }
+  return raw;
+}
+
 void read_dial_in(Section& section, BusSettings& bus) {
   const bool accepts = section.flag("accept").value_or(false);
-  const auto registration = section.name("registration");
+  const Registration registration = read_registration(section);
   bus.allow = read_allow_list(section);
-  for (const char* key : {"registration", "allow"}) {
+  for (const char* key : {"registration", "registration_hex", "allow"}) {
     if (!accepts && section.has(key)) section.complain(key, "is for a box that dials in; add `accept = true`");
   }
   if (!accepts) return;
@@ -33,7 +53,7 @@ void read_dial_in(Section& section, BusSettings& bus) {
   const auto address = parse_endpoint(bus.link.port.substr(bus.link.port.find("://") + 3));
   if (!address)
     return section.complain("port", "with `accept`, this is where to listen: use an address such as 0.0.0.0");
-  bus.link.dial_in = {*address, registration.value_or("")};
+  bus.link.dial_in = {*address, registration};
 }
 
 // Boxes at one address are told apart by what they send first.
@@ -43,8 +63,10 @@ void check_dial_in_against(const BusSettings& other, const DialInSettings& own, 
   if (own.address != theirs.address) {
     section.complain("port",
                      fmt::format("overlaps that of bus '{}'; use the same address, or another port", other.name));
-  } else if (own.registration.empty() || theirs.registration.empty() || own.registration == theirs.registration) {
-    section.complain("registration", fmt::format("bus '{}' listens there too, so each needs its own", other.name));
+  } else if (own.registration.bytes.empty() || theirs.registration.bytes.empty() ||
+             own.registration.bytes == theirs.registration.bytes) {
+    section.complain(own.registration.is_text ? "registration" : "registration_hex",
+                     fmt::format("bus '{}' listens there too, so each needs its own", other.name));
   }
 }
 
@@ -81,6 +103,9 @@ void read_bus(Section& section, Settings& settings) {
   BusSettings bus{section.name("name").value_or(""), read_link(section), section.place("port")};
   read_tls(section, bus.link);
   read_dial_in(section, bus);
+  bus.link.logger = section.integer("logger", 1, std::numeric_limits<std::uint32_t>::max());
+  if (bus.link.logger && bus.link.framing != &solarman_framing)
+    section.complain("logger", R"(is the serial number of a stick at "solarman://HOST:8899"; remove the key)");
   SharedKeys::read(section).apply_to(bus.defaults);
   bus.echo = read_echo(section);
   bus.passthrough = section.flag("passthrough").value_or(false);

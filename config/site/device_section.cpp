@@ -81,7 +81,7 @@ void DeviceReader::read(Section& section) {
     section.complain("name", fmt::format("another device is named '{}'; choose another name", device.name));
   }
   const auto bus = read_bus_name(section);
-  const auto slave = section.integer("slave", bus ? settings_.buses[*bus].link.lowest_slave() : 1, 255);
+  const auto slave = section.integer("slave", 0, 255);
   device.bus = bus.value_or(0);
   device.slave = low_byte(slave.value_or(0));
 
@@ -99,7 +99,26 @@ void DeviceReader::read(Section& section) {
   read_sunspec(section, keys, device);
   device.windows = read_windows(section);
   device.access = read_access(section, nullptr);
+  if (bus && slave) check_address_zero(section, device);
   settings_.devices.push_back(std::move(device));
+}
+
+// On a serial line, the other slaves take a write to address 0 for a broadcast.
+void DeviceReader::check_address_zero(Section& section, const DeviceEntry& device) const {
+  const BusSettings& bus = settings_.buses[device.bus];
+  if (!bus.link.reaches_all_at_address_zero()) return;
+  if (device.slave == broadcast_address && bus.broadcast)
+    section.complain("slave", "0 is the broadcast address on a bus with `broadcast = true`; remove that key");
+  for (const DeviceEntry& other : settings_.devices) {
+    if (other.bus != device.bus || (other.slave == broadcast_address) == (device.slave == broadcast_address)) continue;
+    const DeviceEntry& at_zero = device.slave == broadcast_address ? device : other;
+    const DeviceEntry& guarded = device.slave == broadcast_address ? other : device;
+    if (!guarded.access.read_only || (at_zero.access.read_only && at_zero.access.writable.empty())) continue;
+    return section.complain(
+        "slave",
+        fmt::format("a write to '{0}' at address 0 would reach '{1}' too, which is read_only; make '{0}' read_only",
+                    at_zero.name, guarded.name));
+  }
 }
 
 std::optional<std::size_t> DeviceReader::read_bus_name(Section& section) const {
@@ -137,6 +156,9 @@ void DeviceReader::read_device_keys(Section& section, DeviceKeys& keys) {
   keys.shared.habits.quirks |= shared.habits.quirks;
   merge("settle", keys.settle, section.duration("settle", 0s, 1min));
   merge("probe", keys.probe, read_probe(section));
+  merge("write_function", keys.write_function,
+        section.choice<std::uint8_t>("write_function",
+                                     {{"6", function::write_register}, {"16", function::write_registers}}));
   if (const auto name = section.name("profile", 255)) {
     merge("profile", keys.profile, std::optional(profiles_.load(*name, section.place("profile"), section.problems())));
   }
@@ -208,6 +230,7 @@ void DeviceReader::finish() {
     keys.shared.apply_to(device);
     device.settle = keys.settle.value_or(device.settle);
     if (keys.probe) device.probe = keys.probe;
+    device.write_function = keys.write_function;
     device.max_age = keys.max_age;
     device.blocks = std::move(keys.blocks);
     bus.devices.push_back(std::move(device));

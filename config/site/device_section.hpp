@@ -26,11 +26,13 @@ class DeviceReader {
     std::optional<Duration> poll;  // zero for "off"
     std::optional<Duration> max_age;
     std::optional<Range> probe;
+    std::optional<std::uint8_t> write_function;
     std::optional<std::shared_ptr<const Profile>> profile;  // null if it did not load
     std::vector<CacheBlock> blocks;
   };
 
   std::optional<std::size_t> read_bus_name(Section& section) const;
+  void check_address_zero(Section& section, const DeviceEntry& device) const;
   void read_device_keys(Section& section, DeviceKeys& keys);
   void read_sunspec(Section& section, const DeviceKeys& keys, DeviceEntry& device);
   void claim_unit(Section& section, std::string_view key, unsigned unit, const DeviceEntry& device);

@@ -20,12 +20,12 @@ void read_port(Section& section, LinkSettings& link) {
   link.port = section.name("port", 255).value_or("");
   const std::size_t scheme_end = link.port.find("://");
   if (scheme_end == std::string::npos) return check_for_missing_scheme(section, link.port);
-  const auto* protocol = std::ranges::find(network_protocols, link.port.substr(0, scheme_end), &Protocol::name);
+  const auto* protocol = std::ranges::find(bus_protocols, link.port.substr(0, scheme_end), &Protocol::name);
   const auto remote = parse_host_and_port(link.port.substr(scheme_end + 3));
-  if (protocol == network_protocols.end() || !remote || remote->host.empty()) {
+  if (protocol == bus_protocols.end() || !remote || remote->host.empty()) {
     std::string forms = "a device path";
-    for (const Protocol& each : network_protocols)
-      forms += fmt::format("{} \"{}://HOST:PORT\"", &each == &network_protocols.back() ? " or" : ",", each.name);
+    for (const Protocol& each : bus_protocols)
+      forms += fmt::format("{} \"{}://HOST:PORT\"", &each == &bus_protocols.back() ? " or" : ",", each.name);
     return section.complain("port", "must be " + forms);
   }
   link.kind = protocol->link;

@@ -107,6 +107,16 @@ void read_security(Section& section, const std::vector<std::string>& device_name
     section.complain("writable", "with roles, other certificates only read; move it into a role");
 }
 
+std::optional<AnswerLimit> read_answer_limit(Section& section, const ListenerSettings& listener) {
+  // A libmodbus master waits for 500 ms, and its adapter takes some of that.
+  constexpr Duration for_a_serial_master = 400ms;
+  const auto within = section.duration("answer_within", 1ms, 10min);
+  if (within && listener.framing().has_transaction_id)
+    section.complain("answer_within", "a client with transaction ids can tell a late answer itself; remove the key");
+  if (within) return AnswerLimit{*within};
+  return listener.is_serial() ? std::optional(AnswerLimit{for_a_serial_master, true}) : std::nullopt;
+}
+
 void check_sunspec_units(Section& section, const Settings& settings, const ListenerSettings& listener) {
   std::map<std::uint8_t, const DeviceEntry*> views;
   for (std::size_t index = 0; index < settings.devices.size(); ++index) {
@@ -157,6 +167,7 @@ void read_listener(Section& section, Settings& settings) {
   listener.in_order = section.flag("in_order").value_or(true);
   if (!listener.in_order && !listener.framing().has_transaction_id)
     section.complain("in_order", "without transaction ids, only their order says what answers are for; remove the key");
+  listener.answer_limit = read_answer_limit(section, listener);
   read_own_units(section, settings, listener);
   if (has_place) settings.listeners.push_back(std::move(listener));
 }

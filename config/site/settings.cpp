@@ -28,6 +28,16 @@ DeviceSettings BusSettings::device(std::uint8_t address) const {
   return settings;
 }
 
+Duration BusSettings::longest_timeout() const {
+  Duration longest = defaults.timeout;
+  for (const DeviceSettings& each : devices) longest = std::max(longest, each.timeout);
+  return longest;
+}
+
+bool BusSettings::is_broadcast_address(std::uint8_t address) const {
+  return address == broadcast_address && std::ranges::count(devices, address, &DeviceSettings::address) == 0;
+}
+
 const DeviceEntry* Settings::entry_named(std::string_view name) const {
   const auto found = std::ranges::find(devices, name, &DeviceEntry::name);
   return found == devices.end() ? nullptr : &*found;

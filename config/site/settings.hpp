@@ -44,10 +44,18 @@ struct GpioPin {
   bool operator==(const GpioPin&) const = default;
 };
 
+// What a box that dials in sends first.
+struct Registration {
+  std::string bytes;  // Empty if it sends nothing.
+  bool is_text = true;
+
+  bool operator==(const Registration&) const = default;
+};
+
 // Where a box connects to the gateway, in place of the gateway to it.
 struct DialInSettings {
   Endpoint address;
-  std::string registration;  // empty if it sends none
+  Registration registration;
   bool operator==(const DialInSettings&) const = default;
 };
 
@@ -63,12 +71,13 @@ struct LinkSettings {
 
   std::optional<Credentials> tls;
   std::optional<DialInSettings> dial_in;
+  std::optional<std::uint32_t> logger;  // The serial number of a Solarman stick.
 
   Duration exchange_time(std::size_t request_pdu_size, std::size_t reply_pdu_size) const {
     return speed.exchange_time(*framing, request_pdu_size, reply_pdu_size);
   }
-  // On a serial line, 0 is the broadcast address.
-  unsigned lowest_slave() const { return framing->has_transaction_id ? 0 : 1; }
+  // Whether every slave takes a write to address 0 for a broadcast. Behind a gateway it is a unit id like any other.
+  bool reaches_all_at_address_zero() const { return !framing->has_transaction_id; }
   bool is_remote() const { return kind != LinkKind::serial; }
   bool can_be_overheard() const { return !framing->has_transaction_id && kind != LinkKind::udp; }
   // Whether both lead to the same devices. That is what makes a bus the same one after a reload.
@@ -84,6 +93,13 @@ struct Role {
   Access access;
 };
 
+// How long a client without transaction ids waits. It would take a later answer for that of its next request.
+struct AnswerLimit {
+  Duration within{};
+  // The default knows nothing of the client, so it lets a slow device's answer pass, as a cable would.
+  bool is_only_for_delayed_answers = false;
+};
+
 struct ListenerSettings {
   Endpoint address;
   Place place;
@@ -95,6 +111,7 @@ struct ListenerSettings {
   Priority priority = Priority::normal;
   bool has_wrong_lengths = false;
   bool in_order = true;
+  std::optional<AnswerLimit> answer_limit;
   // Its own unit ids, in place of the common ones: indexes into the devices, and into the buses.
   std::map<std::uint8_t, std::size_t> units;
   std::optional<std::size_t> bus;
@@ -137,6 +154,7 @@ struct DeviceSettings {
   Habits habits;
   Duration settle{};
   std::optional<Range> probe;
+  std::optional<std::uint8_t> write_function;  // The only one with which it takes writes of registers.
   std::shared_ptr<const Profile> profile;
   std::optional<Duration> poll;
   std::optional<Duration> max_age;
@@ -165,6 +183,9 @@ struct BusSettings {
 
   // The configured device, or else the defaults at that address.
   DeviceSettings device(std::uint8_t address) const;
+  Duration longest_timeout() const;
+  // Whether nobody answers at that address.
+  bool is_broadcast_address(std::uint8_t address) const;
 };
 
 // Clients' `range` is the device's `target`.

@@ -67,7 +67,8 @@ std::vector<std::string> warnings_about(const Settings& settings) {
   warn_of_listeners(settings, warnings);
   for (const BusSettings& bus : settings.buses) {
     const auto& dial_in = bus.link.dial_in;
-    if (!dial_in || bus.allow || !dial_in->registration.empty() || dial_in->address.address.is_loopback()) continue;
+    if (!dial_in || bus.allow || !dial_in->registration.bytes.empty() || dial_in->address.address.is_loopback())
+      continue;
     warnings.push_back(
         fmt::format("whoever connects to bus {} takes the place of its box; add `registration` or `allow`", bus.name));
   }

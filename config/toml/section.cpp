@@ -185,6 +185,7 @@ std::optional<std::size_t> Section::choice_in(const Node& node, std::string_view
                                               const std::vector<std::string>& names) {
   std::string word(trimmed(node.string));
   if (node.kind == Node::boolean) word = node.number != 0 ? "true" : "false";
+  if (node.kind == Node::integer) word = fmt::format("{:.0f}", node.number);
   const auto found = std::ranges::find(names, lower_case(word), lower_case);
   if (found != names.end()) return static_cast<std::size_t>(found - names.begin());
   complain(key,

@@ -16,6 +16,7 @@ struct BusEvent {
   Kind kind;
   Destination slave;
   Outcome outcome;
+  std::optional<Range> written;  // Of a change on a bus that only listens, if that is known.
 };
 
 // The exchange on the line: a job's request, or a probe before it.

@@ -25,7 +25,7 @@ std::string_view purpose_of(const Job& job) {
 Bus::Bus(BusSettings settings)
     : settings_(std::move(settings)),
       health_(settings_),
-      traffic_(settings_),
+      traffic_("bus", settings_.name),
       master_(master_for(settings_, health_.ledgers, traffic_)),
       link_(settings_),
       backlog_(settings_, health_, events_, wake) {
@@ -38,7 +38,8 @@ void Bus::set_up_tap() {
 }
 
 void Bus::reconfigure(BusSettings settings) {
-  if (settings.link != settings_.link && !settings.link.dial_in) link_.reopen();
+  // A reload may have mended what the far end objected to, so there is no backing off from that any longer.
+  if ((settings.link != settings_.link || link_.is_backing_off()) && !settings.link.dial_in) link_.reopen();
   settings_ = std::move(settings);
   health_.reconfigure();
   set_up_tap();
@@ -115,14 +116,14 @@ void Bus::link_opened(Time now) {
   line_wanted_since_ = never;
 }
 
-void Bus::link_lost(const std::string& why, Time now, bool was_turned_away) {
+void Bus::link_lost(const std::string& why, Time now, LinkState::Loss loss) {
   master_->end_of_input(now);
   take_line_events(now);
   master_->reset(now);
   // Some servers hang up on a request that they dislike, so that is the request's miss and not the port's.
   const bool blames_request = backlog_.on_line && !backlog_.on_line->job.broadcast && !draining_ &&
-                              settings_.link.is_remote() && !was_turned_away;
-  const bool was_closing = link_.lost(why, blames_request, now);
+                              settings_.link.is_remote() && loss != LinkState::Loss::turned_away;
+  const bool was_closing = link_.lost(why, blames_request ? LinkState::Loss::over_a_request : loss, now);
   if (blames_request && was_closing && is_pure_read(backlog_.on_line->job.request)) {
     backlog_.scheduler.push(end_exchange(true, now).job);
   } else if (blames_request) {
@@ -139,7 +140,7 @@ void Bus::link_lost(const std::string& why, Time now, bool was_turned_away) {
 
 std::vector<BusEvent> Bus::collect(Time now) {
   take_line_events(now);
-  const bool is_port_waiting = link_.is_in_connect_delay(now);
+  const bool is_port_waiting = link_.phase() != LinkState::up || link_.is_in_connect_delay(now);
   backlog_.expire(is_jammed_        ? Failure::line_jammed
                   : is_port_waiting ? std::optional(Failure::port_down)
                                     : std::nullopt,
@@ -167,10 +168,11 @@ Job* Bus::next_job(Time now) {
 bool Bus::is_link_ready(Time now) {
   if (link_.phase() == LinkState::up && master_->is_broken()) {
     const bool over_a_request = has_asked_ && link_.has_answered();
-    link_.lost("the stream from " + settings_.link.port + " is not in step, or not Modbus TCP", over_a_request, now);
+    link_.lost("the stream from " + settings_.link.port + " is not in step, or not Modbus TCP",
+               over_a_request ? LinkState::Loss::over_a_request : LinkState::Loss::plain, now);
     if (link_.phase() == LinkState::down) backlog_.withdraw(any_job, Failure::port_down, now);
   }
-  actions_.open = link_.take_order_to_open(now) || actions_.open;
+  actions_.open = link_.take_order_to_open(queued() > 0, now) || actions_.open;
   actions_.wake = link_.deadline();
   if (link_.became_overdue(now)) backlog_.withdraw(any_job, Failure::port_down, now);
   if (link_.phase() != LinkState::up || tap_) return false;
@@ -222,7 +224,7 @@ const Job* Bus::start(JobId id, Time now) {
     return nullptr;
   }
   Step step = Send{now};
-  if (!job.broadcast && last_echo_probe_.job != id && master_->echo_could_mislead(job.slave, job.request)) {
+  if (!job.broadcast && last_echo_probe_.job != id && master_->needs_a_read_first(job.slave, job.request)) {
     step = probe_for_echo(health_[job.slave].settings(), job.request);
   } else if (!job.broadcast) {
     step = health_.next_step(job.slave, {job.request, job.submitted, job.deadline, job.is_cacheable}, now);
@@ -288,7 +290,7 @@ void Bus::take_line_events(Time now) {
     if (event.ends_exchange()) {
       conclude(event, now);
     } else if (event.kind == LineEvent::foreign_write) {
-      note_foreign_write(event.slave, now);
+      note_foreign_write(event.slave, std::nullopt, now);
     } else if (health_.ledgers.find(event.slave) != nullptr) {
       const bool was_offline = health_[event.slave].is_offline();
       health_[event.slave].note_stray(event,
@@ -299,7 +301,7 @@ void Bus::take_line_events(Time now) {
 }
 
 void Bus::take_overheard(Tap::Event event, Time now) {
-  if (event.kind == Tap::Event::change) return note_foreign_write(event.slave, now);
+  if (event.kind == Tap::Event::change) return note_foreign_write(event.slave, event.written, now);
   DeviceHealth& device = health_[event.slave];
   if (event.kind == Tap::Event::miss) return device.note_overheard_miss();
   const bool was_offline = device.is_offline();
@@ -313,11 +315,11 @@ void Bus::take_overheard(Tap::Event event, Time now) {
        {.request = std::move(event.request), .reply = std::move(event.reply_pdu), .sent = event.sent, .now = now}});
 }
 
-void Bus::note_foreign_write(std::uint8_t slave, Time now) {
+void Bus::note_foreign_write(std::uint8_t slave, std::optional<Range> written, Time now) {
   for (auto& [address, device] : health_.devices()) {
     if (slave == address || slave == broadcast_address) device.late_replies.note_change(now, false);
   }
-  events_.push_back({BusEvent::changed, slave == broadcast_address ? Destination{} : slave});
+  events_.push_back({BusEvent::changed, slave == broadcast_address ? Destination{} : slave, {}, written});
 }
 
 // A frame may have ended the doubt that holds a job, and shows that a job which has missed is now likely to work.
@@ -392,6 +394,7 @@ Outcome* Bus::continue_job(OnLine& ended, const LineEvent& event, Time now) {
       Outcome& outcome =
           backlog_.finish(job, event.reply, exception ? std::optional(Failure::exception) : std::nullopt, now);
       outcome.is_certain = has_replied && is_certain;
+      outcome.exchange_time = now - ended.sending.began + device.settings().gap;
       return &outcome;
     }
     if (has_failed || !is_read) return &backlog_.fail(job, has_failed ? Failure::timeout : Failure::reply_owed, now);

@@ -51,8 +51,7 @@ class Bus {
 
   void hear(ByteView bytes, Time now) { tap_ ? tap_->hear(bytes, now) : master_->hear(bytes, now); }
   void link_opened(Time now);
-  // `was_turned_away`: the far end refused the connection, whatever was asked.
-  void link_lost(const std::string& why, Time now, bool was_turned_away = false);
+  void link_lost(const std::string& why, Time now, LinkState::Loss loss = LinkState::Loss::plain);
 
   std::vector<BusEvent> collect(Time now);
   bool has_events() const { return !events_.empty(); }
@@ -100,7 +99,7 @@ class Bus {
 
   void take_line_events(Time now);
   void take_overheard(Tap::Event event, Time now);
-  void note_foreign_write(std::uint8_t slave, Time now);
+  void note_foreign_write(std::uint8_t slave, std::optional<Range> written, Time now);
   void note_frame(std::uint8_t slave, bool was_offline, Time now);
   OnLine end_exchange(bool was_answered, Time now);
   void conclude(const LineEvent& event, Time now);

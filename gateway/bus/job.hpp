@@ -61,6 +61,7 @@ struct Outcome {
   Time now;
   bool was_withdrawn = false;  // Nobody wants it any more.
   bool is_certain = false;     // The reply is the device's, and cannot be another request's.
+  Duration exchange_time{};    // Of the exchange that brought the reply.
 };
 
 }  // namespace modmux

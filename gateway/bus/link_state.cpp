@@ -6,8 +6,12 @@ namespace modmux {
 namespace {
 
 constexpr Duration retry_interval = 500ms;
-// Beyond the 3 s after which connecting fails with a cause of its own.
-constexpr Duration longest_wait_for_opening = 3500ms;
+// A TLS handshake a minute comes to a few megabytes a day, which a metered link can bear.
+constexpr Duration longest_back_off = 1min;
+// A connection that lasts this long without a reply was closed for being idle, and not turned away.
+constexpr Duration idle_connection_life = 10s;
+// Connecting fails with a cause of its own after this time or the bus's timeout, whichever is longer.
+constexpr Duration usual_connect_timeout = 3s;
 constexpr unsigned silent_exchanges_until_stall = 3;
 // Doubles while reopening brings nothing, since a whole site may simply be dark for the night.
 constexpr Duration first_stall_time = 3s;
@@ -16,12 +20,14 @@ constexpr unsigned most_doublings = 5;
 
 }  // namespace
 
-bool LinkState::take_order_to_open(Time now) {
-  if (now < open_at_ || is_being_opened_) return false;
+bool LinkState::take_order_to_open(bool does_a_request_wait, Time now) {
+  const bool is_due = now >= open_at_ || (phase_ == opening && does_a_request_wait);
+  if (!is_due || is_being_opened_) return false;
   open_at_ = never;
   is_being_opened_ = true;
   // A box that has hung up may be back at once, but nothing says when one will first dial in.
-  overdue_at_ = bus_.link.dial_in && !was_up_ ? now : now + longest_wait_for_opening;
+  const Duration patience = std::max(usual_connect_timeout, bus_.link.is_remote() ? bus_.longest_timeout() : 0s);
+  overdue_at_ = bus_.link.dial_in && !was_up_ ? now : now + patience + retry_interval;
   // Requests wait through a deliberate reopening, but are refused at once while the port is known to be down.
   if (phase_ == up) phase_ = opening;
   return true;
@@ -61,17 +67,30 @@ void LinkState::opened(Time now) {
   silent_exchanges_ = 0;
 }
 
-bool LinkState::lost(const std::string& why, bool over_a_request, Time now) {
+Duration LinkState::back_off() {
+  const Duration delay = retry_interval * (1 << wasted_connections_);
+  if (delay < longest_back_off) ++wasted_connections_;
+  return std::min(delay, longest_back_off);
+}
+
+bool LinkState::lost(const std::string& why, Loss loss, Time now) {
+  const bool over_a_request = loss == Loss::over_a_request;
+  const bool was_fruitless =
+      phase_ == up && last_sign_of_life_ == opened_at_ && now - opened_at_ < idle_connection_life;
+  const bool was_wasted = bus_.link.is_remote() && !bus_.link.dial_in && (was_fruitless || loss == Loss::turned_away);
+  if (phase_ == up && !was_wasted) wasted_connections_ = 0;
   const bool was_closing = phase_ == up && closing_.closed(over_a_request, now);
   is_being_opened_ = false;
   overdue_at_ = never;
   // Servers hang up on idle connections; that is no outage unless connecting again fails.
   const bool has_worked =
-      over_a_request || bus_.link.dial_in || now - opened_at_ >= retry_interval || last_sign_of_life_ > opened_at_;
+      loss != Loss::turned_away &&
+      (over_a_request || bus_.link.dial_in || now - opened_at_ >= retry_interval || last_sign_of_life_ > opened_at_);
   if (phase_ == up && bus_.link.is_remote() && has_worked) {
     log::debug("bus {}: {}; connecting again", bus_.name, why);
     phase_ = opening;
-    open_at_ = now;
+    // A request that comes meanwhile does not wait for the end of this delay.
+    open_at_ = was_wasted ? now + back_off() : now;
     return was_closing;
   }
   const bool is_news = phase_ == down ? why != problem_ : !flapping_ || has_worked;
@@ -80,7 +99,7 @@ bool LinkState::lost(const std::string& why, bool over_a_request, Time now) {
   phase_ = down;
   has_answered_ = false;
   problem_ = why;
-  open_at_ = now + retry_interval;
+  open_at_ = now + (was_wasted ? back_off() : retry_interval);
   return false;
 }
 

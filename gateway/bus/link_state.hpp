@@ -9,6 +9,11 @@ namespace modmux {
 class LinkState {
  public:
   enum Phase { opening, up, down };
+  enum class Loss {
+    plain,
+    over_a_request,  // The far end is there, and the next request may fare better.
+    turned_away,     // The far end took the connection, and then refused it whatever was asked.
+  };
 
   explicit LinkState(const BusSettings& bus) : bus_(bus) {}
 
@@ -21,16 +26,16 @@ class LinkState {
   // The link is down while an opening takes too long, though that may still succeed. True as that begins.
   bool became_overdue(Time now);
   // Whether to open the port now. The answer must then come to opened() or lost().
-  bool take_order_to_open(Time now);
+  bool take_order_to_open(bool does_a_request_wait, Time now);
   void opened(Time now);
-  // `over_a_request`: the far end is there, and the next request may fare better.
   // True if the far end turns out to close after each reply, and would have done so whatever was asked.
-  bool lost(const std::string& why, bool over_a_request, Time now);
+  bool lost(const std::string& why, Loss loss, Time now);
   // When an open link may be sent on.
   Time ready_at(bool for_write) const {
     return std::max(opened_at_ + bus_.connect_delay, closing_.ready_at(for_write));
   }
   bool is_in_connect_delay(Time now) const { return now < opened_at_ + bus_.connect_delay; }
+  bool is_backing_off() const { return phase_ != up && !is_being_opened_ && wasted_connections_ > 0; }
   bool has_answered() const { return has_answered_; }
 
   // Also after an opening that is under way, which may have been with other settings.
@@ -45,6 +50,7 @@ class LinkState {
 
  private:
   void log_up() const;
+  Duration back_off();
 
   const BusSettings& bus_;
   Phase phase_ = opening;
@@ -59,6 +65,7 @@ class LinkState {
   std::uint64_t reopens_ = 0;
   Time opened_at_ = long_ago;
   Time last_sign_of_life_ = long_ago;
+  unsigned wasted_connections_ = 0;  // In a row, that ended soon and without a reply.
   unsigned silent_exchanges_ = 0;
   unsigned fruitless_reopens_ = 0;
   unsigned doubtful_reopens_ = 0;

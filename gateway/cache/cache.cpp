@@ -81,7 +81,20 @@ bool Cache::store(const SharedReading& reading) {
   settle_pending_ = false;
   if (reading->asked < settled_at_) return false;
   if (policy_.touches(reading->range)) readings_.add(reading);
+  for (const auto& [written, settled] : unsettled_) {
+    if (reading->asked < settled) readings_.remove(written);
+  }
   return true;
+}
+
+void Cache::note_overheard_write(Range written, Time now) {
+  // A master that writes ever new ranges clears the whole cache now and then.
+  if (unsettled_.size() == max_unsettled_ranges && !unsettled_.contains(written)) {
+    unsettled_.clear();
+    note_write(true, now);
+  }
+  unsettled_[written] = now + settle_;
+  readings_.remove(written);
 }
 
 void Cache::note_write(bool acknowledged, Time now) {

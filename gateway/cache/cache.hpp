@@ -25,6 +25,7 @@ struct Refresh {
 class Cache {
  public:
   static constexpr std::size_t max_readings = 128;
+  static constexpr std::size_t max_unsettled_ranges = 64;
 
   struct Lookup {
     std::optional<CacheBlock> rule;  // none if the range may not be cached
@@ -53,6 +54,7 @@ class Cache {
 
   // Without an acknowledgement the device may act on the write at any time until it next answers.
   void note_write(bool acknowledged, Time now);
+  void note_overheard_write(Range written, Time now);
   // Another device may have taken its place.
   void note_outage();
 
@@ -68,6 +70,7 @@ class Cache {
   Time written_at_ = long_ago;
   Time settled_at_ = long_ago;
   bool settle_pending_ = false;
+  std::map<Range, Time> unsettled_;  // The ranges of overheard writes, and from when a read shows their new values.
 };
 
 }  // namespace modmux

@@ -12,6 +12,8 @@ class ReadingStore {
 
   // Readings must be added in the order of their asking. When it is full, the oldest of the smallest goes.
   void add(SharedReading reading);
+  // Keeps what the readings hold on either side of `range`.
+  void remove(Range range);
   void clear() { readings_.clear(); }
 
   // The newest that holds all of `range`, or null.

@@ -48,6 +48,8 @@ struct LineOptions {
   std::optional<std::string> ca;
   bool accept = false;
   std::optional<std::string> registration;
+  std::optional<std::string> registration_hex;
+  std::optional<std::string> logger;
   std::optional<std::string> direction;
   std::optional<std::string> gpio;
   std::optional<std::string> gpio_chip;

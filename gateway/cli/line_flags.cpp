@@ -23,6 +23,7 @@ std::optional<BusSettings> bus_from(const LineOptions& options, Problems& proble
                      toml_line("direction", options.direction) + toml_line("gpio", options.gpio) +
                      toml_line("gpio_chip", options.gpio_chip) + toml_line("timeout", options.timeout) +
                      toml_line("registration", options.registration) +
+                     toml_line("registration_hex", options.registration_hex) + toml_line("logger", options.logger) +
                      fmt::format("quirks = [{}]\naccept = {}\n", quirks, options.accept);
   if (options.port.starts_with("tls://") || options.certificate || options.key || options.ca)
     toml += "[bus.tls]\n" + toml_line("certificate", options.certificate) + toml_line("key", options.key) +
@@ -44,8 +45,8 @@ unsigned number_from(const char* flag, const std::string& text, unsigned least, 
   return least;
 }
 
-std::uint8_t slave_from(const std::string& text, const std::optional<BusSettings>& bus, Problems& problems) {
-  return low_byte(number_from("--slave", text, bus ? bus->link.lowest_slave() : 0, 255, problems));
+std::uint8_t slave_from(const std::string& text, Problems& problems) {
+  return low_byte(number_from("--slave", text, 0, 255, problems));
 }
 
 }  // namespace modmux::cli

@@ -12,6 +12,6 @@ namespace modmux::cli {
 std::optional<BusSettings> bus_from(const LineOptions& options, Problems& problems);
 
 unsigned number_from(const char* flag, const std::string& text, unsigned least, unsigned most, Problems& problems);
-std::uint8_t slave_from(const std::string& text, const std::optional<BusSettings>& bus, Problems& problems);
+std::uint8_t slave_from(const std::string& text, Problems& problems);
 
 }  // namespace modmux::cli

@@ -87,6 +87,8 @@ void add_line_flags(CLI::App& command, LineOptions& line, const std::string& tim
   command.add_option("--ca", line.ca, "Who has signed the other side's")->type_name("FILE");
   command.add_flag("--accept", line.accept, "Listen at the port's address for a box that dials in");
   command.add_option("--registration", line.registration, "What that box sends first")->type_name("TEXT");
+  command.add_option("--registration-hex", line.registration_hex, "The same, as hexadecimal digits")->type_name("HEX");
+  command.add_option("--logger", line.logger, "The serial number of a solarman:// stick [learned]")->type_name("N");
   command.add_option("--timeout", line.timeout, timeout_help)->type_name("TIME");
   command.add_option("--quirks", line.quirks, "How the device bends the protocol, such as swapped-crc")
       ->type_name("LIST")

@@ -121,7 +121,7 @@ class Readout {
 int read(const ReadOptions& options) {
   Problems problems;
   const auto bus = bus_from(options.line, problems);
-  const std::uint8_t slave = slave_from(options.slave, bus, problems);
+  const std::uint8_t slave = slave_from(options.slave, problems);
   const auto range = options.start ? std::optional(range_from(options, problems)) : std::nullopt;
   const auto named =
       options.profile ? ProfileLibrary().load(*options.profile, {.key = "--profile"}, problems) : nullptr;

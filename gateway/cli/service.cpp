@@ -49,7 +49,7 @@ OpenLinks Service::try_serial_ports(const Settings& settings, Problems& problems
   std::vector<std::unique_ptr<Opening>> openings;
   std::size_t ended = 0;
   const auto try_port = [&](const LinkSettings& port, const Place& place) {
-    openings.push_back(open_link(loop_, port, [&](std::unique_ptr<Link> link, const LinkError& error) {
+    openings.push_back(open_link(loop_, port, 0s, [&](std::unique_ptr<Link> link, const LinkError& error) {
       if (!link && error.needs_a_person()) problems.push_back({place, error.what()});
       links[port.port] = std::move(link);
       if (++ended == openings.size()) loop_.stop();
@@ -180,6 +180,10 @@ std::optional<Registers> Service::registers(const std::string& bus, std::uint8_t
 
 std::optional<Traffic> Service::traffic(const std::string& bus) {
   return ask_loop<std::optional<Traffic>>(loop_, [this, bus] { return gateway_.traffic(bus, Clock::now()); });
+}
+
+std::optional<Traffic> Service::traffic_of_serial_master(std::uint64_t id) {
+  return ask_loop<std::optional<Traffic>>(loop_, [this, id] { return listeners_.traffic_of_serial_master(id); });
 }
 
 }  // namespace modmux

@@ -32,6 +32,7 @@ class Service final : private web::StatusSource {
   Status status() override;
   std::optional<Registers> registers(const std::string& bus, std::uint8_t slave) override;
   std::optional<Traffic> traffic(const std::string& bus) override;
+  std::optional<Traffic> traffic_of_serial_master(std::uint64_t id) override;
 
   EventLoop& loop_;
   Gateway gateway_;

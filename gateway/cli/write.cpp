@@ -82,7 +82,7 @@ void print_outcome(const NamedWrite& write, bool as_json) {
 int write(const WriteOptions& options) {
   Problems problems;
   const auto bus = bus_from(options.line, problems);
-  const std::uint8_t slave = slave_from(options.slave, bus, problems);
+  const std::uint8_t slave = slave_from(options.slave, problems);
   auto profile = options.profile ? ProfileLibrary().load(*options.profile, {.key = "--profile"}, problems) : nullptr;
   if (!problems.empty()) return report(problems);
   return status_of([&] {

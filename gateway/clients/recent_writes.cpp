@@ -26,8 +26,8 @@ Write* RecentWrites::recall(const Endpoint& sender, const Frame& frame, Target t
     return each.sender == sender && each.transaction == frame.transaction && is_for_same_device;
   });
   if (newest == writes_.rend() || !is_copy(*newest, frame)) return nullptr;
-  // An answer that holds data grows old.
-  if (acknowledgement_of(frame.pdu)) newest->last_seen = now;
+  // An answer that holds data grows old, and a sender who keeps trying after an error wants another attempt.
+  if (acknowledgement_of(frame.pdu) && !(newest->answer && exception_in(*newest->answer))) newest->last_seen = now;
   return &*newest;
 }
 

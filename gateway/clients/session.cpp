@@ -10,6 +10,8 @@ namespace {
 constexpr Duration rtu_fragment_lifetime = 2s;
 // Longer than a delayed acknowledgement holds back the second request of a pipeline, and shorter than any timeout.
 constexpr Duration pause_of_giving_up = 60ms;
+// The silence between frames and an adapter's latency are no delay of the gateway's.
+constexpr Duration least_delay = 50ms;
 
 bool has_wrong_length(ByteView stream) {
   Bytes storage;
@@ -23,11 +25,13 @@ bool Session::receive(ByteView bytes, Time now) {
   bool clean = true;
   if (!framing_.has_transaction_id && !input_.empty() && !backlog_since_ && now - last_input_ > rtu_fragment_lifetime) {
     input_.clear();
+    pauses_.clear();
     clean = false;
   }
   // A pause counts until the next request, whatever garbage comes between.
   const bool has_paused = !framing_.has_transaction_id && !backlog_since_ && now - last_input_ > pause_of_giving_up;
   if (input_.empty() && has_paused) had_paused_ = true;
+  if (!input_.empty() && has_paused) pauses_.push_back(input_.size());
   last_input_ = now;
   append(input_, bytes);
   std::size_t used = 0;
@@ -36,11 +40,16 @@ bool Session::receive(ByteView bytes, Time now) {
     const ByteView rest = ByteView(input_).subspan(used);
     const Parsed parsed = framing_.parse_request(rest, storage);
     if (&framing_ == &mbap_framing && parsed.size != rest.size() && has_wrong_length(rest)) has_wrong_length_ = true;
+    if (const auto restart = restart_after(used, parsed.kind)) {
+      used = *restart;
+      had_paused_ = true;
+      clean = false;
+      continue;
+    }
     if (parsed.kind == Parsed::need_more) break;
     if (parsed.kind == Parsed::invalid) {
       // A slave ignores a bad frame. After a bad MBAP header nothing can be trusted to be in step.
       input_ended_ = framing_.has_transaction_id;
-      if (has_paused && used == 0) had_paused_ = true;
       used += parsed.size > 0 ? parsed.size : rest.size();
       clean = false;
       continue;
@@ -49,9 +58,25 @@ bool Session::receive(ByteView bytes, Time now) {
     used += parsed.size;
   }
   drop_front(input_, used);
+  std::erase_if(pauses_, [&](std::size_t pause) { return pause <= used; });
+  for (std::size_t& pause : pauses_) pause -= used;
   if (bytes.size() < read_size) backlog_since_.reset();
   if (!wants_input() && !backlog_since_) backlog_since_ = now;
   return clean;
+}
+
+// A pause ends a fragment such as a serial server's heartbeat, unless it turns out to be part of a request. A slow line
+// pauses within its frames too. Gives where the next request is to be looked for, if not at `used`.
+std::optional<std::size_t> Session::restart_after(std::size_t used, Parsed::Kind found) const {
+  if (found == Parsed::complete) return std::nullopt;
+  Bytes storage;
+  for (const std::size_t pause : pauses_) {
+    if (pause <= used) continue;
+    if (found == Parsed::invalid ||
+        framing_.parse_request(ByteView(input_).subspan(pause), storage).kind == Parsed::complete)
+      return pause;
+  }
+  return std::nullopt;
 }
 
 void Session::receive(const Frame& frame, Time now) {
@@ -73,10 +98,14 @@ void Session::add(const Frame& frame, Time arrived, bool after_a_pause) {
   if (after_a_pause) {
     const bool joins = can_join_last(frame);
     abandon_all_but(joins ? &requests_.back() : nullptr);
-    if (joins) return;
+    if (joins) {
+      requests_.back().awaited_since = arrived;
+      return;
+    }
   }
   const bool may_change = !validate_request(frame.pdu) && !is_pure_read(frame.pdu);
   requests_.push_back({frame.transaction, frame.unit, copy_of(frame.pdu), arrived, may_change});
+  requests_.back().awaited_since = arrived;
 }
 
 void Session::abandon_all_but(const Request* kept) {
@@ -123,10 +152,10 @@ void Session::answer(RequestId id, Served answer, Time now) {
   request->stage = Request::answered;
   request->answer = std::move(answer);
   if (request == requests_.begin()) {
-    put_out(*request);
+    put_out(*request, now);
     requests_.pop_front();
   } else if (!in_order_) {
-    put_out(*request);
+    put_out(*request, now);
     requests_.erase(request);
   }
   for (; !requests_.empty() && requests_.front().stage == Request::answered; requests_.pop_front()) {
@@ -136,11 +165,22 @@ void Session::answer(RequestId id, Served answer, Time now) {
       first.is_repeated = true;
       return;
     }
-    put_out(first);
+    put_out(first, now);
   }
 }
 
-void Session::put_out(const Request& request) {
+bool Session::is_too_late(const Request& request, Time now) const {
+  if (!answer_limit_ || now - request.awaited_since <= answer_limit_->within) return false;
+  return !answer_limit_->is_only_for_delayed_answers ||
+         now - request.awaited_since > request.answer.device_time + least_delay;
+}
+
+void Session::put_out(Request& request, Time now) {
+  // Without this answer, the client would take each later one for that of the request before.
+  if (!request.is_abandoned && !request.answer.pdu.empty() && is_too_late(request, now)) {
+    for (Request& each : requests_) each.is_abandoned = true;
+  }
+  if (request.is_abandoned && !request.answer.failure && !request.answer.pdu.empty()) too_late_.push_back(request);
   if (over_datagrams_) return finished_.push_back(request);
   if (!request.is_abandoned && !request.answer.pdu.empty())
     framing_.append(output_, {request.transaction, request.unit, request.answer.pdu});

@@ -33,13 +33,17 @@ class Session {
     bool is_abandoned = false;  // it gets no answer
     bool is_repeated = false;   // its answer became too old while it was held back
     Served answer;
+    Time awaited_since;  // Its arrival, or that of a repeat which it serves too.
   };
 
   // Over datagrams, answers are taken one by one with take_finished(), and there is no output().
   explicit Session(const Framing& framing, bool over_datagrams = false)
       : framing_(framing), over_datagrams_(over_datagrams) {}
 
-  void set_in_order(bool in_order) { in_order_ = in_order; }
+  void configure(bool in_order, std::optional<AnswerLimit> answer_limit) {
+    in_order_ = in_order;
+    answer_limit_ = answer_limit;
+  }
 
   // From a client that waits for each answer, and so has given up on any earlier request.
   void replace_requests(const Frame& frame, Time now) { add(frame, now, true); }
@@ -68,6 +72,8 @@ class Session {
   }
   // The reads under way that the client has given up on since the last call.
   std::vector<RequestId> take_abandoned() { return std::exchange(abandoned_, {}); }
+  // The requests that were served since the last call, but too late for the client.
+  std::vector<Request> take_too_late() { return std::exchange(too_late_, {}); }
   // The next request that may take effect, or null.
   const Request* begin_request();
   void answer(RequestId id, Served answer, Time now);
@@ -84,19 +90,24 @@ class Session {
   void add(const Frame& frame, Time arrived, bool after_a_pause);
   bool can_join_last(const Frame& frame) const;
   void abandon_all_but(const Request* kept);
-  void put_out(const Request& request);
+  bool is_too_late(const Request& request, Time now) const;
+  void put_out(Request& request, Time now);
+  std::optional<std::size_t> restart_after(std::size_t used, Parsed::Kind found) const;
 
   const Framing& framing_;
   bool over_datagrams_;
   bool in_order_ = true;
+  std::optional<AnswerLimit> answer_limit_;
   Bytes input_;
   Time last_input_;
-  bool had_paused_ = false;  // before the request that is arriving
+  std::vector<std::size_t> pauses_;  // Where in the input the client has paused.
+  bool had_paused_ = false;          // before the request that is arriving
   // What lay in the link while it was not read is at least this old.
   std::optional<Time> backlog_since_;
   std::deque<Request> requests_;
   std::size_t under_way_ = 0;
   std::vector<RequestId> abandoned_;
+  std::vector<Request> too_late_;
   bool has_wrong_length_ = false;
   bool input_ended_ = false;
   Bytes output_;

@@ -14,24 +14,28 @@ constexpr Duration latest_echo = 100ms;
 SlavePort::SlavePort(LinkSettings link, IsOwn is_own)
     : link_(std::move(link)), is_own_(std::move(is_own)), session_(*link_.framing), follower_(link_, other_slaves_) {}
 
-unsigned SlavePort::advance(Time now) {
+SlavePort::Faults SlavePort::advance(Time now) {
   using Piece = Follower::Piece;
-  unsigned bad_frames = 0;
+  Faults faults;
   while (const auto piece = follower_.next(now)) {
     doubtful_.reset();
     if (piece->kind == Piece::echo) {
+      traffic_.discarded(Discard::echo, piece->bytes, now);
       if (!is_echo_ambiguous_) echo_.heard_echo();
       awaits_echo_ = false;
     } else if (piece->kind == Piece::request) {
-      take_request(*piece, now);
+      take_request(*piece, faults, now);
     } else if (piece->kind == Piece::reply) {
+      traffic_.accepted(piece->bytes, now);
+      has_answered_[piece->slave] = true;
       garbage_ = 0;
       master_moved_on();
     } else {
+      traffic_.discarded(discard_for(*piece), piece->bytes, now);
       garbage_ = (follower_.last_heard() - garbage_at_ > longest_burst_gap ? 0 : garbage_) + piece->bytes.size();
       garbage_at_ = follower_.last_heard();
       if (garbage_ <= most_stray_bytes) continue;
-      ++bad_frames;
+      ++faults.bad_frames;
       master_moved_on();
     }
   }
@@ -43,17 +47,19 @@ unsigned SlavePort::advance(Time now) {
   }
   if (doubtful_ && follower_.last_heard() > doubtful_at_) doubtful_.reset();
   if (doubtful_ && now >= doubtful_at_ + longest_burst_gap) accept(*std::exchange(doubtful_, std::nullopt), now);
-  return bad_frames;
+  return faults;
 }
 
-void SlavePort::take_request(const Follower::Piece& frame, Time now) {
+void SlavePort::take_request(const Follower::Piece& frame, Faults& faults, Time now) {
   // Amid garbage it may be the data of a damaged frame, in which case more of that follows.
   const bool is_amid_garbage =
       std::exchange(garbage_, 0) > most_stray_bytes && follower_.last_heard() - garbage_at_ <= longest_burst_gap;
   // An echo would have come before it, unless the adapter still held the request when the answer left.
   if (std::exchange(awaits_echo_, false)) echo_.heard_none(garbage_at_ > answered_at_);
   if (echo_.state() != Echo::present || now >= echo_due_) follower_.watch_for_echo({});
+  is_own_(frame.slave) ? traffic_.asked(frame.bytes, now) : traffic_.overheard(frame.bytes, now);
   if (!is_own_(frame.slave)) {
+    if (frame.slave != broadcast_address && !has_answered_[frame.slave]) faults.for_unknown_slaves.push_back(frame);
     master_moved_on();
     Ledger& owed = other_slaves_[frame.slave];
     owed.forget_until(never);
@@ -94,6 +100,7 @@ Bytes SlavePort::take_answer(Time now) {
   const Frame answer = *link_.framing->whole_frame(bytes, storage);
   // A slave that is not there says nothing, and nobody answers a broadcast.
   if (reports_absence(answer.pdu) || answer.unit == broadcast_address) return {};
+  traffic_.sent("answer", bytes, now);
   answered_at_ = now;
   sent_until_ = now + link_.speed.time_of(bytes.size());
   is_echo_ambiguous_ = request_length(answer.pdu).kind == Length::unknowable || !validate_request(answer.pdu);

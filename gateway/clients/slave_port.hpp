@@ -5,6 +5,7 @@
 #include "gateway/clients/session.hpp"
 #include "gateway/line/echo_watch.hpp"
 #include "gateway/line/follower.hpp"
+#include "gateway/line/traffic_log.hpp"
 
 namespace modmux {
 
@@ -14,16 +15,23 @@ class SlavePort {
  public:
   using IsOwn = std::function<bool(std::uint8_t address)>;
 
+  // What the master has sent that no slave will answer.
+  struct Faults {
+    unsigned bad_frames = 0;
+    std::vector<Follower::Piece> for_unknown_slaves;  // Nobody has been heard to answer at their addresses.
+  };
+
   SlavePort(LinkSettings link, IsOwn is_own);
   SlavePort(const SlavePort&) = delete;
   SlavePort& operator=(const SlavePort&) = delete;
 
   void set_echo(Echo echo) { configured_echo_ = echo; }
   Session& session() { return session_; }
+  const TrafficLog& traffic() const { return traffic_; }
 
   void hear(ByteView bytes, Time now) { follower_.hear(bytes, now); }
-  // Gives the session what has been asked. Returns how many frames were bad.
-  unsigned advance(Time now);
+  // Gives the session what has been asked.
+  Faults advance(Time now);
   // The frame to send now, if any.
   Bytes take_answer(Time now);
   Time deadline() const;
@@ -31,7 +39,7 @@ class SlavePort {
   void reset();
 
  private:
-  void take_request(const Follower::Piece& frame, Time now);
+  void take_request(const Follower::Piece& frame, Faults& faults, Time now);
   void accept(const Follower::Piece& frame, Time now);
   void master_moved_on();
   Time free_at() const;
@@ -39,7 +47,9 @@ class SlavePort {
   LinkSettings link_;
   IsOwn is_own_;
   Session session_;
+  TrafficLog traffic_{"listener", link_.port};
   Ledgers other_slaves_;
+  std::bitset<256> has_answered_;  // By address, of the other slaves.
   Follower follower_;
   Echo configured_echo_ = Echo::unknown;
   EchoWatch echo_{configured_echo_};

@@ -83,6 +83,8 @@ std::string explain(const Observation& answer, const LinkSettings& link) {
     return "the gateway has no such unit, or that unit's port is down (exception 0A)";
   if (answer.exception) return "the gateway got no valid reply from the device (exception 0B)";
   if (answer.heard_other_master) return "no answer, and another master is using the line; disconnect it";
+  if (link.framing == &solarman_framing)
+    return "no answer; check --slave and --logger, or for an Ethernet stick, which speaks Modbus TCP, use tcp://";
   if (link.framing->has_transaction_id) return "no valid answer; check that this is a Modbus TCP server, and --timeout";
   if (answer.kind == Observation::garbled)
     return "the reply was garbled; check --baud and --format, the A and B wires, and that no two devices share the "

@@ -27,6 +27,13 @@ listen = "127.0.0.1:8080"
 // No line end can survive printable(), so nothing in `text` can get out of the comment.
 std::string comment(std::string_view text) { return fmt::format("# {}\n", printable(text)); }
 
+std::string registration_line(const Registration& registration) {
+  if (registration.is_text) return fmt::format("registration = {}\n", toml_string(registration.bytes));
+  std::string digits;
+  for (const char byte : registration.bytes) digits += fmt::format("{:02X}", static_cast<unsigned char>(byte));
+  return fmt::format("registration_hex = \"{}\"\n", digits);
+}
+
 std::string bus_section(const LinkSettings& link, const LineSpeed& speed, Duration timeout) {
   std::string text = "\n[[bus]]\nname = \"main\"\n";
   if (link.port.starts_with("/dev/ttyUSB") || link.port.starts_with("/dev/ttyACM"))
@@ -35,8 +42,8 @@ std::string bus_section(const LinkSettings& link, const LineSpeed& speed, Durati
                       to_string(speed.format));
   if (!link.is_remote() && link.framing != &rtu_framing) text += fmt::format("protocol = \"{}\"\n", link.framing->name);
   if (link.dial_in) text += "accept = true\n";
-  if (link.dial_in && !link.dial_in->registration.empty())
-    text += fmt::format("registration = {}\n", toml_string(link.dial_in->registration));
+  if (link.dial_in && !link.dial_in->registration.bytes.empty()) text += registration_line(link.dial_in->registration);
+  if (link.logger) text += fmt::format("logger = {}\n", *link.logger);
   if (link.tls) {
     const auto path_of = [](const Credentials::File& file) {
       return toml_string(std::filesystem::absolute(file.path).string());

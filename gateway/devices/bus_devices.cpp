@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "protocol/modbus/request.hpp"
 #include "protocol/modbus/rtu.hpp"
 
 namespace modmux {
@@ -43,7 +44,9 @@ BusDevices::Round BusDevices::advance(Time now) {
 void BusDevices::collect(Time now, std::vector<Result>& results) {
   for (BusEvent& event : bus_.collect(now)) {
     if (event.kind == BusEvent::changed) {
-      for_devices(event.slave, [&](Device& each) { each.note_broadcast_or_foreign_write(now); });
+      for_devices(event.slave, [&](Device& each) {
+        event.written ? each.note_overheard_write(*event.written, now) : each.note_broadcast_or_foreign_write(now);
+      });
     } else if (event.kind == BusEvent::returned) {
       for_devices(event.slave, [&](Device& each) { each.note_outage(now); });
     } else if (event.kind == BusEvent::overheard) {
@@ -60,8 +63,13 @@ void BusDevices::start(Job& job, Time now) {
   if (!job.broadcast && !device(job.slave).plan(job, now)) return bus_.backlog().cancel(job.id);
   const Job* sent = bus_.start(job.id, now);
   if (sent == nullptr) return;
-  if (!sent->broadcast) return device(sent->slave).sent(*sent, now);
-  for_devices(std::nullopt, [&](Device& each) { each.note_broadcast_or_foreign_write(now); });
+  if (!sent->broadcast) device(sent->slave).sent(*sent, now);
+  // The other slaves take a write to a device at address 0 for a broadcast.
+  const bool reaches_all = sent->slave == broadcast_address && bus_.settings().link.reaches_all_at_address_zero();
+  if (!sent->broadcast && (!reaches_all || is_pure_read(sent->request))) return;
+  for (auto& [address, each] : devices_) {
+    if (sent->broadcast || address != sent->slave) each.note_broadcast_or_foreign_write(now);
+  }
 }
 
 // Without an address, for all.

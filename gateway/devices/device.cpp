@@ -258,6 +258,11 @@ void Device::note_broadcast_or_foreign_write(Time now) {
   note_write(false, now);
 }
 
+void Device::note_overheard_write(Range written, Time now) {
+  cache_.note_overheard_write(written, now);
+  poller_.note_write(now, written);
+}
+
 void Device::note_outage(Time now) {
   cache_.note_outage();
   poller_.note_outage(now);

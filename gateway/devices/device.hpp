@@ -48,6 +48,8 @@ class Device {
   // Another master's request, and its reply.
   void overheard(Outcome outcome, std::vector<Result>& results);
   void note_broadcast_or_foreign_write(Time now);
+  // A bus that only listens cannot read again, so there a write puts only its own range out of date.
+  void note_overheard_write(Range written, Time now);
   void note_outage(Time now);
   // A read of part of the profile failed.
   void note_profile_failure(Range range, const Result& result);

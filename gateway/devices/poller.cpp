@@ -106,10 +106,11 @@ void Poller::note_trouble(Range range, Trouble trouble, Time now) {
   if (trouble == Trouble::refused) slot.readings.clear();
 }
 
-void Poller::note_write(Time now) {
+void Poller::note_write(Time now, std::optional<Range> written) {
   for (std::size_t index = 0; index < slots_.size(); ++index) {
     Slot& slot = slots_[index];
     if (kind_of(index) != BlockKind::settings || slot.state != State::ok) continue;
+    if (written && !written->overlaps(profile_->chunks[index].range)) continue;
     slot.valid_from = now + settle_;
     // A controller that writes every second must not have the settings read back every second.
     const Time last_read = slot.readings.all().back()->asked;

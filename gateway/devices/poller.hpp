@@ -22,7 +22,8 @@ class Poller {
   void observe(const SharedReading& reading);
   // Reading `range`, which lies in one chunk, failed though the device is there.
   void note_trouble(Range range, Trouble trouble, Time now);
-  void note_write(Time now);
+  // Without a range, any setting may have changed.
+  void note_write(Time now, std::optional<Range> written = std::nullopt);
   void note_outage(Time now);
 
   // Whether the device refuses or ignores the chunk around `range`, and has never served it.

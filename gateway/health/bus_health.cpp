@@ -9,9 +9,7 @@ DeviceHealth& BusHealth::operator[](std::uint8_t address) {
 }
 
 void BusHealth::reconfigure() {
-  Duration longest_timeout = bus_.defaults.timeout;
-  for (const DeviceSettings& device : bus_.devices) longest_timeout = std::max(longest_timeout, device.timeout);
-  budget.set_longest_timeout(longest_timeout);
+  budget.set_longest_timeout(bus_.longest_timeout());
   for (auto& [address, device] : devices_) device.reconfigure();
 }
 

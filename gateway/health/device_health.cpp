@@ -84,6 +84,8 @@ void DeviceHealth::note_miss(const Sending& sending, const LineEvent& event, boo
 void DeviceHealth::explain_miss(ByteView request, const LineEvent& event, Time now) {
   if (!event.cure.empty()) {
     if (quirk_detector_.note_cure(request, event.cure)) quirky_.raise(now, "{} {}", name(), notice());
+  } else if (event.heard_garbage && bus_.link.framing->has_transaction_id && last_answer()) {
+    garbled_.raise(now, "{} sent something that is no whole Modbus TCP reply", name());
   } else if (event.heard_garbage && bus_.link.framing->has_transaction_id) {
     garbled_.raise(now,
                    "{} sent something that is no whole Modbus TCP reply; a transparent serial server needs "

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "gateway/devices/bus_devices.hpp"
+#include "gateway/io/close_notice.hpp"
 #include "gateway/io/dial_in.hpp"
 #include "gateway/io/links.hpp"
 
@@ -25,12 +26,16 @@ class BusDriver {
   const std::optional<LinkError>& opening_error() const { return opening_error_; }
 
  private:
+  const BusSettings& settings() const { return devices_.bus().settings(); }
   void run_round();
   void receive();
   void send(ByteView frame);
+  void check_delivery();
+  Duration delivery_limit() const;
+  void close();
   void open();
   void adopt(std::unique_ptr<Link> link);
-  void lose(const std::string& why, bool was_turned_away = false);
+  void lose(const std::string& why, LinkState::Loss loss = LinkState::Loss::plain);
 
   EventLoop& loop_;
   DialIn& dial_in_;
@@ -42,6 +47,9 @@ class BusDriver {
   std::optional<LinkError> opening_error_;
   std::unique_ptr<Link> link_;
   std::optional<Watch> watch_;
+  std::optional<CloseNotice::Ends> tcp_ends_;
+  Time delivery_due_ = never;  // When the peer must have taken what was sent.
+  std::optional<CloseNotice> close_notice_;
 };
 
 }  // namespace modmux

@@ -97,7 +97,7 @@ class DialIn::Registering final : public Opening {
  private:
   void proceed() {
     if (!receive()) return finish("it hung up without a registration");
-    std::vector<std::string> registrations;
+    std::vector<Registration> registrations;
     for (const auto& box : owner_.boxes_) {
       if (box->settings.address == address_) registrations.push_back(box->settings.registration);
     }
@@ -148,7 +148,10 @@ Problems DialIn::bind(const std::vector<BusSettings>& buses) {
     if (!bus.link.dial_in || std::ranges::count(acceptors_, bus.link.dial_in->address, address_of) != 0) continue;
     const Endpoint address = bus.link.dial_in->address;
     try {
-      acceptors_.emplace_back(loop_, std::make_shared<ListeningSocket>(address),
+      const auto socket = std::make_shared<ListeningSocket>(address);
+      // A CloseNotice has to be sent from this very port.
+      allow_binding_its_port(socket->descriptor());
+      acceptors_.emplace_back(loop_, socket,
                               Acceptor::Handlers{[this, address](Accepted each) { admit(address, std::move(each)); },
                                                  [this](const auto& error) { drops_.note_accept_failure(error); }});
     } catch (const std::system_error& error) {
@@ -160,11 +163,13 @@ Problems DialIn::bind(const std::vector<BusSettings>& buses) {
 
 void DialIn::expect(const std::vector<BusSettings>& buses) {
   std::vector<std::shared_ptr<Box>> boxes;
+  newcomers_.time_limit = Newcomers::usual_time_limit;
   for (const BusSettings& bus : buses) {
     if (!bus.link.dial_in) continue;
     const auto known = find(*bus.link.dial_in);
     Box& box = *boxes.emplace_back(known ? known : std::make_shared<Box>(Box{*bus.link.dial_in}));
     box.bus = bus.name;
+    newcomers_.time_limit = std::max(newcomers_.time_limit, bus.longest_timeout());
     box.allow = bus.allow;
     if (!admits(box.allow, box.peer.address)) box.cut_off("the new configuration does not admit its box");
   }
@@ -182,8 +187,8 @@ void DialIn::admit(const Endpoint& address, Accepted accepted) {
   };
   if (std::ranges::none_of(boxes_, is_open_to_it))
     return drops_.note(Drop::not_allowed, peer, "its address is not in the bus's `allow`");
-  if (find({address, ""})) {
-    connect({address, ""}, std::move(accepted));
+  if (find({address, {}})) {
+    connect({address, {}}, std::move(accepted));
     return;
   }
   newcomers_.add(peer, [&](Newcomers::Done done) {

@@ -12,7 +12,7 @@
 namespace modmux {
 namespace {
 
-constexpr Duration connect_timeout = 3s;  // for each address
+constexpr Duration usual_connect_timeout = 3s;  // for each address
 // An address that drops packets must not keep the next waiting (RFC 8305).
 constexpr Duration next_address_delay = 250ms;
 constexpr std::size_t most_addresses = 16;
@@ -40,10 +40,11 @@ Resolved resolve(const HostAndPort& remote, int flags) {
 // Each name is resolved on a thread of its own, so that a slow one holds up no other.
 class Dialing final : public Opening {
  public:
-  Dialing(EventLoop& loop, const HostAndPort& remote, int socket_type, Dialed handler)
+  Dialing(EventLoop& loop, const HostAndPort& remote, int socket_type, Duration patience, Dialed handler)
       : loop_(loop),
         remote_(remote),
         socket_type_(socket_type),
+        connect_timeout_(std::max(usual_connect_timeout, patience)),
         handler_(std::move(handler)),
         left_(resolve(remote, AI_NUMERICHOST)),
         alarm_(loop, [this] { proceed(); }) {
@@ -69,14 +70,14 @@ class Dialing final : public Opening {
 
   void proceed() {
     const Time now = Clock::now();
-    for (; !attempts_.empty() && now >= attempts_.front().began + connect_timeout; attempts_.pop_front())
+    for (; !attempts_.empty() && now >= attempts_.front().began + connect_timeout_; attempts_.pop_front())
       left_.problem = describe_errno(ETIMEDOUT);
     while (!left_.addresses.empty() && (attempts_.empty() || now >= attempts_.back().began + next_address_delay))
       try_next_address(now);
     if (attempts_.empty())
       return finish(Descriptor(),
                     fmt::format("cannot connect to {} port {}: {}", remote_.host, remote_.port, left_.problem));
-    alarm_.ring_by(std::min(attempts_.front().began + connect_timeout,
+    alarm_.ring_by(std::min(attempts_.front().began + connect_timeout_,
                             left_.addresses.empty() ? never : attempts_.back().began + next_address_delay));
   }
 
@@ -116,6 +117,7 @@ class Dialing final : public Opening {
   EventLoop& loop_;
   HostAndPort remote_;
   int socket_type_;
+  Duration connect_timeout_;
   Dialed handler_;
   Resolved left_;
   std::list<Attempt> attempts_;
@@ -125,8 +127,9 @@ class Dialing final : public Opening {
 
 }  // namespace
 
-std::unique_ptr<Opening> dial(EventLoop& loop, const HostAndPort& remote, int socket_type, Dialed handler) {
-  return std::make_unique<Dialing>(loop, remote, socket_type, std::move(handler));
+std::unique_ptr<Opening> dial(EventLoop& loop, const HostAndPort& remote, int socket_type, Duration patience,
+                              Dialed handler) {
+  return std::make_unique<Dialing>(loop, remote, socket_type, patience, std::move(handler));
 }
 
 }  // namespace modmux

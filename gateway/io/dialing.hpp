@@ -8,6 +8,7 @@ namespace modmux {
 using Dialed = std::function<void(Descriptor socket, const LinkError& error)>;
 
 // Resolves the name, and connects a SOCK_STREAM or a SOCK_DGRAM to the first of its addresses that works.
-std::unique_ptr<Opening> dial(EventLoop& loop, const HostAndPort& remote, int socket_type, Dialed handler);
+std::unique_ptr<Opening> dial(EventLoop& loop, const HostAndPort& remote, int socket_type, Duration patience,
+                              Dialed handler);
 
 }  // namespace modmux

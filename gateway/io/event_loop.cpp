@@ -76,6 +76,8 @@ EventLoop::EventLoop()
   add_to_epoll(epoll_, wake_.get(), EPOLLIN | EPOLLET, &wake_);
   // OpenSSL writes to its sockets without MSG_NOSIGNAL.
   std::signal(SIGPIPE, SIG_IGN);
+  // A log file that has reached its size limit must not end the gateway.
+  std::signal(SIGXFSZ, SIG_IGN);
 }
 
 void EventLoop::run() {

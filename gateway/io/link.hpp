@@ -18,6 +18,9 @@ class LinkError : public std::runtime_error {
   // As opposed to a missing adapter or an absent server, which may turn up by itself.
   bool needs_a_person() const { return needs_a_person_; }
 
+  // An opening failed after its connection had been made, and so has cost more than a packet or two.
+  bool was_connected = false;
+
  private:
   bool needs_a_person_;
 };

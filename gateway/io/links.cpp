@@ -13,7 +13,7 @@ namespace {
 
 struct LinkMaker {
   LinkKind kind;
-  std::unique_ptr<Opening> (*open)(EventLoop&, const LinkSettings&, Opening::Handler);
+  std::unique_ptr<Opening> (*open)(EventLoop&, const LinkSettings&, Duration, Opening::Handler);
 };
 
 constexpr std::array link_makers{
@@ -25,8 +25,10 @@ constexpr std::array link_makers{
 
 }  // namespace
 
-std::unique_ptr<Opening> open_link(EventLoop& loop, const LinkSettings& settings, Opening::Handler handler) {
-  return std::ranges::find(link_makers, settings.kind, &LinkMaker::kind)->open(loop, settings, std::move(handler));
+std::unique_ptr<Opening> open_link(EventLoop& loop, const LinkSettings& settings, Duration patience,
+                                   Opening::Handler handler) {
+  return std::ranges::find(link_makers, settings.kind, &LinkMaker::kind)
+      ->open(loop, settings, patience, std::move(handler));
 }
 
 }  // namespace modmux

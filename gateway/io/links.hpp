@@ -16,6 +16,7 @@ class Opening {
   virtual ~Opening() = default;
 };
 
-// Throws std::system_error if the machine has no thread to spare.
-std::unique_ptr<Opening> open_link(EventLoop& loop, const LinkSettings& settings, Opening::Handler handler);
+// No step is given up sooner than `patience`. Throws std::system_error if the machine has no thread to spare.
+std::unique_ptr<Opening> open_link(EventLoop& loop, const LinkSettings& settings, Duration patience,
+                                   Opening::Handler handler);
 }  // namespace modmux

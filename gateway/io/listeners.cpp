@@ -166,11 +166,19 @@ void Listeners::close(std::uint64_t client_id) {
   connections_.erase(client_id);
 }
 
+std::optional<Traffic> Listeners::traffic_of_serial_master(std::uint64_t id) const {
+  const auto port = serial_ports_.find(id);
+  return port == serial_ports_.end() ? std::nullopt : std::optional(port->second.traffic(Clock::now()));
+}
+
 void Listeners::report(Status& status) const {
   status.connections = accepted_;
   status.drops = drops_.counts();
   status.clients.reserve(connections_.size());
-  for (const auto& [id, port] : serial_ports_) status.clients.push_back(status_of(port.client()));
+  for (const auto& [id, port] : serial_ports_) {
+    status.serial_masters.push_back(port.status());
+    if (port.is_up()) status.clients.push_back(status_of(port.client()));
+  }
   for (const UdpListener& listener : udp_listeners_) {
     for (const auto& [id, sender] : listener.senders().all()) status.clients.push_back(status_of(*sender.client));
   }

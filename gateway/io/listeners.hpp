@@ -33,6 +33,7 @@ class Listeners {
   void review_serial_ports(OpenLinks links);
   void deliver(std::vector<Answer> answers);
   void report(Status& status) const;
+  std::optional<Traffic> traffic_of_serial_master(std::uint64_t id) const;
 
  private:
   void admit(Accepted accepted);

@@ -11,7 +11,7 @@ namespace modmux {
 class Newcomers {
  public:
   static constexpr std::size_t capacity = 64;
-  static constexpr Duration time_limit = 10s;
+  static constexpr Duration usual_time_limit = 10s;
 
   // To be called once, from the loop, and last: it destroys the attempt. `problem` is empty if the peer has passed.
   using Done = std::function<void(const std::string& problem)>;
@@ -23,6 +23,8 @@ class Newcomers {
 
   void add(const Endpoint& peer, const Begin& begin);
   void clear() { waiting_.clear(); }
+
+  Duration time_limit = usual_time_limit;
 
  private:
   struct Newcomer {

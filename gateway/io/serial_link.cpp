@@ -120,7 +120,8 @@ class SerialOpening final : public Opening {
 
 }  // namespace
 
-std::unique_ptr<Opening> open_serial_link(EventLoop& loop, const LinkSettings& settings, Opening::Handler handler) {
+std::unique_ptr<Opening> open_serial_link(EventLoop& loop, const LinkSettings& settings, Duration /*patience*/,
+                                          Opening::Handler handler) {
   return std::make_unique<SerialOpening>(loop, settings, std::move(handler));
 }
 

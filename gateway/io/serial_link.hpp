@@ -5,6 +5,7 @@
 namespace modmux {
 
 // Whatever may block is done in the background.
-std::unique_ptr<Opening> open_serial_link(EventLoop& loop, const LinkSettings& settings, Opening::Handler handler);
+std::unique_ptr<Opening> open_serial_link(EventLoop& loop, const LinkSettings& settings, Duration patience,
+                                          Opening::Handler handler);
 
 }  // namespace modmux

@@ -27,12 +27,24 @@ void SerialListener::take(Answer answer) {
   proceed();
 }
 
+SerialMasterStatus SerialListener::status() const {
+  return {client_->id, client_->place(), link_ ? "up" : problem_.empty() ? "opening" : "down", problem_};
+}
+
+Traffic SerialListener::traffic(Time now) const {
+  const auto& records = port_.traffic().records();
+  return {now, client_->listener->link.framing, {records.begin(), records.end()}};
+}
+
 // Reading comes first, so that no answer is sent with the master's next request unheard.
 void SerialListener::proceed() {
   if (link_) receive();
   const Time now = Clock::now();
   port_.set_echo(client_->listener->echo);
-  for (unsigned bad_frames = port_.advance(now); bad_frames > 0; --bad_frames) gateway_.note_bad_frame();
+  const SlavePort::Faults faults = port_.advance(now);
+  for (unsigned count = 0; count < faults.bad_frames; ++count) gateway_.note_bad_frame();
+  for (const auto& request : faults.for_unknown_slaves)
+    gateway_.note_unknown_slave(client_, {0, request.slave, request.pdu}, now);
   gateway_.serve(port_.session(), client_, now);
   if (const Bytes answer = port_.take_answer(now); !answer.empty() && link_) send(answer);
   if (now >= open_at_) open();
@@ -62,15 +74,16 @@ void SerialListener::send(ByteView frame) {
 void SerialListener::open() {
   open_at_ = never;
   try {
-    opening_ = open_link(loop_, client_->listener->link, [this](std::unique_ptr<Link> link, const LinkError& error) {
-      if (link) {
-        adopt(std::move(link));
-      } else {
-        lose(error.what());
-      }
-      alarm_.ring_soon();
-      opening_.reset();
-    });
+    opening_ =
+        open_link(loop_, client_->listener->link, 0s, [this](std::unique_ptr<Link> link, const LinkError& error) {
+          if (link) {
+            adopt(std::move(link));
+          } else {
+            lose(error.what());
+          }
+          alarm_.ring_soon();
+          opening_.reset();
+        });
   } catch (const std::system_error& error) {
     lose(error.what());
   }
@@ -79,6 +92,7 @@ void SerialListener::open() {
 void SerialListener::adopt(std::unique_ptr<Link> link) {
   if (!std::exchange(problem_, "").empty()) log::info("listener {} is up", client_->name());
   open_at_ = never;
+  client_->connected = Clock::now();
   link_ = std::move(link);
   watch_.emplace(loop_, link_->descriptor(), [this](Watch::Event /*event*/) { proceed(); });
 }

@@ -17,6 +17,9 @@ class SerialListener {
 
   void take(Answer answer);
   Client& client() const { return *client_; }
+  bool is_up() const { return link_ != nullptr; }
+  SerialMasterStatus status() const;
+  Traffic traffic(Time now) const;
 
  private:
   void proceed();

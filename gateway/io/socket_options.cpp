@@ -1,8 +1,12 @@
 #include "gateway/io/socket_options.hpp"
 
+#include <linux/sockios.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
+
+#include <initializer_list>
 
 namespace modmux {
 
@@ -26,12 +30,19 @@ void tune_socket(int descriptor) {
 
 void tune_bus_socket(int descriptor) {
   tune_socket(descriptor);
-  // TCP would keep trying to deliver a write for a quarter of an hour, long after its client was told that it failed.
-  const int delivery_limit_ms = 3000;
-  setsockopt(descriptor, IPPROTO_TCP, TCP_USER_TIMEOUT, &delivery_limit_ms, sizeof delivery_limit_ms);
-  // For the same reason, closing discards what is unsent.
+  // Closing discards what is unsent, so that no write arrives long after its client was told that it failed.
   const linger discard{1, 0};
   setsockopt(descriptor, SOL_SOCKET, SO_LINGER, &discard, sizeof discard);
+}
+
+bool has_undelivered_bytes(int descriptor) {
+  int bytes = 0;
+  return ioctl(descriptor, SIOCOUTQ, &bytes) == 0 && bytes > 0;
+}
+
+void allow_binding_its_port(int descriptor) {
+  const int yes = 1;
+  for (const int option : {SO_REUSEADDR, SO_REUSEPORT}) setsockopt(descriptor, SOL_SOCKET, option, &yes, sizeof yes);
 }
 
 }  // namespace modmux

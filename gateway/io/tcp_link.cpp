@@ -17,8 +17,9 @@ std::size_t TcpLink::send(ByteView bytes) {
   return sent < 0 ? 0 : static_cast<std::size_t>(sent);
 }
 
-std::unique_ptr<Opening> open_tcp_link(EventLoop& loop, const LinkSettings& settings, Opening::Handler handler) {
-  return dial(loop, settings.remote, SOCK_STREAM,
+std::unique_ptr<Opening> open_tcp_link(EventLoop& loop, const LinkSettings& settings, Duration patience,
+                                       Opening::Handler handler) {
+  return dial(loop, settings.remote, SOCK_STREAM, patience,
               [handler = std::move(handler)](Descriptor socket, const LinkError& error) {
                 if (!socket) return handler(nullptr, error);
                 tune_bus_socket(socket.get());

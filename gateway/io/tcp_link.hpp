@@ -16,6 +16,7 @@ class TcpLink : public Link {
   Descriptor socket_;
 };
 
-std::unique_ptr<Opening> open_tcp_link(EventLoop& loop, const LinkSettings& settings, Opening::Handler handler);
+std::unique_ptr<Opening> open_tcp_link(EventLoop& loop, const LinkSettings& settings, Duration patience,
+                                       Opening::Handler handler);
 
 }  // namespace modmux

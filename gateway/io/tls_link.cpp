@@ -11,7 +11,7 @@
 namespace modmux {
 namespace {
 
-constexpr Duration longest_handshake_with_a_server = 10s;
+constexpr Duration usual_longest_handshake = 10s;
 
 // A handshake's step on another thread may outlive whoever began it.
 struct TlsStream {
@@ -156,12 +156,13 @@ class Handshake final : public Opening {
 
 class TlsOpening final : public Opening {
  public:
-  TlsOpening(EventLoop& loop, LinkSettings settings, Handler handler)
+  TlsOpening(EventLoop& loop, LinkSettings settings, Duration patience, Handler handler)
       : loop_(loop),
         settings_(std::move(settings)),
+        longest_handshake_(std::max(usual_longest_handshake, patience)),
         handler_(std::move(handler)),
         overdue_(loop, [this] { finish(nullptr, LinkError("it does not finish the handshake")); }),
-        stage_(dial(loop, settings_.remote, SOCK_STREAM, [this](Descriptor socket, const LinkError& error) {
+        stage_(dial(loop, settings_.remote, SOCK_STREAM, patience, [this](Descriptor socket, const LinkError& error) {
           if (!socket) return Handler(handler_)(nullptr, error);
           begin_handshake(std::move(socket));
         })) {}
@@ -178,20 +179,22 @@ class TlsOpening final : public Opening {
       SSL_ctrl(ssl, SSL_CTRL_SET_TLSEXT_HOSTNAME, TLSEXT_NAMETYPE_host_name, host.data());
     }
     ERR_clear_error();
-    overdue_.ring_by(Clock::now() + longest_handshake_with_a_server);
+    overdue_.ring_by(Clock::now() + longest_handshake_);
     stage_ = std::make_unique<Handshake>(loop_, std::move(stream), "tls to buses",
                                          [this](auto link, const LinkError& error) { finish(std::move(link), error); });
   }
 
   void finish(std::unique_ptr<Link> link, const LinkError& error) {
-    const LinkError whole(
+    LinkError whole(
         fmt::format("no TLS with {} port {}: {}", settings_.remote.host, settings_.remote.port, error.what()),
         error.needs_a_person());
+    whole.was_connected = true;
     if (const Handler handler = std::exchange(handler_, nullptr)) handler(std::move(link), whole);
   }
 
   EventLoop& loop_;
   LinkSettings settings_;
+  Duration longest_handshake_;
   Handler handler_;
   Alarm overdue_;
   std::unique_ptr<Opening> stage_;
@@ -199,8 +202,9 @@ class TlsOpening final : public Opening {
 
 }  // namespace
 
-std::unique_ptr<Opening> open_tls_link(EventLoop& loop, const LinkSettings& settings, Opening::Handler handler) {
-  return std::make_unique<TlsOpening>(loop, settings, std::move(handler));
+std::unique_ptr<Opening> open_tls_link(EventLoop& loop, const LinkSettings& settings, Duration patience,
+                                       Opening::Handler handler) {
+  return std::make_unique<TlsOpening>(loop, settings, patience, std::move(handler));
 }
 
 std::unique_ptr<Opening> accept_tls_link(EventLoop& loop, Descriptor socket, const Credentials& credentials,

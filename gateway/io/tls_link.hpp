@@ -6,7 +6,8 @@
 namespace modmux {
 
 // The server's certificate must name the host, or the address, that it was reached by.
-std::unique_ptr<Opening> open_tls_link(EventLoop& loop, const LinkSettings& settings, Opening::Handler handler);
+std::unique_ptr<Opening> open_tls_link(EventLoop& loop, const LinkSettings& settings, Duration patience,
+                                       Opening::Handler handler);
 
 // For a client that has connected. It has no time limit of its own.
 std::unique_ptr<Opening> accept_tls_link(EventLoop& loop, Descriptor socket, const Credentials& credentials,

@@ -69,7 +69,8 @@ class UdpLink final : public Link {
 
 }  // namespace
 
-std::unique_ptr<Opening> open_udp_link(EventLoop& loop, const LinkSettings& settings, Opening::Handler handler) {
+std::unique_ptr<Opening> open_udp_link(EventLoop& loop, const LinkSettings& settings, Duration patience,
+                                       Opening::Handler handler) {
   const auto dialed = [handler = std::move(handler), has_ids = settings.framing->has_transaction_id](Descriptor socket,
                                                                                                      LinkError error) {
     std::unique_ptr<Link> link;
@@ -80,7 +81,7 @@ std::unique_ptr<Opening> open_udp_link(EventLoop& loop, const LinkSettings& sett
     }
     handler(std::move(link), error);
   };
-  return dial(loop, settings.remote, SOCK_DGRAM, dialed);
+  return dial(loop, settings.remote, SOCK_DGRAM, patience, dialed);
 }
 
 }  // namespace modmux

@@ -5,6 +5,7 @@
 namespace modmux {
 
 // Each send() is one datagram, and so is each receive().
-std::unique_ptr<Opening> open_udp_link(EventLoop& loop, const LinkSettings& settings, Opening::Handler handler);
+std::unique_ptr<Opening> open_udp_link(EventLoop& loop, const LinkSettings& settings, Duration patience,
+                                       Opening::Handler handler);
 
 }  // namespace modmux

@@ -11,13 +11,14 @@ std::optional<AsciiScanner::Piece> AsciiScanner::next(bool quiet) {
   Bytes storage;
   const Parsed parsed = parse_ascii(buffer_, storage);
   if (parsed.kind == Parsed::need_more) return std::nullopt;
-  if (parsed.kind == Parsed::invalid && buffer_[0] == ascii_start)
+  if (parsed.kind == Parsed::invalid && is_ascii_start(buffer_[0]))
     return take(buffer_[parsed.size - 1] == '\n' ? Piece::damaged : Piece::cut_short, parsed.size);
   if (parsed.kind == Parsed::invalid) {
     const bool may_go_on = parsed.size == buffer_.size() && parsed.size < ascii_size(max_pdu_size) && !quiet;
     return may_go_on ? std::nullopt : std::optional(take(Piece::noise, parsed.size));
   }
-  Piece piece = take(is_request(parsed.frame) ? Piece::request : Piece::reply, parsed.size);
+  Piece piece =
+      take(buffer_[0] == ascii_start && is_request(parsed.frame) ? Piece::request : Piece::reply, parsed.size);
   piece.slave = parsed.frame.unit;
   piece.pdu = copy_of(parsed.frame.pdu);
   if (piece.bytes == echo_) {
@@ -34,7 +35,7 @@ std::optional<AsciiScanner::Piece> AsciiScanner::flush() {
 }
 
 std::size_t AsciiScanner::pending() const {
-  return static_cast<std::size_t>(buffer_.end() - std::ranges::find(buffer_, ascii_start));
+  return static_cast<std::size_t>(buffer_.end() - std::ranges::find_if(buffer_, is_ascii_start));
 }
 
 bool AsciiScanner::is_request(const Frame& frame) const {

@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "gateway/counters.hpp"
 #include "gateway/line/ledgers.hpp"
 #include "protocol/modbus/framing.hpp"
 
@@ -43,6 +44,14 @@ class FrameScanner {
   // How long a sender may pause within a frame.
   virtual Duration longest_pause() const = 0;
 };
+
+// The reason under which a piece of garbage is counted.
+inline Discard discard_for(const FrameScanner::Piece& garbage) {
+  using Piece = FrameScanner::Piece;
+  return garbage.kind == Piece::noise     ? Discard::noise
+         : garbage.kind == Piece::damaged ? Discard::damaged
+                                          : Discard::cut_short;
+}
 
 // For a framing without transaction ids.
 std::unique_ptr<FrameScanner> scanner_for(const Framing& framing, Ledgers& ledgers, FrameScanner::Role role);

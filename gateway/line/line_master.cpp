@@ -47,7 +47,7 @@ Time LineMaster::ready_at() const {
   return scanner_->pending() >= convincing_start ? std::max(silent, quiet_at()) : silent;
 }
 
-bool LineMaster::echo_could_mislead(std::uint8_t slave, ByteView request) const {
+bool LineMaster::needs_a_read_first(std::uint8_t slave, ByteView request) const {
   return echo_.state() == Echo::unknown && echo_.must_learn_before({0, slave, request});
 }
 

@@ -21,7 +21,7 @@ class LineMaster final : public Master {
   void end_of_input(Time now) override;
   void forget_echo() override { echo_.forget(); }
   Echo echo() const override { return echo_.state(); }
-  bool echo_could_mislead(std::uint8_t slave, ByteView request) const override;
+  bool needs_a_read_first(std::uint8_t slave, ByteView request) const override;
 
  private:
   enum class EchoSeen { not_watched_for, not_yet, seen };

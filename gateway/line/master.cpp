@@ -2,10 +2,12 @@
 
 #include "gateway/line/line_master.hpp"
 #include "gateway/line/mbap_master.hpp"
+#include "gateway/line/solarman_master.hpp"
 
 namespace modmux {
 
 std::unique_ptr<Master> master_for(const BusSettings& bus, Ledgers& ledgers, TrafficLog& traffic) {
+  if (bus.link.framing == &solarman_framing) return std::make_unique<SolarmanMaster>(bus, ledgers, traffic);
   if (bus.link.framing->has_transaction_id) return std::make_unique<MbapMaster>(bus, ledgers, traffic);
   return std::make_unique<LineMaster>(bus, ledgers, traffic);
 }

@@ -70,8 +70,9 @@ class Master {
   // Another adapter may have taken its place.
   virtual void forget_echo() {}
   virtual Echo echo() const { return Echo::absent; }
-  // Whether the adapter may echo, and this request's echo could pass for its reply.
-  virtual bool echo_could_mislead(std::uint8_t /*slave*/, ByteView /*request*/) const { return false; }
+  // Whether any read must first show something about the link: an echo that could pass for this request's reply, or
+  // the serial number of a stick.
+  virtual bool needs_a_read_first(std::uint8_t /*slave*/, ByteView /*request*/) const { return false; }
   // Whether only a new connection can bring the stream back in step.
   virtual bool is_broken() const { return false; }
 };

@@ -13,10 +13,14 @@ namespace {
 constexpr std::size_t unanswered_kept = 64;
 
 bool is_text(std::uint8_t byte) { return (byte >= ' ' && byte <= '~') || byte == '\r' || byte == '\n' || byte == '\t'; }
+// What servers put between frames: their name, or empty memory.
+bool is_filler(std::uint8_t byte) { return byte == 0 || is_text(byte); }
 
 }  // namespace
 
 Bytes MbapMaster::begin(const Exchange& exchange, Time now) {
+  // Unless a reply is owed, what is left over is not the start of one.
+  if (unanswered_.empty() && echoes_id(exchange.slave)) skip(stream_.size(), now);
   Bytes frame;
   append_mbap(frame, {++transaction_, exchange.slave, exchange.request});
   waiting_ = exchange;
@@ -43,7 +47,7 @@ void MbapMaster::hear(ByteView bytes, Time now) {
   if (out_of_step_) return traffic_.discarded(Discard::damaged, std::exchange(stream_, {}), now);
   for (std::size_t strays = 0;;) {
     const Parsed parsed = parse(ByteView(stream_).subspan(strays));
-    if (parsed.kind == Parsed::invalid) {
+    if (parsed.kind == Parsed::invalid || hides_an_owed_reply(ByteView(stream_).subspan(strays), parsed)) {
       ++strays;
       continue;
     }
@@ -66,7 +70,7 @@ void MbapMaster::hear(ByteView bytes, Time now) {
 void MbapMaster::skip(std::size_t size, Time now) {
   if (size == 0) return;
   const ByteView strays = ByteView(stream_).first(size);
-  traffic_.discarded(std::ranges::all_of(strays, is_text) ? Discard::noise : Discard::damaged, strays, now);
+  traffic_.discarded(std::ranges::all_of(strays, is_filler) ? Discard::noise : Discard::damaged, strays, now);
   drop_front(stream_, size);
 }
 
@@ -76,10 +80,30 @@ const MbapMaster::Unanswered* MbapMaster::asked_with(std::uint16_t transaction, 
   return asked->slave == unit || ledgers_[asked->slave].quirks().has(Quirk::any_reply_address) ? &*asked : nullptr;
 }
 
+bool MbapMaster::begins_an_owed_reply(ByteView stream) const {
+  if (stream.size() <= mbap_header_size || word_at(stream, 2) != 0) return false;
+  const ByteView start = stream.subspan(mbap_header_size);
+  const Unanswered* asked = asked_with(word_at(stream, 0), stream[6]);
+  if (asked == nullptr) return !ledgers_.owed(stream[6], start).empty();
+  return reply_length(asked->request, start, ledgers_[asked->slave].quirks()).kind != Length::invalid;
+}
+
+// Stray zeros look like the start of a header, and the frame that they seem to begin would swallow the next reply.
+bool MbapMaster::hides_an_owed_reply(ByteView stream, const Parsed& parsed) const {
+  if (begins_an_owed_reply(stream)) return false;
+  const std::size_t size = parsed.kind == Parsed::complete ? parsed.size : stream.size();
+  for (std::size_t at = 1; at < size; ++at) {
+    if (begins_an_owed_reply(stream.subspan(at))) return true;
+  }
+  return false;
+}
+
 // Where the id, the unit, the function and the byte count are those of an owed reply, the length field does not count.
 Parsed MbapMaster::parse(ByteView stream) const {
   if (stream.size() >= 4 && word_at(stream, 2) != 0) return {Parsed::invalid};
   if (stream.size() <= mbap_header_size) return {Parsed::need_more};
+  // No function has the code 0, so these are stray zeros.
+  if (stream[mbap_header_size] == 0) return {Parsed::invalid};
   const Parsed by_header = parse_mbap(stream);
   const ByteView start = stream.subspan(mbap_header_size);
   Length length;
@@ -166,14 +190,14 @@ std::vector<LineEvent> MbapMaster::advance(Time now) {
 
 void MbapMaster::give_up(Time now) {
   if (!oldest_unanswered_) oldest_unanswered_ = transaction_;
-  const bool has_rest = !std::ranges::all_of(stream_, is_text);
+  const bool has_rest = !std::ranges::all_of(stream_, is_filler);
   LineEvent event{waiting_->broadcast ? LineEvent::answered : LineEvent::timed_out, waiting_->slave};
   if (!unproven_reply_.empty()) {
     event = {LineEvent::unproven, event.slave, unproven_reply_};
   } else {
     event.cure = recognize_in_mbap({transaction_, event.slave, waiting_->request}, has_rest ? stream_ : odd_frame_,
                                    ledgers_[event.slave].quirks());
-    event.heard_garbage = has_rest || (odd_frame_.empty() && !std::ranges::all_of(traffic_.unexplained(), is_text));
+    event.heard_garbage = has_rest || (odd_frame_.empty() && !std::ranges::all_of(traffic_.unexplained(), is_filler));
   }
   // If the rest of a half-sent reply never comes, the next reply's bytes would be taken for it. And a server that
   // gives each request the reply to the one before never catches up.

@@ -35,6 +35,8 @@ class MbapMaster final : public Master {
 
   bool echoes_id(std::uint8_t slave) const { return !ledgers_[slave].quirks().has(Quirk::any_transaction_id); }
   const Unanswered* asked_with(std::uint16_t transaction, std::uint8_t unit) const;
+  bool begins_an_owed_reply(ByteView stream) const;
+  bool hides_an_owed_reply(ByteView stream, const Parsed& parsed) const;
   Parsed parse(ByteView stream) const;
   void take(const Frame& frame, ByteView bytes, Time now);
   void take_by_id(const Unanswered& asked, const Frame& frame, ByteView bytes, Time now);

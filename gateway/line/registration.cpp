@@ -14,17 +14,18 @@ bool ends_name(std::string_view rest, std::string_view name) {
 
 }  // namespace
 
-Registered match_registration(ByteView first_bytes, std::span<const std::string> registrations) {
+Registered match_registration(ByteView first_bytes, std::span<const Registration> registrations) {
   const std::string text(first_bytes.begin(), first_bytes.end());
   Registered best;
   bool may_grow = false;
   for (std::size_t index = 0; index < registrations.size(); ++index) {
-    const std::string& name = registrations[index];
+    const std::string& name = registrations[index].bytes;
     may_grow = may_grow || (name.size() > text.size() && name.starts_with(text));
     if (!text.starts_with(name)) continue;
     const bool is_bare = text.size() == name.size();
-    if (!is_bare && !ends_name(std::string_view(text).substr(name.size()), name)) continue;
-    if (best.kind == Registered::unknown || name.size() > registrations[best.index].size())
+    if (!is_bare && registrations[index].is_text && !ends_name(std::string_view(text).substr(name.size()), name))
+      continue;
+    if (best.kind == Registered::unknown || name.size() > registrations[best.index].bytes.size())
       best = {is_bare ? Registered::probably : Registered::known, index};
   }
   if (may_grow && best.kind != Registered::probably) return {Registered::need_more};

@@ -3,7 +3,7 @@
 #include <span>
 #include <string>
 
-#include "protocol/base/bytes.hpp"
+#include "config/site/settings.hpp"
 
 namespace modmux {
 
@@ -19,6 +19,6 @@ struct Registered {
   std::size_t index = 0;  // into the registrations
 };
 
-Registered match_registration(ByteView first_bytes, std::span<const std::string> registrations);
+Registered match_registration(ByteView first_bytes, std::span<const Registration> registrations);
 
 }  // namespace modmux

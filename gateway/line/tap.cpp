@@ -22,8 +22,10 @@ void Tap::take_request(const Follower::Piece& frame, Time now) {
   const bool is_valid = !validate_request(frame.pdu);
   // A reply that is a copy of its request cannot be told from a second sending, and so settles nothing. Nor does
   // one without a length of its own.
-  const bool can_be_paired = is_valid && frame.slave != broadcast_address && !reply_fits(frame.pdu, frame.pdu);
-  if (!is_valid || !is_pure_read(frame.pdu)) events_.push_back({Event::change, frame.slave});
+  const bool can_be_paired = is_valid && !bus_.is_broadcast_address(frame.slave) && !reply_fits(frame.pdu, frame.pdu);
+  if (!is_valid || !is_pure_read(frame.pdu))
+    events_.push_back(
+        {.kind = Event::change, .slave = frame.slave, .written = is_valid ? written_range(frame.pdu) : std::nullopt});
   if (last_ && !last_->is_answered) {
     out_of_step_at_[last_->slave] = now;
     events_.push_back({Event::miss, last_->slave});
@@ -63,16 +65,17 @@ void Tap::take_reply(const Follower::Piece& frame, Time now) {
   if (!is_unproven || last_->is_answered) out_of_step_at_[frame.slave] = now;
   if (is_unproven) last_->is_answered = true;
   const bool acknowledges = frame.pdu[0] == function::write_registers || frame.pdu[0] == function::write_coils;
-  if (acknowledges) events_.push_back({Event::change, frame.slave});
+  if (acknowledges) {
+    // The write itself may have gone unheard, but its acknowledgement names the range.
+    const Table table = frame.pdu[0] == function::write_coils ? Table::coil : Table::holding;
+    Event& change = events_.emplace_back(Event{Event::change, frame.slave});
+    if (frame.pdu.size() == 5) change.written = {table, word_at(frame.pdu, 1), word_at(frame.pdu, 3)};
+  }
   events_.push_back({Event::reply, frame.slave});
 }
 
 void Tap::take_garbage(const Follower::Piece& piece, Time now) {
-  using Piece = Follower::Piece;
-  const Discard reason = piece.kind == Piece::noise     ? Discard::noise
-                         : piece.kind == Piece::damaged ? Discard::damaged
-                                                        : Discard::cut_short;
-  traffic_.discarded(reason, piece.bytes, now);
+  traffic_.discarded(discard_for(piece), piece.bytes, now);
   if (piece.bytes.size() > most_stray_bytes) note_gap();
 }
 

@@ -23,6 +23,7 @@ class Tap {
     Bytes reply_pdu;
     Time sent;
     Duration latency{};
+    std::optional<Range> written;  // Of a change, if that is known.
   };
 
   Tap(const BusSettings& bus, Ledgers& ledgers, TrafficLog& traffic)

@@ -13,7 +13,7 @@ void TrafficLog::discarded(Discard reason, ByteView bytes, Time now) {
   discarded_bytes_.add(reason, bytes.size());
   record(false, name_of(reason), bytes, now);
   if (reason == Discard::second_master)
-    second_master_.raise(now, "bus {}: heard another master's request; a line should have only one", bus_.name);
+    second_master_.raise(now, "bus {}: heard another master's request; a line should have only one", name_);
   const bool is_explained = reason == Discard::echo || reason == Discard::late || reason == Discard::unproven ||
                             reason == Discard::second_master;
   if (!is_explained && unexplained_.size() < most_unexplained_bytes) append(unexplained_, bytes);
@@ -23,7 +23,7 @@ void TrafficLog::record(bool was_sent, std::string_view kind, ByteView bytes, Ti
   if (records_.size() == capacity) records_.pop_front();
   records_.push_back({++count_, now, was_sent, kind, copy_of(bytes)});
   if (!log::is_enabled(LogLevel::trace)) return;
-  log::write(LogLevel::trace, fmt::format("bus {} {} {} ({})", bus_.name, was_sent ? '>' : '<', to_hex(bytes), kind));
+  log::write(LogLevel::trace, fmt::format("{} {} {} {} ({})", kind_, name_, was_sent ? '>' : '<', to_hex(bytes), kind));
 }
 
 }  // namespace modmux

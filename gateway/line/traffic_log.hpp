@@ -7,18 +7,22 @@
 
 namespace modmux {
 
-// Accounts for every byte of one bus: counts what is discarded, and keeps the latest frames for the page.
+// Accounts for every byte of one bus or serial master: counts what is discarded, and keeps the latest frames for the
+// page.
 class TrafficLog {
  public:
   static constexpr std::size_t capacity = 400;
   static constexpr std::size_t most_unexplained_bytes = 1024;
 
-  explicit TrafficLog(const BusSettings& bus) : bus_(bus) {}
+  // `kind` is "bus" or "listener". The `name` must outlive the log, and is read anew each time.
+  TrafficLog(std::string_view kind, const std::string& name) : kind_(kind), name_(name) {}
 
   // `purpose` must outlive the log.
   void sent(std::string_view purpose, ByteView frame, Time now);
   // Another master's request, on a bus that only listens.
   void overheard(ByteView frame, Time now) { record(false, "overheard", frame, now); }
+  // A serial master's request to the gateway.
+  void asked(ByteView frame, Time now) { record(false, "request", frame, now); }
   void accepted(ByteView frame, Time now);
   void discarded(Discard reason, ByteView bytes, Time now);
 
@@ -31,7 +35,8 @@ class TrafficLog {
  private:
   void record(bool was_sent, std::string_view kind, ByteView bytes, Time now);
 
-  const BusSettings& bus_;
+  std::string_view kind_;
+  const std::string& name_;
   std::deque<TrafficRecord> records_;
   std::uint64_t count_ = 0;
   Tally<Discard> discards_;

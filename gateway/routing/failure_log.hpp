@@ -14,12 +14,16 @@ class FailureLog {
   // A warning names the `target` whose rules refused it, or else the unit.
   void record(const Asker& asker, ByteView request, const Served& answer, Bus* bus, Time now,
               const std::string& target = {});
+  // The same for a request that gets no answer at all, since its client has no transaction ids.
+  void record_unanswered(const Asker& asker, ByteView request, Failure cause, Time now);
   // Bytes that were no request get no answer, and belong to no unit.
   void record_bad_frame() { refusals_.add(Failure::bad_frame); }
 
   const Tally<Failure>& refusals() const { return refusals_; }
 
  private:
+  void note_giving_up(Client& client, Time now);
+
   Tally<Failure> refusals_;
   std::array<log::Complaint, names_of(Failure{}).size()> warnings_;
 };

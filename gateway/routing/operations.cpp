@@ -2,6 +2,7 @@
 
 #include "gateway/routing/gather.hpp"
 #include "gateway/routing/windows.hpp"
+#include "gateway/routing/write_function.hpp"
 #include "protocol/modbus/request.hpp"
 
 namespace modmux {
@@ -63,12 +64,14 @@ class Forward final : public Operation {
         target_(std::move(target)) {}
 
   std::optional<Served> begin(Time now) override {
-    device_.forward(asker_, std::move(translated_), now);
+    device_.forward(asker_, in_write_function_of(device_.settings(), std::move(translated_)), now);
     return std::nullopt;
   }
 
   std::optional<Served> resume(Result result) override {
     if (!is_pure_read(asked_)) log_write(target_, result.outcome, false);
+    if (result.outcome.request[0] != asked_[0])
+      return Served{reply_in_function_of(asked_, result.outcome.reply), result.outcome.failure};
     return Served{translate_reply(asked_, result.outcome.request, std::move(result.outcome.reply)),
                   result.outcome.failure};
   }
@@ -96,8 +99,7 @@ class Broadcast final : public Operation {
     return std::nullopt;
   }
 
-  // It fails on each bus by itself, and the first failure is the answer. A client that speaks as on a serial line
-  // expects no answer at all.
+  // It fails on each bus by itself, and the first failure is the answer.
   std::optional<Served> resume(Result result) override {
     Bus& bus = buses_[result.asker().part]->bus();
     const Outcome& outcome = result.outcome;
@@ -105,7 +107,7 @@ class Broadcast final : public Operation {
     if (outcome.failure) failures_.record(asker_, request_, {outcome.reply, outcome.failure}, &bus, outcome.now);
     if (!exception_in(reply_)) reply_ = std::move(result.outcome.reply);
     if (--outstanding_ > 0) return std::nullopt;
-    return Served{asker_.client->listener->protocol->framing->has_transaction_id ? reply_ : Bytes{}};
+    return Served{reply_};
   }
 
  private:

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "gateway/routing/write_function.hpp"
 #include "gateway/values/named_write.hpp"
 
 namespace modmux {
@@ -49,7 +50,9 @@ double PowerLimit::setpoint_for(double limit) const {
   return setting.least + std::max(steps, 0.0) * setting.step;
 }
 
-Bytes PowerLimit::request_for(double setpoint) const { return write_request_for(*profile_, point(), setpoint); }
+Bytes PowerLimit::request_for(double setpoint) const {
+  return in_write_function_of(device_.settings(), write_request_for(*profile_, point(), setpoint));
+}
 
 bool PowerLimit::allows(ByteView request) const {
   for (int limit = 0; limit <= 100; ++limit) {

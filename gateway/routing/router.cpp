@@ -4,6 +4,7 @@
 #include "gateway/routing/operations.hpp"
 #include "gateway/routing/sunspec_control.hpp"
 #include "gateway/routing/windows.hpp"
+#include "gateway/routing/write_function.hpp"
 #include "protocol/modbus/request.hpp"
 
 namespace modmux {
@@ -134,6 +135,7 @@ std::optional<Served> Router::forward(const Route& route, Asker asker, ByteView 
       written->count > profile->max_write.value_or(written->count)) {
     return refuse_by_its_rules(Failure::write_too_long);
   }
+  if (!can_take(device.settings(), *translated)) return refuse_by_its_rules(Failure::write_too_long);
   if (is_pure_read(request)) asker.since = now;
   auto operation = forward_operation(device, asker, request, std::move(*translated), routes_.name_of(route));
   return begin(route, asker, request, std::move(operation), now);

@@ -14,6 +14,11 @@ class Router {
   void configure(std::shared_ptr<const Settings> settings, std::vector<BusDevices*> buses, Time now);
 
   bool has_route(const Client& client, std::uint8_t unit) const { return route_for(client, unit).kind != Route::none; }
+  // Whether the unit id is a serial line's broadcast address to this client, which then expects no answer at all.
+  bool is_broadcast_address(const Client& client, std::uint8_t unit) const {
+    if (unit != broadcast_address || client.listener->framing().has_transaction_id) return false;
+    return route_for(client, unit).kind == Route::none || route_for(client, unit).kind == Route::broadcast;
+  }
   Target target_of(const Client& client, std::uint8_t unit) const;
   // Keeps the place of a request that may change a device, until it is handled.
   void expect(const Asker& asker, ByteView request);

@@ -48,8 +48,8 @@ std::optional<Bytes> translate_request(const std::vector<Window>& windows, ByteV
 }
 
 Bytes translate_reply(ByteView client_request, ByteView request, Bytes reply) {
-  const bool echoes_address =
-      !exception_in(reply) && acknowledgement_of(request) && word_at(reply, 1) == word_at(request, 1);
+  const bool echoes_address = !exception_in(reply) && acknowledgement_of(request) && written_range(request) &&
+                              word_at(reply, 1) == word_at(request, 1);
   if (echoes_address) put_word(reply, 1, word_at(client_request, 1));
   return reply;
 }

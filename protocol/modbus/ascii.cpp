@@ -34,6 +34,12 @@ std::optional<Frame> whole_ascii_frame(ByteView bytes, Bytes& storage) {
   return parsed.kind == Parsed::complete && parsed.size == bytes.size() ? std::optional(parsed.frame) : std::nullopt;
 }
 
+Parsed parse_ascii_request(ByteView stream, Bytes& storage) {
+  const Parsed parsed = parse_ascii(stream, storage);
+  return parsed.kind == Parsed::complete && stream[0] != ascii_start ? Parsed{Parsed::invalid, {}, parsed.size}
+                                                                     : parsed;
+}
+
 void append_ascii(Bytes& stream, const Frame& frame) {
   const auto append_digits = [&](std::uint8_t byte) {
     stream.push_back(static_cast<std::uint8_t>(hex_digits[byte >> 4U]));
@@ -49,15 +55,15 @@ void append_ascii(Bytes& stream, const Frame& frame) {
 
 }  // namespace
 
-const Framing ascii_framing{"ascii", false, parse_ascii, whole_ascii_frame, append_ascii, ascii_size};
+const Framing ascii_framing{"ascii", false, parse_ascii_request, whole_ascii_frame, append_ascii, ascii_size};
 
 Parsed parse_ascii(ByteView stream, Bytes& storage) {
   if (stream.empty()) return {Parsed::need_more};
   stream = stream.first(std::min(stream.size(), ascii_size(max_pdu_size)));
-  const bool has_started = stream[0] == ascii_start;
+  const bool has_started = is_ascii_start(stream[0]);
   for (std::size_t at = 1; at < stream.size(); ++at) {
     // A colon begins a frame wherever it comes.
-    if (stream[at] == ascii_start) return {Parsed::invalid, {}, at};
+    if (is_ascii_start(stream[at])) return {Parsed::invalid, {}, at};
     if (stream[at] != '\n' || !has_started) continue;
     if (!decode_line(stream.subspan(1, at - 1), storage)) return {Parsed::invalid, {}, at + 1};
     return {Parsed::complete, {0, storage[0], ByteView(storage).subspan(1, storage.size() - 2)}, at + 1};

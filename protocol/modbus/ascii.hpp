@@ -7,6 +7,11 @@
 namespace modmux {
 
 inline constexpr std::uint8_t ascii_start = ':';
+// ABL's wallboxes begin their replies with this.
+inline constexpr std::uint8_t ascii_reply_start = '>';
+constexpr bool is_ascii_start(std::uint8_t character) {
+  return character == ascii_start || character == ascii_reply_start;
+}
 
 // The colon, two digits each for the address, the PDU's bytes and the LRC, then CR and LF.
 constexpr std::size_t ascii_size(std::size_t pdu_size) { return 1 + 2 * (pdu_size + 2) + 2; }

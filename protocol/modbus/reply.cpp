@@ -75,7 +75,7 @@ bool takes_any_reply(ByteView request, Quirks quirks) {
 }  // namespace
 
 Quirk quirk_for_any_reply_to(ByteView request) {
-  return acknowledgement_of(request) ? Quirk::loose_write_ack : Quirk::any_reply_size;
+  return acknowledgement_of(request) && written_range(request) ? Quirk::loose_write_ack : Quirk::any_reply_size;
 }
 
 Length reply_length(ByteView request, ByteView start, Quirks quirks) {
@@ -137,7 +137,6 @@ Bytes reply_shape(ByteView request, Quirks quirks) {
   if (const auto range = read_range(request)) return {request[0], low_byte(range->data_bytes())};
   if (auto acknowledgement = acknowledgement_of(request)) return std::move(*acknowledgement);
   switch (request[0]) {
-    case function::write_file: return copy_of(request);
     case function::diagnostics: return copy_of(word_at(request, 1) == 0 ? request : request.first(3));
     case function::read_file: return {request[0], low_byte(file_data_size(request))};
     case function::read_write: return {request[0], request[4]};

@@ -154,8 +154,8 @@ bool is_pure_read(ByteView request) {
 }
 
 std::optional<Bytes> acknowledgement_of(ByteView request) {
-  if (!written_range(request) || request[0] == function::read_write) return std::nullopt;
-  return copy_of(request[0] == function::mask_write ? request : request.first(5));
+  if (!is_only_acknowledged(request)) return std::nullopt;
+  return copy_of(request[0] == function::mask_write || request[0] == function::write_file ? request : request.first(5));
 }
 
 std::string describe_request(ByteView request) {

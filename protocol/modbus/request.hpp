@@ -31,7 +31,7 @@ bool is_write(ByteView request);
 inline bool is_only_acknowledged(ByteView request) { return is_write(request) && request[0] != function::read_write; }
 // Known to change nothing. A vendor code is neither a write nor a pure read.
 bool is_pure_read(ByteView request);
-// The normal reply to a write with function 05, 06, 0F, 10 or 16, which holds nothing that the request does not.
+// The normal reply to a write with function 05, 06, 0F, 10, 15 or 16, which holds nothing that the request does not.
 std::optional<Bytes> acknowledgement_of(ByteView request);
 // "read holding 0-9", "write holding 40", "function 0x41"
 std::string describe_request(ByteView request);

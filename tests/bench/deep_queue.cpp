@@ -36,7 +36,9 @@ QueueCost cost_of_a_queue_of(std::size_t depth, const Options& options) {
   Load bystander(gateway.port, 1,
                  [](std::size_t /*connection*/) { return Load::Request{2, read_request({Table::holding, 0, 1})}; });
   auto queue = std::async(std::launch::async, [&] { waiting.run_for(2s); });
-  return {each_ms * static_cast<double>(depth), 1000 / bystander.run_for(2s).per_second};
+  const double per_second = bystander.run_for(2s).per_second;
+  queue.get();
+  return {each_ms * static_cast<double>(depth), 1000 / per_second};
 }
 
 }  // namespace

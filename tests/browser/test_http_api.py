@@ -39,15 +39,16 @@ def test_every_route_answers_as_the_openapi_file_says(demo: Site) -> None:
     buses = [bus["name"] for bus in demo.json("/api/v1/status")["buses"]]
     for template, item in description["paths"].items():
         promised = item["get"]["responses"]["200"]
+        # The demo has no serial master.
         for path in {template.format(device=name, bus=bus, id="work_mode", slave=247)
-                     for name in devices for bus in buses}:
+                     for name in devices for bus in buses if "{master}" not in template}:
             [answer] = exchange(demo, request(path))
             assert answer.status == 200, path
             assert [answer.headers["content-type"].split(";")[0]] == list(promised["content"])
             if "application/json" in promised["content"]:
                 validate(answer.body, promised, description)
         if "{" in template:
-            [answer] = exchange(demo, request(template.format(device="nope", bus="nope", id="nope", slave="nope")))
+            [answer] = exchange(demo, request(re.sub(r"{\w+}", "nope", template)))
             assert answer.status == 404
             validate(answer.body, description["components"]["responses"]["Error"], description)
 
@@ -88,7 +89,7 @@ def test_a_stale_value_has_no_sample(site: Site) -> None:
 def test_no_route_causes_line_traffic(site: Site) -> None:
     line = start_meter(site, poll="off")
     for template in site.json("/api/v1/openapi.json")["paths"]:
-        site.get(template.format(device="meter", bus="a", id="voltage", slave=1))
+        exchange(site, request(template.format(device="meter", bus="a", id="voltage", slave=1, master=1)))
     site.client().read(1, 100)
     assert len(line.requests()) == 1
 

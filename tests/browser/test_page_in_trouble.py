@@ -1,6 +1,10 @@
 """What the page says when devices, clients or the gateway misbehave."""
 
+import os
+
+from harness.client import read_request, rtu_frame
 from harness.programs import eventually, free_port
+from harness.pymodbus_device import terminal
 from harness.site import Site, device
 from meter import start_meter
 from page import Page
@@ -73,6 +77,22 @@ def test_traffic_is_decoded_and_gives_the_reason_for_a_discard(site: Site, page:
     page.element(".check input").click()
     assert "Read holding 200-201" in page.text("tbody") and "Read holding 100-109" not in page.text("tbody")
     assert site.get("/" + page.element("a[download]").get_dom_attribute("href")).startswith(b"\n\r\r\n")
+
+
+def test_a_serial_master_has_its_own_traffic_and_its_lost_port_shows(site: Site, page: Page) -> None:
+    site.line().add(1)
+    with terminal() as (master, path):
+        site.start(f"[[listener]]\nport = '{path}'\n" + device("meter", 1))
+        os.write(master, rtu_frame(1, read_request(7, 2)))
+        page.open(site, "traffic", path)
+        page.await_text("tbody", "2 registers")
+        assert page.texts("tbody .kind") == ["→ Answer", "← Request"]
+        assert page.texts("nav.tabs a") == ["a", path]
+        assert site.get("/" + page.element("a[download]").get_dom_attribute("href")).startswith(b"\n\r\r\n")
+    page.open(site)
+    page.await_text(".verdict", f"{path} is down")
+    page.open(site, "clients")
+    page.await_text(".note", f"{path} is down")
 
 
 def test_losing_the_gateway_shows_and_the_page_recovers(site: Site, page: Page) -> None:

@@ -236,7 +236,7 @@ TEST(LoaderErrors, AUnitBelongsToOneDevice) {
 }
 
 TEST(LoaderErrors, Devices) {
-  expect_error(bus + "[[device]]\nname = 'a'\nslave = 256", "6: device.slave", "from 1 to 255");
+  expect_error(bus + "[[device]]\nname = 'a'\nslave = 256", "6: device.slave", "from 0 to 255");
   expect_error(device + "bus = 'rof'", "7: device.bus", "did you mean 'roof'?");
   expect_error(device + "profile = 'goodwe_et'", "7: device.profile", "did you mean 'goodwe-et'?");
   expect_error(device + "poll = '5s'", "7: device.poll", "add `profile`");

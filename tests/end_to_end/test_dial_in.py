@@ -1,7 +1,10 @@
 """Boxes behind NAT that connect to the gateway."""
 
+import ctypes
 import socket
+import struct
 import subprocess
+import time
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,6 +13,7 @@ from harness.programs import eventually, free_port, modmux
 from harness.site import Site, bus, device
 
 READ = read_request(0, 1)
+SO_ATTACH_FILTER, SO_DETACH_FILTER = 26, 27
 
 
 def dial(port: int, registration: bytes, source: str = "127.0.0.1") -> socket.socket:
@@ -115,3 +119,38 @@ def test_read_and_scan_wait_for_the_box() -> None:
     found = tomllib.loads(run("scan", "--addresses", "4-6", "--timeout", "200ms").stdout)
     assert found["bus"][0]["accept"] and found["bus"][0]["registration"] == "SITE-1"
     assert found["device"][0]["slave"] == 5
+
+
+def lose_signal(box: socket.socket) -> None:
+    """The box's socket drops every packet for it, as a modem between two cells does."""
+    drop_everything = ctypes.create_string_buffer(struct.pack("HBBI", 0x06, 0, 0, 0))
+    box.setsockopt(socket.SOL_SOCKET, SO_ATTACH_FILTER, struct.pack("HP", 1, ctypes.addressof(drop_everything)))
+
+
+def test_a_radio_gap_within_the_timeout_costs_no_request(site: Site) -> None:
+    port = free_port()
+    site.start(box_bus("a", port, "registration_hex = '02b00A'") + device("meter", 1))
+    with dial(port, b"\x02\xb0\x0a") as box:
+        ask_through(site, box, 1, 1)
+        lose_signal(box)
+        client = site.client()
+        client.socket.sendall(frame(1, 1, READ))
+        time.sleep(4)
+        box.setsockopt(socket.SOL_SOCKET, SO_DETACH_FILTER, 0)
+        assert box.recv(99) == rtu_frame(1, READ)
+        box.sendall(rtu_frame(1, read_reply([7])))
+        assert client.receive() == (1, read_reply([7]))
+
+
+def test_a_box_that_was_given_up_in_a_radio_gap_learns_of_it_and_gets_no_stale_write(site: Site) -> None:
+    port = free_port()
+    site.start(box_bus("a", port).replace("20s", "2s") + device("meter", 1))
+    box = dial(port, b"")
+    ask_through(site, box, 1, 1)
+    lose_signal(box)
+    assert site.client().exception(1, write_request(5, [1])) == 0x0B
+    eventually(lambda: bool(site.status()["buses"][0]["state"] != "up"))
+    box.setsockopt(socket.SOL_SOCKET, SO_DETACH_FILTER, 0)
+    assert is_hung_up(box)
+    with dial(port, b"") as again:
+        ask_through(site, again, 1, 2)

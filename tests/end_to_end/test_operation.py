@@ -3,6 +3,7 @@
 import fcntl
 import os
 import re
+import resource
 import signal
 import socket
 import subprocess
@@ -178,3 +179,13 @@ def test_it_reports_to_the_service_manager(site: Site, line: Line, abstract: boo
         site.process.terminate()
         assert next_state() == b"STOPPING=1"
         assert site.process.wait(30) == 0
+
+
+def test_a_log_file_at_its_size_limit_does_not_end_the_gateway(site: Site, line: Line) -> None:
+    site.start(METER)
+    assert site.process
+    resource.prlimit(site.process.pid, resource.RLIMIT_FSIZE, (len(site.log()) + 200, resource.RLIM_INFINITY))
+    client = site.client()
+    for value in range(50):
+        client.write(5, 0, [value])
+    assert client.read(5, 0) == [49]

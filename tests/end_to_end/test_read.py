@@ -84,7 +84,7 @@ def test_each_failure_has_its_words_and_exit_status(site: Site) -> None:
              (read(line, 9, "--timeout", "20ms", "--profile", "waaree"), 1, "no answer"),
              (read(line, 5, "--profile", "waaree", "ac_powr"), 2, "did you mean 'ac_power'?"),
              (read(line, 5, "--profile", "ware"), 2, "--profile: "),
-             (read(line, 0), 2, "--slave: "),
+             (read(line, 256), 2, "--slave: "),
              (read(line, 5, "--start", 65535, "--count", 2), 2, "--count: "),
              (modmux("read", "--port", site.folder / "absent"), 1, "is the adapter plugged in?")]
     for result, status, words in cases:

@@ -6,10 +6,11 @@ import select
 import subprocess
 import threading
 import tomllib
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Iterator
 
 from harness.client import read_reply, read_request, rtu_frame, write_request
+from harness.peers import LibmodbusSerialMaster
 from harness.programs import eventually, free_port, modmux
 from harness.pymodbus_device import null_modem, pymodbus_device, terminal
 from harness.pymodbus_links import SLAVE
@@ -41,6 +42,35 @@ def test_mbpoll_as_a_serial_master_shares_the_bus_with_a_tcp_client(site: Site) 
         site.stop()
 
 
+def test_a_lost_reply_does_not_shift_the_data_of_a_libmodbus_master(site: Site) -> None:
+    line = site.line().add(1)
+    line.set(1, 0, [100, 101])
+    with null_modem() as (theirs, ours), closing(LibmodbusSerialMaster(theirs, 115200, 1)) as master:
+        site.start(f"[[listener]]\nport = '{ours}'\nbaud = 115200\n" + device("meter", 1))
+        assert master.read(0) == 100
+        line.fault(1, "lost")
+        assert master.read(1) is None
+        eventually(lambda: bool(site.status()["refusals"]["too_late"] == 1))
+        assert [master.read(address) for address in (0, 1, 0, 1)] == [100, 101, 100, 101]
+        site.stop()
+
+
+def test_a_serial_masters_frames_and_mistakes_show(site: Site) -> None:
+    site.line().add(1)
+    with terminal() as (master, path):
+        site.start(f"[[listener]]\nport = '{path}'\n[log]\nlevel = 'trace'\n" + device("meter", 1))
+        os.write(master, rtu_frame(9, read_request(0, 1)))
+        site.await_log("asks for slave 9")
+        os.write(master, rtu_frame(1, read_request(0, 1)))
+        site.await_log(f"listener {path} > 01 03 02")
+        status = site.status()
+        frames = site.json(f"/api/v1/serial-masters/{status['serial_masters'][0]['id']}/traffic")["frames"]
+        assert [(each["kind"], each["slave"], each["summary"]) for each in frames] == [
+            ("overheard", 9, "read holding 0"), ("request", 1, "read holding 0"), ("answer", 1, "1 register")]
+        assert status["refusals"]["unknown_unit"] == 1
+        site.stop()
+
+
 def test_the_serial_masters_adapter_may_come_late_and_be_unplugged(site: Site) -> None:
     site.line().add(1).set(1, 0, [7])
     link = site.folder / "logger"
@@ -52,7 +82,11 @@ def test_the_serial_masters_adapter_may_come_late_and_be_unplugged(site: Site) -
             site.await_log(f"listener {link} is up", times)
             os.write(master, rtu_frame(1, read_request(0, 1)))
             assert select.select([master], [], [], 30)[0] and os.read(master, 99) == rtu_frame(1, read_reply([7]))
+            assert [each["address"] for each in site.status()["clients"]] == [str(link)]
             link.unlink()
+        eventually(lambda: bool(site.status()["serial_masters"][0]["state"] == "down"))
+        assert site.status()["clients"] == []
+        assert f'modmux_serial_master_up{{port="{link}"}} 0' in site.get("/metrics").decode()
 
 
 @contextmanager

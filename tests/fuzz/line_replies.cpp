@@ -92,7 +92,7 @@ class Line {
 
   BusSettings bus_;
   Ledgers ledgers_;
-  TrafficLog traffic_{bus_};
+  TrafficLog traffic_{"bus", bus_.name};
   std::unique_ptr<Master> master_;
   std::optional<Tap> tap_;
   std::uint16_t transaction_ = 0;

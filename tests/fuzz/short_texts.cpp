@@ -15,11 +15,12 @@ namespace modmux {
 namespace {
 
 void check_registration(ByteView bytes, std::string_view text) {
-  static const std::vector<std::string> names{"SITE-1", "SITE-10", "SITE-1 B"};
+  static const std::vector<Registration> names{{"SITE-1"}, {"SITE-10"}, {"SIT\xFF", false}, {"SITE-1 B"}};
   const Registered match = match_registration(bytes, names);
-  if (match.kind <= Registered::probably) check(text.starts_with(names[match.index]), "a box has sent its name");
-  check(match.kind == Registered::known || match.kind == Registered::unknown || text.size() <= names.back().size(),
-        "no more is awaited than the longest name");
+  if (match.kind <= Registered::probably) check(text.starts_with(names[match.index].bytes), "a box has sent its name");
+  check(
+      match.kind == Registered::known || match.kind == Registered::unknown || text.size() <= names.back().bytes.size(),
+      "no more is awaited than the longest name");
 }
 
 void check_command(std::string_view text) {

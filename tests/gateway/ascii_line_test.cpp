@@ -10,6 +10,19 @@ namespace {
 
 const std::string ascii_keys = "protocol = 'ascii'\nformat = '7E1'\n";
 
+TEST(AsciiLine, AReplyButNoRequestMayBeginWithAnAngle) {
+  FakeSite site(FakeSite::one_device("", ascii_keys));
+  site.device().fault = [](Bytes frame) {
+    frame[0] = '>';
+    return sim::Transmission{frame};
+  };
+  EXPECT_EQ(site.ask(1, read_holding(0, 2)).reply, patterned(1, 0, 2));
+  EXPECT_EQ(site.ask(1, hex("06 0001 0002")).reply, hex("06 0001 0002"));
+  Bytes storage;
+  EXPECT_EQ(ascii_framing.parse_request(bytes_of_text(">010600010002F6\r\n"), storage).kind, Parsed::invalid);
+  EXPECT_EQ(ascii_framing.parse_request(bytes_of_text(":010600010002F6\r\n"), storage).kind, Parsed::complete);
+}
+
 TEST(AsciiLine, ItServesReadsAndWritesWithOrWithoutAnEcho) {
   for (const bool echoes : {false, true}) {
     FakeSite site(FakeSite::one_device("", ascii_keys));

@@ -47,6 +47,14 @@ class UdpSite {
 const Bytes switch_on = hex("06 0001 0001");
 const Bytes switch_off = hex("06 0001 0000");
 
+TEST(Datagrams, AWriteThatFailedIsTriedAgainFiveSecondsLaterHoweverOftenItIsRepeated) {
+  UdpSite udp("rtu-over-udp");
+  udp.site.device().spoil_next(1, sim::Fault::lost);
+  EXPECT_THAT(udp.ask(0, switch_on, 1500ms), ElementsAre(udp.frame(0, hex("86 0B"))));
+  for (int n = 0; n < 5; ++n) EXPECT_THAT(udp.ask(0, switch_on, 1s), ElementsAre(udp.frame(0, hex("86 0B"))));
+  EXPECT_THAT(udp.ask(0, switch_on, 2s), ElementsAre(udp.frame(0, switch_on)));
+}
+
 TEST(Datagrams, ARepeatedWriteIsAnsweredAgainAndCarriedOutOnce) {
   for (const char* protocol : {"udp", "rtu-over-udp"}) {
     UdpSite udp(protocol);

@@ -25,6 +25,33 @@ void mirror(Session& session) {
   while (const Session::Request* request = session.begin_request()) session.answer(0, {request->pdu}, start);
 }
 
+TEST(Session, APauseEndsAFragmentUnlessItIsPartOfARequest) {
+  const Bytes request = framed(rtu_framing, 0, hex("10 0000 0002 04 0001 0002"));
+  for (const Bytes& heartbeat : {Bytes{}, bytes_of_text("SITE-0042"), hex("01 03 00"), hex("01 10 0000 0070 E0")}) {
+    for (const std::size_t piece : {request.size(), std::size_t{5}}) {
+      Session session(rtu_framing);
+      Time now = start;
+      session.receive(heartbeat, now);
+      for (ByteView rest = request; !rest.empty(); rest = rest.subspan(std::min(piece, rest.size())))
+        session.receive(rest.first(std::min(piece, rest.size())), now += 100ms);
+      mirror(session);
+      EXPECT_EQ(copy_of(session.output()), request) << to_hex(heartbeat) << " in pieces of " << piece;
+    }
+  }
+}
+
+TEST(Session, NoAnswerInAPipelineWithoutIdsFollowsOneThatWasTooLate) {
+  Session session(rtu_framing);
+  session.configure(true, AnswerLimit{400ms});
+  session.receive(framed(rtu_framing, 0, hex("03 0000 0001")), start);
+  session.receive(framed(rtu_framing, 0, hex("03 0009 0001")), start + 50ms);
+  while (session.begin_request() != nullptr) {
+  }
+  for (int count = 0; count < 2; ++count) session.answer(0, {hex("03 02 0001")}, start + 420ms);
+  EXPECT_TRUE(session.output().empty());
+  EXPECT_EQ(session.take_too_late().size(), 2U);
+}
+
 TEST(Session, HoweverTheStreamIsCutEachRequestIsAnsweredInOrder) {
   for (unsigned seed = 0; seed < 200; ++seed) {
     Chance chance(seed);

@@ -17,8 +17,8 @@ class SerialMaster {
     Bytes bytes;
   };
 
-  explicit SerialMaster(const std::string& bus_keys = "")
-      : site("[[listener]]\nlisten = '0.0.0.0:502'\n[[listener]]\nport = '/fake/logger'\n" +
+  explicit SerialMaster(const std::string& bus_keys = "", const std::string& own_keys = "")
+      : site("[[listener]]\nlisten = '0.0.0.0:502'\n[[listener]]\nport = '/fake/logger'\n" + own_keys + "\n" +
              FakeSite::one_device("", "echo = false\n" + bus_keys)) {
     site.on_other_answer = [this](Answer answer) {
       port_.session().answer(answer.request, std::move(answer.served), site.now);
@@ -94,6 +94,48 @@ class SerialMaster {
   Time last_heard_ = long_ago;
   Time alarm_ = never;
 };
+
+std::uint64_t late_answers(SerialMaster& master) {
+  const auto refusals = master.site.gateway.status(master.site.now).refusals;
+  return std::ranges::find(refusals, "too_late", &Count::name)->value;
+}
+
+TEST(SlavePort, AnAnswerThatARetryOrAQueueHasDelayedIsNotSent) {
+  for (const bool is_lost : {true, false}) {
+    const CapturedLog log;
+    SerialMaster master;
+    master.site.device().spoil_next(1, is_lost ? sim::Fault::lost : sim::Fault::late, 600ms);
+    if (!is_lost) master.site.send(master.site.connect(), 1, read_holding(50, 1));
+    EXPECT_EQ(master.ask(1, read_holding(0, 2), 3s), Bytes{});
+    EXPECT_EQ(master.ask(1, read_holding(9, 2)), rtu_frame(1, patterned(1, 9, 2)));
+    EXPECT_EQ(late_answers(master), 1U);
+    EXPECT_EQ(log.count_of("`cache`"), 0U) << "once is no habit";
+  }
+}
+
+TEST(SlavePort, ASlowDevicesOwnTimeCountsOnlyAgainstALimitThatTheUserHasSet) {
+  for (const std::string keys : {"", "answer_within = '400ms'", "answer_within = '900ms'"}) {
+    SerialMaster master("", keys);
+    master.site.device().latency = 700ms;
+    EXPECT_EQ(master.ask(1, read_holding(0, 2), 3s).empty(), keys.ends_with("400ms'")) << keys;
+  }
+}
+
+TEST(SlavePort, AMasterThatRepeatsItsReadIsWaitingAgain) {
+  SerialMaster master;
+  master.site.device().spoil_next(1, sim::Fault::lost);
+  EXPECT_EQ(master.ask(1, read_holding(0, 2), 900ms), Bytes{});
+  EXPECT_EQ(master.ask(1, read_holding(0, 2)), rtu_frame(1, patterned(1, 0, 2)));
+}
+
+TEST(SlavePort, AMasterThatKeepsGivingUpIsCountedAndTheCureIsNamed) {
+  const CapturedLog log;
+  SerialMaster master;
+  master.site.device().latency = 60ms;
+  for (unsigned n = 0; n < 10; ++n) EXPECT_EQ(master.ask(1, read_holding(n, 20), 90ms), Bytes{});
+  EXPECT_GE(late_answers(master), 5U);
+  EXPECT_EQ(log.count_of("set `cache`"), 1U);
+}
 
 TEST(SlavePort, ItAnswersForItsOwnAddressesOnly) {
   SerialMaster master;

@@ -38,6 +38,22 @@ TEST(Tap, WhatIsOverheardServesReadsForItsAge) {
   EXPECT_EQ(tap.read(4, 2), hex("83 0B"));
 }
 
+TEST(Tap, AnOverheardWriteLeavesWhatItDidNotWrite) {
+  for (const Bytes& write : {write_holding(4, {5}), hex("06 0004 0005")}) {
+    TappedLine tap("cache = '2s'\nsettle = '500ms'");
+    for (int round = 0; round < 2; ++round) {
+      tap.overhear(read_holding(0, 10));
+      if (round == 0) tap.overhear(write);
+      EXPECT_EQ(tap.read(0, 4), patterned(1, 0, 4));
+      EXPECT_EQ(tap.read(5, 5), patterned(1, 5, 5));
+      EXPECT_EQ(tap.read(3, 2), hex("83 0B")) << "also from a read within `settle`";
+    }
+    tap.site.run_for(500ms);
+    tap.overhear(read_holding(0, 10));
+    EXPECT_EQ(tap.read(4, 1), hex("03 02 0005"));
+  }
+}
+
 TEST(Tap, AnOverheardWriteDropsWhatIsCached) {
   for (const Bytes& write : {write_holding(0, {5}), hex("06 0000 0005"), hex("41 00")}) {
     TappedLine tap;

@@ -57,6 +57,26 @@ class Pymodbus:
         self._client.close()
 
 
+class LibmodbusSerialMaster:
+    """With libmodbus's defaults: it waits for 500 ms, and does not flush its input before a request."""
+
+    def __init__(self, path: str, baud: int, slave: int):
+        self._library = ctypes.CDLL("libmodbus.so.5")
+        self._library.modbus_new_rtu.restype = ctypes.c_void_p
+        self._context = ctypes.c_void_p(self._library.modbus_new_rtu(path.encode(), baud, ord("N"), 8, 1))
+        self._library.modbus_set_slave(self._context, slave)
+        assert self._library.modbus_connect(self._context) == 0
+
+    def read(self, address: int) -> int | None:
+        value = ctypes.c_uint16()
+        is_read = self._library.modbus_read_registers(self._context, address, 1, ctypes.byref(value)) == 1
+        return value.value if is_read else None
+
+    def close(self) -> None:
+        self._library.modbus_close(self._context)
+        self._library.modbus_free(self._context)
+
+
 class Libmodbus:
     def __init__(self, port: int):
         self._library = ctypes.CDLL("libmodbus.so.5")

@@ -45,6 +45,8 @@ export function clientsView() {
         fact("Connections so far", number(status.connections)),
         fact("Requests", number(status.requests)),
         fact("Mean answer time", milliseconds(status.mean_answer_ms))),
+      ...status.serial_masters.filter(({ state }) => state === "down").map(({ port, problem }) =>
+        el("p.note.warn", `The serial master's port ${port} is down: ${problem}`)),
       status.clients.length === 0 ? el("p.card.empty", "No Modbus client is connected.") :
         el("div.card.sheet",
           table("table.clients", columns, [...status.clients].sort((a, b) => b.load - a.load || a.id - b.id).map(row))),

@@ -19,7 +19,7 @@ const unconfigured = (buses) => buses.flatMap((bus) =>
  * The one sentence to read first.
  * @type {(status: Status, configured: Device[]) => Tag}
  */
-function verdict({ buses, clients, requests, mqtt }, configured) {
+function verdict({ buses, clients, requests, mqtt, serial_masters: masters }, configured) {
   const devices = [...configured, ...unconfigured(buses)];
   /** @type {(things: {name: string}[], one: string, many: string) => string} */
   const name = (things, one, many) =>
@@ -31,6 +31,8 @@ function verdict({ buses, clients, requests, mqtt }, configured) {
     name(buses.filter(({ name: bus, state, slaves, failures }) => state === "up" && slaves.length === 0 &&
       failures.timeout > 0 && configured.every((device) => device.bus !== bus)),
     "gets no answer", "buses get no answer"),
+    name(masters.filter(({ state }) => state === "down").map(({ port }) => ({ name: port })),
+      "is down", "serial masters are down"),
     mqtt && mqtt.state === "down" ? "MQTT is down" : "",
   ].filter(Boolean);
   const concerns = [

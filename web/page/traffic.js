@@ -29,7 +29,7 @@ function clock(seconds) {
 }
 
 /** @type {(frame: Frame) => boolean} */
-const isRequest = (frame) => frame.direction === "sent" || frame.kind === "overheard";
+const isRequest = (frame) => !frame.discarded && frame.kind !== "reply" && frame.kind !== "answer";
 
 /**
  * The requests that the next one followed with no reply in between. A broadcast expects none.
@@ -67,9 +67,20 @@ function row(frame, unanswered, expanded, toggle) {
         expanded ? "less" : `+${bytes.length - bytesShown}`)));
 }
 
+/**
+ * Every line that has frames: the buses, and then the serial masters' own.
+ * @type {(status: Status) => {name: string, path: string[]}[]}
+ */
+const linesOf = ({ buses, serial_masters: masters }) => [
+  ...buses.map(({ name }) => ({ name, path: ["buses", name] })),
+  ...masters.map(({ id, port }) => ({ name: port, path: ["serial-masters", String(id)] })),
+];
+
 /** @type {(chosen: string, redraw: () => void) => View} */
 export function trafficView(chosen, redraw) {
-  let bus = chosen;
+  let line = chosen;
+  /** @type {string[]} */
+  let path = [];
   /** @type {Frame[]} */
   let frames = [];
   let uptime = 0;
@@ -123,21 +134,22 @@ export function trafficView(chosen, redraw) {
     title: "Traffic",
     section: "#/traffic",
     async load(status) {
-      bus = bus || status.buses.map(({ name }) => name)[0];
-      if (paused || !bus) return;
+      line = line || status.buses.map(({ name }) => name)[0];
+      path = (linesOf(status).find(({ name }) => name === line) || { path: ["buses", line] }).path;
+      if (paused || !line) return;
       if (status.uptime_s < uptime) frames = [];
       uptime = status.uptime_s;
-      keep((await get(`${route("buses", bus, "traffic")}?after=${lastNumber()}`)).frames);
+      keep((await get(`${route(...path, "traffic")}?after=${lastNumber()}`)).frames);
     },
-    render: ({ buses }) => [
+    render: (status) => [
       el("h1", "Traffic"),
       el("p.muted", "The latest frames on the line, newest first."),
       el("div.tools",
-        tag("nav.tabs", { "aria-label": "Buses" }, buses.map(({ name }) =>
-          tag("a", { href: link("traffic", name), "aria-current": name === bus && "page" }, name))),
+        tag("nav.tabs", { "aria-label": "Lines" }, linesOf(status).map(({ name }) =>
+          tag("a", { href: link("traffic", name), "aria-current": name === line && "page" }, name))),
         checkbox("Problems only", problemsOnly, filter),
         tag("button.button", { onclick: togglePause }, paused ? "Resume" : "Pause"),
-        bus && tag("a.button", { href: route("buses", bus, "traffic.pcapng"), download: true }, "Download pcap")),
+        line && tag("a.button", { href: route(...path, "traffic.pcapng"), download: true }, "Download pcap")),
       list(),
     ],
   };
