@@ -1,5 +1,5 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
-list(FILTER sources EXCLUDE REGEX "/gateway/cli/")
+list(FILTER sources EXCLUDE REGEX "/gateway/(app|cli)/")
 file(GLOB demo_scripts CONFIGURE_DEPENDS simulator/demo/*.txt)
 add_library(modmux_gateway STATIC ${sources})
 unite_by_folder(modmux_gateway ${sources})
@@ -9,7 +9,7 @@ target_link_libraries(modmux_gateway
   PUBLIC modmux_config Boost::headers
   PRIVATE PkgConfig::libmodbus PkgConfig::mosquitto spdlog::spdlog Threads::Threads)
 
-file(GLOB commands CONFIGURE_DEPENDS cli/*.cpp)
+file(GLOB commands CONFIGURE_DEPENDS app/*.cpp cli/*.cpp)
 add_executable(modmux ${commands})
 unite_by_folder(modmux ${commands})
 optimize_for_size(modmux)

@@ -4,6 +4,7 @@
 
 #include "config/import/register_map.hpp"
 #include "protocol/base/text.hpp"
+#include "protocol/profile/expression_parser.hpp"
 
 namespace modmux::importing {
 

@@ -3,6 +3,7 @@
 #include <map>
 
 #include "config/toml/section.hpp"
+#include "protocol/profile/expression_parser.hpp"
 #include "protocol/profile/point.hpp"
 
 namespace modmux {

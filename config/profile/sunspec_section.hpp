@@ -1,7 +1,7 @@
 #pragma once
 
 #include "config/profile/profile_scope.hpp"
-#include "protocol/sunspec/mapping.hpp"
+#include "protocol/profile/sunspec_mapping.hpp"
 
 namespace modmux {
 

@@ -15,7 +15,7 @@ void Backlog::withdraw(const std::function<bool(const Job&)>& which, Failure fai
 
 void Backlog::withdraw_reads(std::uint64_t client_id, std::optional<RequestId> request, Time now) {
   const auto is_unwanted = [&](const Job& job) {
-    return job.client_id() == client_id && request.value_or(job.asker.request) == job.asker.request &&
+    return job.client_id() == client_id && request.value_or(job.requester.request) == job.requester.request &&
            is_pure_read(job.request);
   };
   for (const JobId id : scheduler.queue.of_client(client_id)) {
@@ -40,13 +40,13 @@ void Backlog::client_left(std::uint64_t client_id, Time now) {
   if (scheduler.queue.write_order.cancel_reservations_of(client_id)) wake_();
 }
 
-void Backlog::expect_write(const Asker& asker, Destination destination, std::optional<Range> range) {
-  scheduler.queue.write_order.add(destination, asker.request,
-                                  {asker.client->id, range, asker.since + settings_.max_wait});
+void Backlog::expect_write(const Requester& requester, Destination destination, std::optional<Range> range) {
+  scheduler.queue.write_order.add(destination, requester.request,
+                                  {requester.client->id, range, requester.since + settings_.max_wait});
 }
 
-void Backlog::end_expectation(const Asker& asker) {
-  if (scheduler.queue.write_order.cancel_reservation(asker.request)) wake_();
+void Backlog::end_expectation(const Requester& requester) {
+  if (scheduler.queue.write_order.cancel_reservation(requester.request)) wake_();
 }
 
 void Backlog::expire(std::optional<Failure> obstacle, Time now) {
@@ -70,7 +70,7 @@ void Backlog::expire(std::optional<Failure> obstacle, Time now) {
   }
 }
 
-Outcome& Backlog::finish(Job& job, Bytes reply, std::optional<Failure> failure, Time now) {
+JobOutcome& Backlog::finish(Job& job, Bytes reply, std::optional<Failure> failure, Time now) {
   // A read's wait leaves out the time behind its own connection's requests, and behind its own earlier parts.
   scheduler.update(scheduler.queue.of_client(job.client_id()), [&](Job& other) {
     if (other.id > job.id && is_pure_read(other.request))
@@ -80,12 +80,12 @@ Outcome& Backlog::finish(Job& job, Bytes reply, std::optional<Failure> failure, 
   const bool was_answering = !presence.is_offline() && presence.misses() <= job.misses;
   events_.push_back({BusEvent::finished,
                      destination_of(job),
-                     {job.id, std::move(job.asker), std::move(job.request), std::move(reply), failure, job.sent,
+                     {job.id, std::move(job.requester), std::move(job.request), std::move(reply), failure, job.sent,
                       was_answering, now}});
   return events_.back().outcome;
 }
 
-Outcome& Backlog::fail(Job& job, Failure failure, Time now) {
+JobOutcome& Backlog::fail(Job& job, Failure failure, Time now) {
   const DeviceHealth& device = health_[job.slave];
   if (failure == Failure::client_gone && job.job_class == JobClass::departing) {
     abandoned_.raise(now,

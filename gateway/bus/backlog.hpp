@@ -15,7 +15,7 @@ struct BusEvent {
 
   Kind kind;
   Destination slave;
-  Outcome outcome;
+  JobOutcome outcome;
   std::optional<Range> written;  // Of a change on a bus that only listens, if that is known.
 };
 
@@ -44,19 +44,19 @@ class Backlog {
   void client_stopped_sending(std::uint64_t client_id);
   void client_left(std::uint64_t client_id, Time now);
   // Keeps later writes from passing one that is yet to be submitted.
-  void expect_write(const Asker& asker, Destination destination, std::optional<Range> range);
+  void expect_write(const Requester& requester, Destination destination, std::optional<Range> range);
   // That write is about to be submitted, or never will be.
-  void end_expectation(const Asker& asker);
-  // Whether a write that would go before one of the asker's has yet to be sent.
-  bool has_write_before(std::uint8_t slave, Range range, const Asker& asker, Time now) const {
-    return scheduler.queue.write_order.first_before(slave, asker.request, range, now) != nullptr;
+  void end_expectation(const Requester& requester);
+  // Whether a write that would go before one of the requester's has yet to be sent.
+  bool has_write_before(std::uint8_t slave, Range range, const Requester& requester, Time now) const {
+    return scheduler.queue.write_order.first_before(slave, requester.request, range, now) != nullptr;
   }
 
   // The rest is for the bus alone. `obstacle` is what keeps all jobs off the line, if anything does.
   void expire(std::optional<Failure> obstacle, Time now);
   // The job must be out of the queue.
-  Outcome& finish(Job& job, Bytes reply, std::optional<Failure> failure, Time now);
-  Outcome& fail(Job& job, Failure failure, Time now);
+  JobOutcome& finish(Job& job, Bytes reply, std::optional<Failure> failure, Time now);
+  JobOutcome& fail(Job& job, Failure failure, Time now);
 
   Scheduler scheduler;
   std::optional<OnLine> on_line;
@@ -66,8 +66,8 @@ class Backlog {
   BusHealth& health_;
   std::vector<BusEvent>& events_;
   const std::function<void()>& wake_;
-  log::Complaint overloaded_;
-  log::Complaint abandoned_;
+  log::RateLimitedWarning overloaded_;
+  log::RateLimitedWarning abandoned_;
 };
 
 }  // namespace modmux

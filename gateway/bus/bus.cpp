@@ -63,20 +63,21 @@ JobId Bus::submit(Job job, Time now) {
   assert(!job.broadcast || acknowledgement_of(job.request));
   const JobId id = job.id = ++last_job_id_;
   job.submitted = now;
-  if (job.asker.client) job.deadline = job.asker.since + settings_.max_wait;
+  if (job.requester.client) job.deadline = job.requester.since + settings_.max_wait;
   job.estimate = cost_of(job.slave, job.request);
   if (job.job_class == JobClass::write && !job.broadcast && health_[job.slave].is_offline())
-    job.job_class = class_of(job.asker);
+    job.job_class = class_of(job.requester);
   // A connection has only so many requests under way, so writes cannot swell the queue without limit, and a flood of
   // reads must not shut them out.
   const JobQueue& queue = backlog_.scheduler.queue;
-  const bool is_limited = job.asker.client && is_pure_read(job.request) && !queue.has_part_of(job.asker.request);
+  const bool is_limited =
+      job.requester.client && is_pure_read(job.request) && !queue.has_part_of(job.requester.request);
   if (const auto reason = reason_to_refuse(job, now)) {
     backlog_.fail(job, *reason, now);
   } else if (is_limited && queue.requests() >= settings_.max_queue) {
     backlog_.fail(job, Failure::queue_full, now);
   } else {
-    if (is_pure_read(job.request) && job.asker.client && job.asker.client->has_stopped_sending)
+    if (is_pure_read(job.request) && job.requester.client && job.requester.client->has_stopped_sending)
       job.job_class = JobClass::departing;
     backlog_.scheduler.push(std::move(job));
   }
@@ -86,7 +87,7 @@ JobId Bus::submit(Job job, Time now) {
 
 // A command such as `modmux scan` has the line to itself, so there is nobody whom the budget would protect.
 bool Bus::is_trial(const Job& job) {
-  const bool is_of_a_command = !job.asker.client && job.job_class < JobClass::refresh;
+  const bool is_of_a_command = !job.requester.client && job.job_class < JobClass::refresh;
   return is_pure_read(job.request) && !is_of_a_command && health_[job.slave].presence.is_trial(job.request);
 }
 
@@ -256,7 +257,7 @@ void Bus::begin(Job job, const Step& step, Time now) {
     exchange.asked = send->serves_from;
     exchange.listens_in_full = send->listens_in_full;
     if (job.sent) ++counters.retries;
-    if (!job.sent && job.asker.client) counters.queue_wait.add(now - job.asker.since);
+    if (!job.sent && job.requester.client) counters.queue_wait.add(now - job.requester.since);
     job.sent = now;
   }
   ++(probe != nullptr ? counters.probes : counters.requests);
@@ -350,7 +351,7 @@ OnLine Bus::end_exchange(bool was_answered, Time now) {
     blocking_until_ = now + blocking_memory;
   }
   backlog_.scheduler.charge(ended.job, used, device.pause());
-  if (ended.job.asker.client) ended.job.asker.client->line_time += used;
+  if (ended.job.requester.client) ended.job.requester.client->line_time += used;
   return ended;
 }
 
@@ -371,11 +372,11 @@ void Bus::conclude(const LineEvent& event, Time now) {
   } else if (link_.phase() == LinkState::up) {
     link_.heard_nothing(health_.anyone_seems_well(), now);
   }
-  if (Outcome* outcome = continue_job(ended, event, now)) outcome->was_withdrawn = ended.withdrawn.has_value();
+  if (JobOutcome* outcome = continue_job(ended, event, now)) outcome->was_withdrawn = ended.withdrawn.has_value();
 }
 
 // Gives the outcome, or null if the job is back in the queue.
-Outcome* Bus::continue_job(OnLine& ended, const LineEvent& event, Time now) {
+JobOutcome* Bus::continue_job(OnLine& ended, const LineEvent& event, Time now) {
   Job& job = ended.job;
   const DeviceHealth& device = health_[event.slave];
   const bool is_read = is_pure_read(job.request);
@@ -391,7 +392,7 @@ Outcome* Bus::continue_job(OnLine& ended, const LineEvent& event, Time now) {
     // The client is told in a far gateway's own words that the device is silent.
     if ((has_replied && is_usable) || (has_failed && is_certain)) {
       if (is_certain) job.sent = event.sent;
-      Outcome& outcome =
+      JobOutcome& outcome =
           backlog_.finish(job, event.reply, exception ? std::optional(Failure::exception) : std::nullopt, now);
       outcome.is_certain = has_replied && is_certain;
       outcome.exchange_time = now - ended.sending.began + device.settings().gap;

@@ -103,7 +103,7 @@ class Bus {
   void note_frame(std::uint8_t slave, bool was_offline, Time now);
   OnLine end_exchange(bool was_answered, Time now);
   void conclude(const LineEvent& event, Time now);
-  Outcome* continue_job(OnLine& ended, const LineEvent& event, Time now);
+  JobOutcome* continue_job(OnLine& ended, const LineEvent& event, Time now);
 
   BusSettings settings_;
   BusHealth health_;
@@ -122,7 +122,7 @@ class Bus {
   bool is_jammed_ = false;  // Until the next request goes out.
   Duration blocking_{};
   Time blocking_until_ = long_ago;
-  log::Complaint jammed_;
+  log::RateLimitedWarning jammed_;
 };
 
 }  // namespace modmux

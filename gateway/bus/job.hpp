@@ -1,6 +1,6 @@
 #pragma once
 
-#include "gateway/client.hpp"
+#include "gateway/base/client.hpp"
 #include "protocol/modbus/pdu.hpp"
 
 namespace modmux {
@@ -9,9 +9,9 @@ namespace modmux {
 enum class JobClass { write, high, normal, low, refresh, departing, poll };
 inline constexpr std::size_t job_class_count = 7;
 
-// The class of an asker's listener. A command such as `modmux read` has no client.
-inline JobClass class_of(const Asker& asker) {
-  const Priority priority = asker.client ? asker.client->listener->priority : Priority::normal;
+// The class of an requester's listener. A command such as `modmux read` has no client.
+inline JobClass class_of(const Requester& requester) {
+  const Priority priority = requester.client ? requester.client->listener->priority : Priority::normal;
   return priority == Priority::high ? JobClass::high : priority == Priority::low ? JobClass::low : JobClass::normal;
 }
 
@@ -26,7 +26,7 @@ struct Job {
     resumed,  // Its device has answered since it was held or missed, so it goes first in its class.
   };
 
-  Asker asker;  // The gateway's own reads have no client.
+  Requester requester;  // The gateway's own reads have no client.
   JobClass job_class = JobClass::normal;
   std::uint8_t slave = 0;
   Bytes request;
@@ -46,13 +46,13 @@ struct Job {
   std::optional<Time> sent;
   std::optional<Exception> ambiguous_exception;  // The last reply, if that may have been an older request's.
 
-  std::uint64_t client_id() const { return asker.client ? asker.client->id : 0; }
+  std::uint64_t client_id() const { return requester.client ? requester.client->id : 0; }
 };
 
 // How a job ended.
-struct Outcome {
+struct JobOutcome {
   JobId job = 0;
-  Asker asker;
+  Requester requester;
   Bytes request;  // As it was last sent.
   Bytes reply;    // The device's, or the gateway's exception.
   std::optional<Failure> failure;

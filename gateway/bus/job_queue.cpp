@@ -22,14 +22,14 @@ void JobQueue::insert(Job job, Duration used_by_client) {
   const Rank rank{job.held_until, job.state != Job::State::resumed, used_by_client, job.id};
   lanes_[static_cast<std::size_t>(job.job_class)][destination_of(job)].insert(rank);
   ++sizes_[static_cast<std::size_t>(job.job_class)];
-  if (job.asker.client) {
-    ++parts_[job.asker.request];
+  if (job.requester.client) {
+    ++parts_[job.requester.request];
     deadlines_.emplace(job.deadline, job.id);
     by_client_.emplace(job.client_id(), job.id);
   }
   if (job.state == Job::State::held || job.state == Job::State::missed) interrupted_.emplace(job.slave, job.id);
   if (!is_pure_read(job.request))
-    write_order.add(destination_of(job), job.asker.request,
+    write_order.add(destination_of(job), job.requester.request,
                     {job.client_id(), written_range(job.request), never, job.id});
   jobs_.emplace(rank.id, Entry{std::move(job), rank});
 }
@@ -43,11 +43,11 @@ std::optional<Job> JobQueue::take(JobId id) {
   lane->second.erase(rank);
   if (lane->second.empty()) lanes.erase(lane);
   --sizes_[static_cast<std::size_t>(job.job_class)];
-  if (job.asker.client && --parts_[job.asker.request] == 0) parts_.erase(job.asker.request);
+  if (job.requester.client && --parts_[job.requester.request] == 0) parts_.erase(job.requester.request);
   deadlines_.erase({job.deadline, id});
   by_client_.erase({job.client_id(), id});
   interrupted_.erase({job.slave, id});
-  if (!is_pure_read(job.request)) write_order.remove(destination_of(job), job.asker.request);
+  if (!is_pure_read(job.request)) write_order.remove(destination_of(job), job.requester.request);
   return std::move(job);
 }
 

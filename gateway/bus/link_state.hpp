@@ -1,7 +1,7 @@
 #pragma once
 
-#include "gateway/bus/closing.hpp"
-#include "gateway/log.hpp"
+#include "gateway/base/log.hpp"
+#include "gateway/bus/close_after_reply_detector.hpp"
 
 namespace modmux {
 
@@ -55,7 +55,7 @@ class LinkState {
   const BusSettings& bus_;
   Phase phase_ = opening;
   std::string problem_;
-  Closing closing_;
+  CloseAfterReplyDetector closing_;
   Time open_at_ = long_ago;
   Time overdue_at_ = never;
   bool is_being_opened_ = false;

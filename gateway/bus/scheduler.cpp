@@ -22,8 +22,8 @@ Duration Scheduler::Share::used_by(const Job& job) const {
 void Scheduler::push(Job job) {
   Share& share = share_of(job.job_class);
   // The gateway's own jobs have no client to be fair to.
-  const Duration used = job.asker.client ? std::max(share.used_by(job), share.fair_use - credit) : 0s;
-  if (job.asker.client && !job.asker.client->gone) share.used[job.client_id()] = used;
+  const Duration used = job.requester.client ? std::max(share.used_by(job), share.fair_use - credit) : 0s;
+  if (job.requester.client && !job.requester.client->gone) share.used[job.client_id()] = used;
   queue.insert(std::move(job), used);
 }
 
@@ -52,7 +52,7 @@ Scheduler::Turn Scheduler::next(const ReadyAt& ready_at, Time now) {
     if (job != nullptr && (chosen == nullptr || starves(*job))) chosen = job;
   }
   // A stream of writes gives way to clients' reads, but to the gateway's own only when they starve.
-  const bool passes = chosen != nullptr && (write == nullptr || chosen->asker.client || starves(*chosen));
+  const bool passes = chosen != nullptr && (write == nullptr || chosen->requester.client || starves(*chosen));
   return {passes ? chosen : write, search.wake};
 }
 
@@ -88,8 +88,8 @@ Job* Scheduler::first_in(JobClass job_class, Search& search) {
 // held.
 Job* Scheduler::first_write_for(Job& job, Search& search) {
   if (is_pure_read(job.request)) return &job;
-  const WriteOrder::Place* earlier =
-      queue.write_order.first_before(destination_of(job), job.asker.request, written_range(job.request), search.now);
+  const WriteOrder::Place* earlier = queue.write_order.first_before(destination_of(job), job.requester.request,
+                                                                    written_range(job.request), search.now);
   if (earlier != nullptr && earlier->job != 0) return first_write_for(*queue.find(earlier->job), search);
   const Time held_until = earlier != nullptr ? earlier->deadline : job.held_until;
   if (held_until <= search.now) return &job;

@@ -3,7 +3,7 @@
 #include <map>
 #include <vector>
 
-#include "gateway/client.hpp"
+#include "gateway/base/client.hpp"
 
 namespace modmux {
 

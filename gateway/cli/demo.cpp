@@ -1,9 +1,9 @@
 #include <fmt/core.h>
 
 #include "config/toml/writing.hpp"
+#include "gateway/app/serve.hpp"
 #include "gateway/cli/commands.hpp"
 #include "gateway/cli/flag_settings.hpp"
-#include "gateway/cli/serve.hpp"
 #include "gateway/simulator/scripted_values.hpp"
 #include "gateway/simulator/terminal.hpp"
 
@@ -79,7 +79,7 @@ int demo(const DemoOptions& options) {
         sim::impersonate(line.device(device.address), device.profile);
     });
   }
-  return serve([&] { return loaded; }, options.trace, greet);
+  return report(serve([&] { return loaded; }, options.trace, greet));
 }
 
 }  // namespace modmux::cli

@@ -3,7 +3,7 @@
 #include "config/site/settings.hpp"
 #include "gateway/cli/commands.hpp"
 #include "gateway/commissioning/device_reads.hpp"
-#include "gateway/io/link.hpp"
+#include "gateway/io/links/link.hpp"
 
 // The flags that `scan`, `read` and `write` share.
 namespace modmux::cli {

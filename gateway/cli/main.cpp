@@ -2,9 +2,9 @@
 #include <cstdio>
 #include <system_error>
 
+#include "gateway/base/log.hpp"
 #include "gateway/cli/commands.hpp"
-#include "gateway/io/background.hpp"
-#include "gateway/log.hpp"
+#include "gateway/io/loop/background.hpp"
 
 namespace modmux::cli {
 namespace {

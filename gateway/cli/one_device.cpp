@@ -36,7 +36,7 @@ Identity OneDevice::identify(const Profiles& profiles) {
   throw Failed{exit_refused};
 }
 
-int OneDevice::complain(const Observation& answer, const std::string& about) const {
+int OneDevice::complain(const DirectReadResult& answer, const std::string& about) const {
   say(about + explain(answer, link_));
   return answer.is_from_device() ? exit_refused : exit_failure;
 }

@@ -2,7 +2,7 @@
 
 #include "gateway/cli/commands.hpp"
 #include "gateway/commissioning/identity.hpp"
-#include "gateway/io/bus_reader.hpp"
+#include "gateway/io/drivers/bus_reader.hpp"
 
 namespace modmux::cli {
 
@@ -19,11 +19,11 @@ class OneDevice {
   // Throws Failed unless exactly one profile fits.
   commissioning::Identity identify(const commissioning::Profiles& profiles);
   // Tells why there was no answer with data, and returns the exit status.
-  int complain(const commissioning::Observation& answer, const std::string& about) const;
+  int complain(const commissioning::DirectReadResult& answer, const std::string& about) const;
   void say(const std::string& message) const;
 
   BusReader reader;
-  commissioning::Question question;
+  commissioning::DirectRead question;
 
  private:
   LinkSettings link_;

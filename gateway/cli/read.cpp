@@ -7,7 +7,7 @@
 #include "gateway/cli/table.hpp"
 #include "gateway/commissioning/advice.hpp"
 #include "gateway/commissioning/identity.hpp"
-#include "gateway/io/bus_reader.hpp"
+#include "gateway/io/drivers/bus_reader.hpp"
 #include "protocol/base/text.hpp"
 #include "protocol/modbus/rtu.hpp"
 
@@ -48,7 +48,7 @@ class Readout {
       : options_(options), device_(bus, slave, options.line.trace) {}
 
   int raw(Range range) {
-    const Observation answer = read_raw(device_.reader, device_.question, range);
+    const DirectReadResult answer = read_raw(device_.reader, device_.question, range);
     if (!answer.reading) return device_.complain(answer, to_string(range) + ": ");
     if (options_.json) {
       print_raw_json(device_.question.slave, *answer.reading);
@@ -103,9 +103,9 @@ class Readout {
   int report_failed_reads(const Readings& readings) const {
     int status = 0;
     for (const auto& [range, block, answer] : readings.failed) {
-      const bool is_ignored = answer.kind == Observation::silence && answer.needed_quirks.empty() && answer.was_sent &&
-                              answer.exception != Exception::no_path;
-      const bool is_lacking = answer.kind == Observation::refusal ? is_refusal(*answer.exception) : is_ignored;
+      const bool is_ignored = answer.kind == DirectReadResult::silence && answer.needed_quirks.empty() &&
+                              answer.was_sent && answer.exception != Exception::no_path;
+      const bool is_lacking = answer.kind == DirectReadResult::refusal ? is_refusal(*answer.exception) : is_ignored;
       if (block->optional && is_lacking && !readings.samples.empty()) continue;
       status = device_.complain(answer, fmt::format("{} ({}): ", block->name, to_string(range)));
     }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "gateway/values/values.hpp"
+#include "protocol/profile/values.hpp"
 
 // What `modmux read` prints on standard output.
 namespace modmux::cli {

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "gateway/log.hpp"
+#include "gateway/base/log.hpp"
 #include "protocol/base/text.hpp"
 
 namespace modmux::cli {
@@ -10,7 +10,7 @@ namespace modmux::cli {
 int report(const Problems& problems) {
   for (const Problem& problem : problems)
     fmt::print(stderr, "{}{}\n", log::goes_to_journal() ? "<3>" : "", to_string(problem));
-  return exit_bad_input;
+  return problems.empty() ? 0 : exit_bad_input;
 }
 
 void tell(std::string_view message) { fmt::print(stderr, "{}\n", printable(message)); }

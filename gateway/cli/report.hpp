@@ -1,7 +1,7 @@
 #pragma once
 
 #include "config/toml/problem.hpp"
-#include "gateway/io/link.hpp"
+#include "gateway/io/links/link.hpp"
 
 // Standard error, and the exit status.
 namespace modmux::cli {

@@ -1,12 +1,12 @@
 #include "config/toml/writing.hpp"
+#include "gateway/app/serve.hpp"
 #include "gateway/cli/commands.hpp"
 #include "gateway/cli/flag_settings.hpp"
-#include "gateway/cli/serve.hpp"
 
 namespace modmux::cli {
 
 int run(const RunOptions& options) {
-  if (!options.port) return serve([&] { return load_settings_file(options.config); }, options.trace);
+  if (!options.port) return report(serve([&] { return load_settings_file(options.config); }, options.trace));
   const std::string toml = "[[listener]]\n" + toml_line("listen", options.listen) +  //
                            "[web]\n" + toml_line("listen", options.web) +            //
                            "[[bus]]\nname = \"main\"\npassthrough = true\n" + toml_line("port", options.port) +
@@ -14,7 +14,7 @@ int run(const RunOptions& options) {
                            toml_line("protocol", options.protocol) + toml_line("cache", options.cache) +
                            toml_line("timeout", options.timeout) + toml_line("retries", options.retries) +
                            toml_line("max_wait", options.max_wait);
-  return serve([&] { return load_from_flags(toml); }, options.trace);
+  return report(serve([&] { return load_from_flags(toml); }, options.trace));
 }
 
 }  // namespace modmux::cli

@@ -5,7 +5,7 @@
 #include "gateway/cli/line_flags.hpp"
 #include "gateway/commissioning/advice.hpp"
 #include "gateway/commissioning/draft.hpp"
-#include "gateway/io/bus_reader.hpp"
+#include "gateway/io/drivers/bus_reader.hpp"
 
 namespace modmux::cli {
 namespace {

@@ -4,7 +4,7 @@
 #include "gateway/cli/line_flags.hpp"
 #include "gateway/commissioning/census.hpp"
 #include "gateway/commissioning/draft.hpp"
-#include "gateway/io/bus_reader.hpp"
+#include "gateway/io/drivers/bus_reader.hpp"
 #include "protocol/base/text.hpp"
 
 namespace modmux::cli {

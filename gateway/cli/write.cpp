@@ -1,11 +1,11 @@
 #include <fmt/core.h>
 
 #include "config/profile/profile_library.hpp"
+#include "gateway/base/json.hpp"
 #include "gateway/cli/line_flags.hpp"
 #include "gateway/cli/one_device.hpp"
 #include "gateway/commissioning/device_reads.hpp"
-#include "gateway/json/json.hpp"
-#include "gateway/values/named_write.hpp"
+#include "gateway/control/named_write.hpp"
 #include "protocol/base/text.hpp"
 #include "protocol/modbus/request.hpp"
 
@@ -58,14 +58,14 @@ void check_conditions(OneDevice& device, const std::shared_ptr<const Profile>& p
 }
 
 void carry_out(OneDevice& device, const Profile& profile, NamedWrite& write) {
-  Question question = device.question;
+  DirectRead question = device.question;
   question.habits.refine(profile.habits);
   question.gap = profile.gap.value_or(0s);
   question.probe = profile.probe;
   const auto read_back = write.take_reply(device.reader.send(question, write.request()).reply);
   if (!read_back) return;
   device.reader.run_for(profile.settle.value_or(0s));
-  const Observation answer = read_part(device.reader, question, profile, *read_back);
+  const DirectReadResult answer = read_part(device.reader, question, profile, *read_back);
   if (answer.reading) write.take_read_back(read_reply(read_back->table, answer.reading->slice(*read_back)));
 }
 

@@ -33,9 +33,9 @@ class Admission {
   void set_limit(std::size_t limit) { limit_ = limit; }
 
   // A stranger never displaces anyone.
-  Decision decide(Standing::Rank newcomer) const {
+  Decision decide(Standing::Rank handshake) const {
     if (places_.size() < limit_) return {};
-    return newcomer == Standing::stranger ? Decision{false} : Decision{true, next_to_go()};
+    return handshake == Standing::stranger ? Decision{false} : Decision{true, next_to_go()};
   }
 
   // The connection keeps its standing up to date, and leaves before that is destroyed.

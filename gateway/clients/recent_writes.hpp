@@ -2,7 +2,7 @@
 
 #include <list>
 
-#include "gateway/client.hpp"
+#include "gateway/base/client.hpp"
 #include "protocol/base/network.hpp"
 #include "protocol/base/time.hpp"
 #include "protocol/modbus/framing.hpp"

@@ -145,7 +145,7 @@ const Session::Request* Session::begin_request() {
   return nullptr;
 }
 
-void Session::answer(RequestId id, Served answer, Time now) {
+void Session::answer(RequestId id, Answer answer, Time now) {
   const auto request = std::ranges::find_if(
       requests_, [&](const Request& each) { return each.id == id && each.stage == Request::under_way; });
   --under_way_;

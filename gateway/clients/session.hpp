@@ -4,7 +4,7 @@
 #include <functional>
 #include <utility>
 
-#include "gateway/client.hpp"
+#include "gateway/base/client.hpp"
 
 namespace modmux {
 
@@ -32,7 +32,7 @@ class Session {
     Stage stage = waiting;
     bool is_abandoned = false;  // it gets no answer
     bool is_repeated = false;   // its answer became too old while it was held back
-    Served answer;
+    Answer answer;
     Time awaited_since;  // Its arrival, or that of a repeat which it serves too.
   };
 
@@ -76,7 +76,7 @@ class Session {
   std::vector<Request> take_too_late() { return std::exchange(too_late_, {}); }
   // The next request that may take effect, or null.
   const Request* begin_request();
-  void answer(RequestId id, Served answer, Time now);
+  void answer(RequestId id, Answer answer, Time now);
   bool is_answering() const { return under_way_ > 0; }
 
   ByteView output() const { return output_; }

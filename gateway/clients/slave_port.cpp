@@ -12,12 +12,12 @@ constexpr Duration latest_echo = 100ms;
 }  // namespace
 
 SlavePort::SlavePort(LinkSettings link, IsOwn is_own)
-    : link_(std::move(link)), is_own_(std::move(is_own)), session_(*link_.framing), follower_(link_, other_slaves_) {}
+    : link_(std::move(link)), is_own_(std::move(is_own)), session_(*link_.framing), sniffer_(link_, other_slaves_) {}
 
 SlavePort::Faults SlavePort::advance(Time now) {
-  using Piece = Follower::Piece;
+  using Piece = FrameSniffer::Piece;
   Faults faults;
-  while (const auto piece = follower_.next(now)) {
+  while (const auto piece = sniffer_.next(now)) {
     doubtful_.reset();
     if (piece->kind == Piece::echo) {
       traffic_.discarded(Discard::echo, piece->bytes, now);
@@ -32,8 +32,8 @@ SlavePort::Faults SlavePort::advance(Time now) {
       master_moved_on();
     } else {
       traffic_.discarded(discard_for(*piece), piece->bytes, now);
-      garbage_ = (follower_.last_heard() - garbage_at_ > longest_burst_gap ? 0 : garbage_) + piece->bytes.size();
-      garbage_at_ = follower_.last_heard();
+      garbage_ = (sniffer_.last_heard() - garbage_at_ > longest_burst_gap ? 0 : garbage_) + piece->bytes.size();
+      garbage_at_ = sniffer_.last_heard();
       if (garbage_ <= most_stray_bytes) continue;
       ++faults.bad_frames;
       master_moved_on();
@@ -43,20 +43,20 @@ SlavePort::Faults SlavePort::advance(Time now) {
     echo_.heard_none(garbage_at_ > answered_at_);
     awaits_echo_ = false;
     // Taking a late echo for a request would repeat a write.
-    if (echo_.state() != Echo::present) follower_.watch_for_echo({});
+    if (echo_.state() != Echo::present) sniffer_.watch_for_echo({});
   }
-  if (doubtful_ && follower_.last_heard() > doubtful_at_) doubtful_.reset();
+  if (doubtful_ && sniffer_.last_heard() > doubtful_at_) doubtful_.reset();
   if (doubtful_ && now >= doubtful_at_ + longest_burst_gap) accept(*std::exchange(doubtful_, std::nullopt), now);
   return faults;
 }
 
-void SlavePort::take_request(const Follower::Piece& frame, Faults& faults, Time now) {
+void SlavePort::take_request(const FrameSniffer::Piece& frame, Faults& faults, Time now) {
   // Amid garbage it may be the data of a damaged frame, in which case more of that follows.
   const bool is_amid_garbage =
-      std::exchange(garbage_, 0) > most_stray_bytes && follower_.last_heard() - garbage_at_ <= longest_burst_gap;
+      std::exchange(garbage_, 0) > most_stray_bytes && sniffer_.last_heard() - garbage_at_ <= longest_burst_gap;
   // An echo would have come before it, unless the adapter still held the request when the answer left.
   if (std::exchange(awaits_echo_, false)) echo_.heard_none(garbage_at_ > answered_at_);
-  if (echo_.state() != Echo::present || now >= echo_due_) follower_.watch_for_echo({});
+  if (echo_.state() != Echo::present || now >= echo_due_) sniffer_.watch_for_echo({});
   is_own_(frame.slave) ? traffic_.asked(frame.bytes, now) : traffic_.overheard(frame.bytes, now);
   if (!is_own_(frame.slave)) {
     if (frame.slave != broadcast_address && !has_answered_[frame.slave]) faults.for_unknown_slaves.push_back(frame);
@@ -66,13 +66,13 @@ void SlavePort::take_request(const Follower::Piece& frame, Faults& faults, Time 
     if (!validate_request(frame.pdu) && frame.slave != broadcast_address) owed.add(frame.pdu, now);
   } else if (!is_amid_garbage) {
     accept(frame, now);
-  } else if (follower_.unread() == 0) {
+  } else if (sniffer_.unread() == 0) {
     doubtful_ = frame;
-    doubtful_at_ = follower_.last_heard();
+    doubtful_at_ = sniffer_.last_heard();
   }
 }
 
-void SlavePort::accept(const Follower::Piece& frame, Time now) {
+void SlavePort::accept(const FrameSniffer::Piece& frame, Time now) {
   session_.sent(session_.output().size());
   // The request proves that the answer is off the line, also where the line is faster than its rate says.
   sent_until_ = long_ago;
@@ -88,8 +88,8 @@ void SlavePort::master_moved_on() {
 
 // What is arriving may be the master's next request.
 Time SlavePort::free_at() const {
-  if (follower_.is_amid_a_frame() || follower_.unread() > most_stray_bytes) return follower_.deadline();
-  return std::max(follower_.last_heard(), sent_until_) + link_.speed.silence();
+  if (sniffer_.is_amid_a_frame() || sniffer_.unread() > most_stray_bytes) return sniffer_.deadline();
+  return std::max(sniffer_.last_heard(), sent_until_) + link_.speed.silence();
 }
 
 Bytes SlavePort::take_answer(Time now) {
@@ -106,20 +106,20 @@ Bytes SlavePort::take_answer(Time now) {
   is_echo_ambiguous_ = request_length(answer.pdu).kind == Length::unknowable || !validate_request(answer.pdu);
   awaits_echo_ = echo_.state() != Echo::absent || (configured_echo_ == Echo::unknown && !is_echo_ambiguous_);
   echo_due_ = sent_until_ + latest_echo;
-  follower_.watch_for_echo(awaits_echo_ ? bytes : Bytes{});
+  sniffer_.watch_for_echo(awaits_echo_ ? bytes : Bytes{});
   return bytes;
 }
 
 Time SlavePort::deadline() const {
-  return std::min({follower_.deadline(), session_.output().empty() ? never : free_at(),
-                   awaits_echo_ ? echo_due_ : never, doubtful_ ? doubtful_at_ + longest_burst_gap : never});
+  return std::min({sniffer_.deadline(), session_.output().empty() ? never : free_at(), awaits_echo_ ? echo_due_ : never,
+                   doubtful_ ? doubtful_at_ + longest_burst_gap : never});
 }
 
 void SlavePort::reset() {
   master_moved_on();
-  while (follower_.next(never)) {
+  while (sniffer_.next(never)) {
   }
-  follower_.watch_for_echo({});
+  sniffer_.watch_for_echo({});
   echo_.forget();
   awaits_echo_ = false;
   doubtful_.reset();

@@ -4,7 +4,7 @@
 
 #include "gateway/clients/session.hpp"
 #include "gateway/line/echo_watch.hpp"
-#include "gateway/line/follower.hpp"
+#include "gateway/line/frame_sniffer.hpp"
 #include "gateway/line/traffic_log.hpp"
 
 namespace modmux {
@@ -18,7 +18,7 @@ class SlavePort {
   // What the master has sent that no slave will answer.
   struct Faults {
     unsigned bad_frames = 0;
-    std::vector<Follower::Piece> for_unknown_slaves;  // Nobody has been heard to answer at their addresses.
+    std::vector<FrameSniffer::Piece> for_unknown_slaves;  // Nobody has been heard to answer at their addresses.
   };
 
   SlavePort(LinkSettings link, IsOwn is_own);
@@ -29,7 +29,7 @@ class SlavePort {
   Session& session() { return session_; }
   const TrafficLog& traffic() const { return traffic_; }
 
-  void hear(ByteView bytes, Time now) { follower_.hear(bytes, now); }
+  void hear(ByteView bytes, Time now) { sniffer_.hear(bytes, now); }
   // Gives the session what has been asked.
   Faults advance(Time now);
   // The frame to send now, if any.
@@ -39,8 +39,8 @@ class SlavePort {
   void reset();
 
  private:
-  void take_request(const Follower::Piece& frame, Faults& faults, Time now);
-  void accept(const Follower::Piece& frame, Time now);
+  void take_request(const FrameSniffer::Piece& frame, Faults& faults, Time now);
+  void accept(const FrameSniffer::Piece& frame, Time now);
   void master_moved_on();
   Time free_at() const;
 
@@ -50,7 +50,7 @@ class SlavePort {
   TrafficLog traffic_{"listener", link_.port};
   Ledgers other_slaves_;
   std::bitset<256> has_answered_;  // By address, of the other slaves.
-  Follower follower_;
+  FrameSniffer sniffer_;
   Echo configured_echo_ = Echo::unknown;
   EchoWatch echo_{configured_echo_};
   bool is_echo_ambiguous_ = false;
@@ -58,7 +58,7 @@ class SlavePort {
   Time echo_due_ = never;
   std::size_t garbage_ = 0;  // bytes since the last frame or pause
   Time garbage_at_ = long_ago;
-  std::optional<Follower::Piece> doubtful_;
+  std::optional<FrameSniffer::Piece> doubtful_;
   Time doubtful_at_;
   Time answered_at_ = long_ago;
   Time sent_until_ = long_ago;

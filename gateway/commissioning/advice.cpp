@@ -72,13 +72,13 @@ std::vector<std::string> advice_on(const std::vector<Survey>& surveys, const Sca
   return advice;
 }
 
-std::string explain(const Observation& answer, const LinkSettings& link) {
-  if (answer.kind == Observation::refusal) return "refused with " + to_string(*answer.exception);
-  if (answer.kind == Observation::wrong_size) return "a reply of its own size: " + to_hex(answer.reply);
+std::string explain(const DirectReadResult& answer, const LinkSettings& link) {
+  if (answer.kind == DirectReadResult::refusal) return "refused with " + to_string(*answer.exception);
+  if (answer.kind == DirectReadResult::wrong_size) return "a reply of its own size: " + to_hex(answer.reply);
   if (!answer.needed_quirks.empty())
     return fmt::format("the device {}; add --quirks {}", describe(answer.needed_quirks),
                        fmt::join(answer.needed_quirks.names(), ","));
-  if (answer.kind == Observation::zeros) return "all zeros, which this device sends when it has no data";
+  if (answer.kind == DirectReadResult::zeros) return "all zeros, which this device sends when it has no data";
   if (answer.exception == Exception::no_path)
     return "the gateway has no such unit, or that unit's port is down (exception 0A)";
   if (answer.exception) return "the gateway got no valid reply from the device (exception 0B)";
@@ -86,7 +86,7 @@ std::string explain(const Observation& answer, const LinkSettings& link) {
   if (link.framing == &solarman_framing)
     return "no answer; check --slave and --logger, or for an Ethernet stick, which speaks Modbus TCP, use tcp://";
   if (link.framing->has_transaction_id) return "no valid answer; check that this is a Modbus TCP server, and --timeout";
-  if (answer.kind == Observation::garbled)
+  if (answer.kind == DirectReadResult::garbled)
     return "the reply was garbled; check --baud and --format, the A and B wires, and that no two devices share the "
            "address";
   if (!answer.overheard.empty()) return "a reply came too late, or did not fit the request; try a longer --timeout";

@@ -11,6 +11,6 @@ std::vector<std::string> advice_on(const std::vector<Survey>& surveys, const Sca
                                    bool complete);
 
 // Why an answer holds no data, and what to try.
-std::string explain(const Observation& answer, const LinkSettings& link);
+std::string explain(const DirectReadResult& answer, const LinkSettings& link);
 
 }  // namespace modmux::commissioning

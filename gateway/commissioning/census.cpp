@@ -34,9 +34,9 @@ void Census::take(const TrafficRecord& record) {
   }
 }
 
-Observation Census::read(const Question& question) {
+DirectReadResult Census::read(const DirectRead& question) {
   for (const auto& [range, asked] : slaves_[question.slave].reads) {
-    if (asked.reading && range.contains(question.range)) return {Observation::data, asked.reading};
+    if (asked.reading && range.contains(question.range)) return {DirectReadResult::data, asked.reading};
   }
   return {};
 }

@@ -2,8 +2,8 @@
 
 #include <map>
 
+#include "gateway/base/status.hpp"
 #include "gateway/commissioning/identity.hpp"
-#include "gateway/status.hpp"
 
 namespace modmux::commissioning {
 
@@ -33,7 +33,7 @@ class Census final : public Reader {
   bool has_heard_garbage() const { return garbage_ > 0; }
 
   void set_speed(const LineSpeed& /*speed*/) override {}
-  Observation read(const Question& question) override;
+  DirectReadResult read(const DirectRead& question) override;
 
  private:
   const Framing& framing_;

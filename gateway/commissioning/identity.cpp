@@ -11,7 +11,7 @@ enum class Fit { none, likely, certain };
 // One profile tried on one device. It reads no more than the rules at hand need.
 class ProfileCheck {
  public:
-  ProfileCheck(Reader& reader, const Question& question, const Profile& profile)
+  ProfileCheck(Reader& reader, const DirectRead& question, const Profile& profile)
       : reader_(reader), question_(question), profile_(profile) {}
 
   Fit fit() {
@@ -42,10 +42,10 @@ class ProfileCheck {
     if (std::ranges::any_of(samples_, [&](const Sample& each) { return each.reading->range.contains(need); }))
       return true;
     if (std::ranges::count(missing_, need) != 0) return false;
-    Observation answer = read_part(reader_, question_, profile_, need);
+    DirectReadResult answer = read_part(reader_, question_, profile_, need);
     // Ignoring other families' registers can get a device taken for dead. Noise must not decide what it is, either.
-    if (!answer.was_sent || answer.kind == Observation::garbled) {
-      Question again = question_;
+    if (!answer.was_sent || answer.kind == DirectReadResult::garbled) {
+      DirectRead again = question_;
       again.forgets_unanswered = !answer.was_sent;
       answer = read_part(reader_, again, profile_, need);
     }
@@ -58,7 +58,7 @@ class ProfileCheck {
   }
 
   Reader& reader_;
-  const Question& question_;
+  const DirectRead& question_;
   const Profile& profile_;
   std::vector<Sample> samples_;
   std::vector<Range> missing_;
@@ -66,7 +66,7 @@ class ProfileCheck {
 
 }  // namespace
 
-Identity identify(Reader& reader, const Question& question, const Profiles& profiles) {
+Identity identify(Reader& reader, const DirectRead& question, const Profiles& profiles) {
   Identity identity;
   Fit best = Fit::none;
   for (const auto& profile : profiles) {

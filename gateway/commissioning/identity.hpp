@@ -13,7 +13,7 @@ struct Identity {
 };
 
 // Tries each profile's [identify] rules on a device that is known to be there.
-Identity identify(Reader& reader, const Question& question, const Profiles& profiles);
+Identity identify(Reader& reader, const DirectRead& question, const Profiles& profiles);
 
 // "goodwe-et, model "GW10K-ET", serial number "9010"", "unsure, perhaps goodwe-es or waaree"; printable, on one line.
 std::string describe(const Identity& identity);

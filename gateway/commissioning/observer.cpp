@@ -14,20 +14,21 @@ std::uint64_t garbage_bytes(const TrafficLog& traffic) {
   return bytes[Discard::noise] + bytes[Discard::damaged] + bytes[Discard::cut_short];
 }
 
-Observation answer_from(const Outcome& outcome, Range range, const LinkSettings& link) {
+DirectReadResult answer_from(const JobOutcome& outcome, Range range, const LinkSettings& link) {
   if (!outcome.failure && !reply_fits(outcome.request, outcome.reply))
-    return {.kind = Observation::wrong_size, .reply = outcome.reply};
+    return {.kind = DirectReadResult::wrong_size, .reply = outcome.reply};
   if (!outcome.failure)
-    return {Observation::data, std::make_shared<const Reading>(reading_from(range, outcome.reply, *outcome.sent))};
+    return {DirectReadResult::data, std::make_shared<const Reading>(reading_from(range, outcome.reply, *outcome.sent))};
   if (outcome.failure != Failure::exception) {
-    return {.kind = outcome.failure == Failure::line_jammed ? Observation::garbled : Observation::silence,
+    return {.kind = outcome.failure == Failure::line_jammed ? DirectReadResult::garbled : DirectReadResult::silence,
             .was_sent = outcome.sent.has_value()};
   }
   const bool is_gateways = link.is_remote() && reports_absence(outcome.reply);
-  return {.kind = is_gateways ? Observation::silence : Observation::refusal, .exception = exception_in(outcome.reply)};
+  return {.kind = is_gateways ? DirectReadResult::silence : DirectReadResult::refusal,
+          .exception = exception_in(outcome.reply)};
 }
 
-void note_overheard(const Framing& framing, const TrafficLog& traffic, std::uint64_t after, Observation& answer) {
+void note_overheard(const Framing& framing, const TrafficLog& traffic, std::uint64_t after, DirectReadResult& answer) {
   for (const TrafficRecord& record : traffic.records()) {
     if (record.number <= after) continue;
     if (record.kind == name_of(Discard::second_master)) answer.heard_other_master = true;
@@ -46,11 +47,11 @@ Observer::Observer(const Bus& bus)
       garbage_before_(garbage_bytes(bus.traffic())),
       last_record_(bus.traffic().records().empty() ? 0 : bus.traffic().records().back().number) {}
 
-Observation Observer::answer(const Outcome& outcome) const {
+DirectReadResult Observer::answer(const JobOutcome& outcome) const {
   const LinkSettings& link = bus_.settings().link;
-  Observation found = answer_from(outcome, *read_range(outcome.request), link);
+  DirectReadResult found = answer_from(outcome, *read_range(outcome.request), link);
   const bool heard_garbage = garbage_bytes(bus_.traffic()) - garbage_before_ >= least_garbled_reply;
-  if (outcome.failure == Failure::timeout && heard_garbage) found.kind = Observation::garbled;
+  if (outcome.failure == Failure::timeout && heard_garbage) found.kind = DirectReadResult::garbled;
   if (!link.framing->has_transaction_id) note_overheard(*link.framing, bus_.traffic(), last_record_, found);
   return found;
 }

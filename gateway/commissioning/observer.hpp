@@ -10,7 +10,7 @@ namespace modmux::commissioning {
 class Observer {
  public:
   explicit Observer(const Bus& bus);
-  Observation answer(const Outcome& outcome) const;
+  DirectReadResult answer(const JobOutcome& outcome) const;
 
  private:
   const Bus& bus_;

@@ -11,7 +11,7 @@
 // What the commands that use a line decide. They get onto it through a Reader, which cannot write.
 namespace modmux::commissioning {
 
-struct Question {
+struct DirectRead {
   std::uint8_t slave = 0;
   Range range;
   Duration timeout = 1s;
@@ -23,7 +23,7 @@ struct Question {
   Habits habits;
 };
 
-struct Observation {
+struct DirectReadResult {
   enum Kind {
     data,
     wrong_size,  // a reply that cannot be read as the registers asked for
@@ -53,7 +53,7 @@ class Reader {
  public:
   virtual ~Reader() = default;
   virtual void set_speed(const LineSpeed& speed) = 0;
-  virtual Observation read(const Question& question) = 0;
+  virtual DirectReadResult read(const DirectRead& question) = 0;
 };
 
 }  // namespace modmux::commissioning

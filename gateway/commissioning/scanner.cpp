@@ -28,14 +28,14 @@ void Scanner::sweep(Survey& survey, const std::vector<std::uint8_t>& addresses, 
     const bool thorough = are_likely || plan_.thorough;
     // A slow device is overheard while later addresses are asked, and the last has none.
     const Duration timeout = !thorough && address == addresses.back() ? plan_.long_timeout() : plan_.timeout;
-    if (ask(survey, address, timeout, thorough).kind == Observation::garbled)
+    if (ask(survey, address, timeout, thorough).kind == DirectReadResult::garbled)
       look_into_garbage(survey, address, previous);
     follow_up_overheard(survey);
     previous = address;
   }
 }
 
-Observation Scanner::ask(Survey& survey, std::uint8_t address, Duration timeout, bool thorough) {
+DirectReadResult Scanner::ask(Survey& survey, std::uint8_t address, Duration timeout, bool thorough) {
   auto [question, answer] =
       make_contact(reader_, {.slave = address, .timeout = timeout, .habits = {.quirks = plan_.quirks}},
                    thorough ? profiles_ : Profiles{}, thorough && plan_.has_crc);
@@ -55,13 +55,13 @@ Observation Scanner::ask(Survey& survey, std::uint8_t address, Duration timeout,
 void Scanner::look_into_garbage(Survey& survey, std::uint8_t address, std::optional<std::uint8_t> previous) {
   if (survey.is_noisy()) return;
   const auto ask_again = [&](std::uint8_t whom) {
-    const Observation answer = ask(survey, whom, plan_.long_timeout(), false);
-    if (answer.kind == Observation::garbled) survey.garbled.insert(whom);
+    const DirectReadResult answer = ask(survey, whom, plan_.long_timeout(), false);
+    if (answer.kind == DirectReadResult::garbled) survey.garbled.insert(whom);
     return answer;
   };
-  Observation again = ask_again(address);
+  DirectReadResult again = ask_again(address);
   // It may have been the previous address's slow reply, run into by our request.
-  if (again.kind == Observation::silence && previous && !survey.devices.contains(*previous))
+  if (again.kind == DirectReadResult::silence && previous && !survey.devices.contains(*previous))
     again = ask_again(*previous);
   if (!again.is_from_device()) ++survey.garbled_answers;
 }

@@ -40,7 +40,7 @@ class Scanner {
 
  private:
   void sweep(Survey& survey, const std::vector<std::uint8_t>& addresses, bool are_likely);
-  Observation ask(Survey& survey, std::uint8_t address, Duration timeout, bool thorough);
+  DirectReadResult ask(Survey& survey, std::uint8_t address, Duration timeout, bool thorough);
   void look_into_garbage(Survey& survey, std::uint8_t address, std::optional<std::uint8_t> previous);
   void follow_up_overheard(Survey& survey);
 

@@ -21,8 +21,8 @@ Device& BusDevices::device(std::uint8_t address) {
   return devices_.try_emplace(address, bus_, address, replans_).first->second;
 }
 
-void BusDevices::broadcast(const Asker& asker, Bytes request, Time now) {
-  bus_.submit({asker, JobClass::write, broadcast_address, std::move(request), true}, now);
+void BusDevices::broadcast(const Requester& requester, Bytes request, Time now) {
+  bus_.submit({requester, JobClass::write, broadcast_address, std::move(request), true}, now);
 }
 
 BusDevices::Round BusDevices::advance(Time now) {
@@ -41,7 +41,7 @@ BusDevices::Round BusDevices::advance(Time now) {
   return round;
 }
 
-void BusDevices::collect(Time now, std::vector<Result>& results) {
+void BusDevices::collect(Time now, std::vector<DeviceResult>& results) {
   for (BusEvent& event : bus_.collect(now)) {
     if (event.kind == BusEvent::changed) {
       for_devices(event.slave, [&](Device& each) {

@@ -9,7 +9,7 @@ class BusDevices {
  public:
   struct Round {
     BusActions actions;
-    std::vector<Result> results;
+    std::vector<DeviceResult> results;
   };
 
   explicit BusDevices(BusSettings settings);
@@ -22,12 +22,12 @@ class BusDevices {
   Device& device(std::uint8_t address);
 
   // `request` must have an acknowledgement_of().
-  void broadcast(const Asker& asker, Bytes request, Time now);
+  void broadcast(const Requester& requester, Bytes request, Time now);
   // Takes in what has happened on the bus, and starts the next exchange if it is time.
   Round advance(Time now);
 
  private:
-  void collect(Time now, std::vector<Result>& results);
+  void collect(Time now, std::vector<DeviceResult>& results);
   void start(Job& job, Time now);
   void for_devices(std::optional<std::uint8_t> address, const std::function<void(Device&)>& action);
   void plan(Time now);

@@ -21,7 +21,7 @@ void ChainSearch::configure(const std::shared_ptr<const Profile>& configured) {
   job = under_way;
 }
 
-bool ChainSearch::take(const Result& result, bool is_device_away) {
+bool ChainSearch::take(const DeviceResult& result, bool is_device_away) {
   job = 0;
   const Time now = result.outcome.now;
   if (for_chain_ == nullptr || result.outcome.request != read_request(next_read())) return false;

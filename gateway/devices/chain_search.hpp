@@ -1,6 +1,6 @@
 #pragma once
 
-#include "gateway/devices/result.hpp"
+#include "gateway/devices/device_result.hpp"
 #include "protocol/profile/profile.hpp"
 
 namespace modmux {
@@ -16,7 +16,7 @@ class ChainSearch {
   Time next_due() const { return for_chain_ == nullptr || job != 0 ? never : due_; }
   Range next_read() const { return *walk_.next_read(); }
   // True if that has changed the profile.
-  bool take(const Result& result, bool is_device_away);
+  bool take(const DeviceResult& result, bool is_device_away);
   void note_outage();
 
   // Null until the first walk has ended.

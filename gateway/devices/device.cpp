@@ -30,8 +30,8 @@ void Device::replan() {
   bus_.wake();
 }
 
-Cache::Lookup Device::look_up(const Asker& asker, Range range, Time now) {
-  Cache::Lookup found = cache_.look_up(asker.client, range, now);
+Cache::Lookup Device::look_up(const Requester& requester, Range range, Time now) {
+  Cache::Lookup found = cache_.look_up(requester.client, range, now);
   if (found.became_steady) replan();
   // Identity is kept for an hour, but a dead device must look dead.
   if (found.reading && !is_reachable()) found.reading = nullptr;
@@ -39,24 +39,25 @@ Cache::Lookup Device::look_up(const Asker& asker, Range range, Time now) {
   return found;
 }
 
-std::optional<Served> Device::answer_from_cache(const Asker& asker, Range range, Time now) {
+std::optional<Answer> Device::answer_from_cache(const Requester& requester, Range range, Time now) {
   if (settings().habits.max_read || is_only_overheard()) return std::nullopt;
-  const Cache::Lookup found = look_up(asker, range, now);
+  const Cache::Lookup found = look_up(requester, range, now);
   if (!found.reading) return std::nullopt;
-  return Served{read_reply(range.table, found.reading->slice(range)), std::nullopt,
+  return Answer{read_reply(range.table, found.reading->slice(range)), std::nullopt,
                 found.reading->asked + found.rule->max_age};
 }
 
-std::optional<Result> Device::read(const Asker& asker, Range range, Time now) {
-  const Cache::Lookup found = look_up(asker, range, now);
-  if (found.reading) return Result{{.asker = asker, .now = now}, found.reading, false, found.rule->max_age};
+std::optional<DeviceResult> Device::read(const Requester& requester, Range range, Time now) {
+  const Cache::Lookup found = look_up(requester, range, now);
+  if (found.reading)
+    return DeviceResult{{.requester = requester, .now = now}, found.reading, false, found.rule->max_age};
   const Range narrowest = needs_whole_values() ? settings().profile->whole_values_around(range) : range;
   // Only a value whose halves lie far apart can be too long for any read.
   if (narrowest.count > max_read_count(range.table)) {
-    const Served refusal = failed(static_cast<std::uint8_t>(range.table), Failure::outside_map);
-    return Result{{.asker = asker, .reply = refusal.pdu, .failure = refusal.failure, .now = now}};
+    const Answer refusal = failed(static_cast<std::uint8_t>(range.table), Failure::outside_map);
+    return DeviceResult{{.requester = requester, .reply = refusal.pdu, .failure = refusal.failure, .now = now}};
   }
-  fetch({asker, range, narrowest, found.rule ? std::optional(found.rule->max_age) : std::nullopt, now}, now);
+  fetch({requester, range, narrowest, found.rule ? std::optional(found.rule->max_age) : std::nullopt, now}, now);
   return std::nullopt;
 }
 
@@ -79,7 +80,7 @@ std::vector<Range> Device::reads_for(Range range, bool own, Time now) const {
 
 // Every waiter has a job of its own, with its own priority and share. The first to run serves all that it can.
 void Device::fetch(Waiter waiter, Time now) {
-  const JobId job = bus_.submit(read_job(waiter.asker, class_of(waiter.asker), waiter.narrowest), now);
+  const JobId job = bus_.submit(read_job(waiter.requester, class_of(waiter.requester), waiter.narrowest), now);
   if (waiter.max_age) sharers_.emplace(waiter.range, job);
   waiters_.emplace(job, std::move(waiter));
 }
@@ -121,14 +122,14 @@ void Device::sent(const Job& job, Time now) {
   if (is_pure_read(job.request)) return;
   cache_.note_write(false, now);
   const auto worn = writes_.note(job.request, now);
-  if (!worn || !job.asker.client) return;
+  if (!worn || !job.requester.client) return;
   log::warn(
       "client {} has written the same value to {} of {} {} times within a day; if the device keeps it in EEPROM, that "
       "wears out",
-      job.asker.client->name(), to_string(*worn), health_.name(), WriteCounts::needless_writes_a_day);
+      job.requester.client->name(), to_string(*worn), health_.name(), WriteCounts::needless_writes_a_day);
 }
 
-void Device::finished(Outcome outcome, std::vector<Result>& results) {
+void Device::finished(JobOutcome outcome, std::vector<DeviceResult>& results) {
   if (waiters_.contains(outcome.job)) {
     Waiter waiter = take_waiter(outcome.job);
     return fetched(std::move(waiter), absorb(std::move(outcome), results), results);
@@ -140,12 +141,12 @@ void Device::finished(Outcome outcome, std::vector<Result>& results) {
   }
   if (poll_ && outcome.job == poll_->job) return polled(absorb_own(std::move(outcome), results));
   // A job that was refused may meanwhile have been served by another's read.
-  if (outcome.asker.client && read_range(outcome.request)) return;
+  if (outcome.requester.client && read_range(outcome.request)) return;
   if (outcome.sent && !is_pure_read(outcome.request)) note_write(outcome.is_certain, outcome.now);
   results.push_back({std::move(outcome)});
 }
 
-void Device::overheard(Outcome outcome, std::vector<Result>& results) {
+void Device::overheard(JobOutcome outcome, std::vector<DeviceResult>& results) {
   if (read_range(outcome.request) && !exception_in(outcome.reply)) absorb(std::move(outcome), results);
 }
 
@@ -161,14 +162,14 @@ Range Device::plan_for(const Waiter& waiter, Time now) {
   return wire.contains(waiter.narrowest) ? wire : waiter.narrowest;
 }
 
-void Device::fetched(Waiter waiter, Result result, std::vector<Result>& results) {
-  const Outcome& outcome = result.outcome;
+void Device::fetched(Waiter waiter, DeviceResult result, std::vector<DeviceResult>& results) {
+  const JobOutcome& outcome = result.outcome;
   const Range wire = *read_range(outcome.request);
   const bool may_be_the_widening = result.blames_the_range || (outcome.failure == Failure::timeout && is_reachable());
   if (wire != waiter.narrowest && may_be_the_widening && !outcome.was_withdrawn) {
     waiter.failed_widening = wire;
     waiter.widening_trouble = trouble_with_widening(result);
-    waiter.asker.since = outcome.now;
+    waiter.requester.since = outcome.now;
     return fetch(std::move(waiter), outcome.now);
   }
   // Only now is it known that the widening was at fault, and not the client's own range.
@@ -180,7 +181,7 @@ void Device::fetched(Waiter waiter, Result result, std::vector<Result>& results)
   results.push_back(std::move(result));
 }
 
-ReadPlanner::Trouble Device::trouble_with_widening(const Result& result) const {
+ReadPlanner::Trouble Device::trouble_with_widening(const DeviceResult& result) const {
   using enum ReadPlanner::Trouble;
   if (result.outcome.failure == Failure::exception && is_refusal(result.exception())) return refused;
   // Silence about a read that the device has served before is a lost reply.
@@ -189,7 +190,7 @@ ReadPlanner::Trouble Device::trouble_with_widening(const Result& result) const {
              : passing;
 }
 
-Result Device::absorb(Outcome outcome, std::vector<Result>& results) {
+DeviceResult Device::absorb(JobOutcome outcome, std::vector<DeviceResult>& results) {
   replan();
   if (const auto failure = outcome.failure) {
     const bool is_the_devices_doing = (failure == Failure::timeout && outcome.sent) ||
@@ -210,12 +211,12 @@ Result Device::absorb(Outcome outcome, std::vector<Result>& results) {
   ++readings_taken_;
   // A part of a poll must not make its chunk count as served.
   if (!poll_ || outcome.job != poll_->job) poller_.observe(reading);
-  Result result{std::move(outcome), std::move(reading)};
+  DeviceResult result{std::move(outcome), std::move(reading)};
   serve_waiters(result, cache_.store(result.reading), results);
   return result;
 }
 
-void Device::serve_waiters(const Result& result, bool is_cacheable, std::vector<Result>& results) {
+void Device::serve_waiters(const DeviceResult& result, bool is_cacheable, std::vector<DeviceResult>& results) {
   const Reading& reading = *result.reading;
   const Time now = result.outcome.now;
   for (auto next = sharers_.lower_bound({{reading.range.table, reading.range.start, 0}, 0});
@@ -226,15 +227,15 @@ void Device::serve_waiters(const Result& result, bool is_cacheable, std::vector<
     if (!cache_.serves(reading.range, waiter.range) || (!fresh && reading.asked < waiter.arrived)) continue;
     bus_.backlog().cancel(job);
     bus_.counters.cache.add(CacheResult::shared);
-    results.push_back({{.asker = waiter.asker, .now = now}, result.reading, false, *waiter.max_age});
+    results.push_back({{.requester = waiter.requester, .now = now}, result.reading, false, *waiter.max_age});
     take_waiter(job);
   }
 }
 
-void Device::forward(const Asker& asker, Bytes request, Time now) {
-  const JobClass job_class = is_write(request) ? JobClass::write : class_of(asker);
+void Device::forward(const Requester& requester, Bytes request, Time now) {
+  const JobClass job_class = is_write(request) ? JobClass::write : class_of(requester);
   const unsigned retries = is_pure_read(request) ? settings().retries : 0;
-  bus_.submit({asker, job_class, settings().address, std::move(request), false, retries}, now);
+  bus_.submit({requester, job_class, settings().address, std::move(request), false, retries}, now);
 }
 
 std::optional<Values> Device::values(Time now) const {
@@ -271,8 +272,9 @@ void Device::note_outage(Time now) {
   replan();
 }
 
-Job Device::read_job(const Asker& asker, JobClass job_class, Range range) const {
-  return {asker, job_class, settings().address, read_request(range), false, settings().retries, cache_.touches(range)};
+Job Device::read_job(const Requester& requester, JobClass job_class, Range range) const {
+  return {requester, job_class,          settings().address,   read_request(range),
+          false,     settings().retries, cache_.touches(range)};
 }
 
 ReadCost Device::read_cost() {

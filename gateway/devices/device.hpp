@@ -6,9 +6,9 @@
 #include "gateway/bus/bus.hpp"
 #include "gateway/cache/cache.hpp"
 #include "gateway/devices/chain_search.hpp"
+#include "gateway/devices/device_result.hpp"
 #include "gateway/devices/poller.hpp"
 #include "gateway/devices/read_limit.hpp"
-#include "gateway/devices/result.hpp"
 #include "gateway/devices/seen_registers.hpp"
 #include "gateway/devices/write_counts.hpp"
 
@@ -25,13 +25,13 @@ class Device {
   void reconfigure();
 
   // A short cut past read(), for the commonest request: one that needs no splitting, and is cached.
-  std::optional<Served> answer_from_cache(const Asker& asker, Range range, Time now);
+  std::optional<Answer> answer_from_cache(const Requester& requester, Range range, Time now);
   // The result, if the cache has it. Otherwise it comes from finished().
-  std::optional<Result> read(const Asker& asker, Range range, Time now);
+  std::optional<DeviceResult> read(const Requester& requester, Range range, Time now);
   // The reads that give `range`. The gateway may do more with its `own` than with a client's.
   std::vector<Range> reads_for(Range range, bool own, Time now) const;
   // As it is, past the cache.
-  void forward(const Asker& asker, Bytes request, Time now);
+  void forward(const Requester& requester, Bytes request, Time now);
 
   Time next_poll();
   void poll(Time now);
@@ -43,16 +43,16 @@ class Device {
   bool plan(Job& job, Time now);
   void sent(const Job& job, Time now);
   // Adds the results for those who asked.
-  void finished(Outcome outcome, std::vector<Result>& results);
+  void finished(JobOutcome outcome, std::vector<DeviceResult>& results);
 
   // Another master's request, and its reply.
-  void overheard(Outcome outcome, std::vector<Result>& results);
+  void overheard(JobOutcome outcome, std::vector<DeviceResult>& results);
   void note_broadcast_or_foreign_write(Time now);
   // A bus that only listens cannot read again, so there a write puts only its own range out of date.
   void note_overheard_write(Range written, Time now);
   void note_outage(Time now);
   // A read of part of the profile failed.
-  void note_profile_failure(Range range, const Result& result);
+  void note_profile_failure(Range range, const DeviceResult& result);
 
   const DeviceSettings& settings() const { return health_.settings(); }
   const DeviceHealth& health() const { return health_; }
@@ -68,8 +68,8 @@ class Device {
   std::uint64_t readings_taken() const { return readings_taken_; }
   std::uint64_t outages() const { return outages_; }
   std::uint64_t broadcast_or_foreign_writes() const { return broadcast_or_foreign_writes_; }
-  bool has_write_waiting_before(Range range, const Asker& asker, Time now) const {
-    return bus_.backlog().has_write_before(settings().address, range, asker, now);
+  bool has_write_waiting_before(Range range, const Requester& requester, Time now) const {
+    return bus_.backlog().has_write_before(settings().address, range, requester, now);
   }
   bool is_polling() const { return poll_.has_value(); }
   const SeenRegisters& seen() const { return seen_; }
@@ -79,7 +79,7 @@ class Device {
  private:
   // A client's read that is queued or on the line.
   struct Waiter {
-    Asker asker;
+    Requester requester;
     Range range;
     Range narrowest;                  // the least that the device may be asked for
     std::optional<Duration> max_age;  // none if it may not share a read
@@ -100,19 +100,19 @@ class Device {
     JobId job;
   };
 
-  Cache::Lookup look_up(const Asker& asker, Range range, Time now);
+  Cache::Lookup look_up(const Requester& requester, Range range, Time now);
   void fetch(Waiter waiter, Time now);
   Waiter take_waiter(JobId job);
   Range plan_for(const Waiter& waiter, Time now);
-  void fetched(Waiter waiter, Result result, std::vector<Result>& results);
-  Result absorb(Outcome outcome, std::vector<Result>& results);
-  Result absorb_own(Outcome outcome, std::vector<Result>& results);
-  void serve_waiters(const Result& result, bool is_cacheable, std::vector<Result>& results);
-  ReadPlanner::Trouble trouble_with_widening(const Result& result) const;
+  void fetched(Waiter waiter, DeviceResult result, std::vector<DeviceResult>& results);
+  DeviceResult absorb(JobOutcome outcome, std::vector<DeviceResult>& results);
+  DeviceResult absorb_own(JobOutcome outcome, std::vector<DeviceResult>& results);
+  void serve_waiters(const DeviceResult& result, bool is_cacheable, std::vector<DeviceResult>& results);
+  ReadPlanner::Trouble trouble_with_widening(const DeviceResult& result) const;
   void note_write(bool acknowledged, Time now);
   void apply_settings();
   void replan();
-  Job read_job(const Asker& asker, JobClass job_class, Range range) const;
+  Job read_job(const Requester& requester, JobClass job_class, Range range) const;
   ReadCost read_cost();
   bool needs_whole_values() const {
     return settings().profile && settings().profile->whole_values && !settings().has(Quirk::exact_reads);
@@ -123,8 +123,8 @@ class Device {
 
   // In device_background.cpp.
   void continue_poll(Time now);
-  void polled(const Result& result);
-  void refreshed(const Result& result);
+  void polled(const DeviceResult& result);
+  void refreshed(const DeviceResult& result);
 
   Bus& bus_;
   const DeviceHealth& health_;

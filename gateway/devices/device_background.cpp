@@ -4,7 +4,7 @@
 namespace modmux {
 namespace {
 
-Poller::Trouble trouble_in(const Result& result) {
+Poller::Trouble trouble_in(const DeviceResult& result) {
   using enum Poller::Trouble;
   const bool is_silent = result.exception() == Exception::no_reply;
   const bool is_lasting = result.blames_the_range && (is_silent || is_refusal(result.exception()));
@@ -14,8 +14,8 @@ Poller::Trouble trouble_in(const Result& result) {
 }  // namespace
 
 // No client's request fails with the gateway's own read, so it is counted and logged here.
-Result Device::absorb_own(Outcome outcome, std::vector<Result>& results) {
-  Result result = absorb(std::move(outcome), results);
+DeviceResult Device::absorb_own(JobOutcome outcome, std::vector<DeviceResult>& results) {
+  DeviceResult result = absorb(std::move(outcome), results);
   if (const auto cause = result.outcome.failure) {
     bus_.counters.failures.add(*cause);
     if (log::is_enabled(LogLevel::debug))
@@ -49,7 +49,7 @@ void Device::continue_poll(Time now) {
   poll_->job = bus_.submit(std::move(job), now);
 }
 
-void Device::polled(const Result& result) {
+void Device::polled(const DeviceResult& result) {
   const Time now = result.outcome.now;
   if (result.reading) {
     poll_->readings.push_back(result.reading);
@@ -78,7 +78,7 @@ void Device::polled(const Result& result) {
   note_profile_failure(chunk, result);
 }
 
-void Device::note_profile_failure(Range range, const Result& result) {
+void Device::note_profile_failure(Range range, const DeviceResult& result) {
   poller_.note_trouble(range, trouble_in(result), result.outcome.now);
 }
 
@@ -92,8 +92,8 @@ void Device::refresh(const Refresh& refresh, Time now) {
   refresh_ = {refresh, bus_.submit(std::move(job), now)};
 }
 
-void Device::refreshed(const Result& result) {
-  const Outcome& outcome = result.outcome;
+void Device::refreshed(const DeviceResult& result) {
+  const JobOutcome& outcome = result.outcome;
   const Refresh refresh = std::exchange(refresh_, std::nullopt)->refresh;
   // Also when it was never sent, so that it is not tried again at once.
   cache_.note_sent(refresh.range, outcome.sent.value_or(outcome.now));

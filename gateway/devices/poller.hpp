@@ -1,8 +1,8 @@
 #pragma once
 
 #include "config/site/settings.hpp"
+#include "gateway/base/status.hpp"
 #include "gateway/cache/reading_store.hpp"
-#include "gateway/status.hpp"
 #include "gateway/values/counter_watch.hpp"
 
 namespace modmux {

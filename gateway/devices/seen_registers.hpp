@@ -2,8 +2,8 @@
 
 #include <map>
 
+#include "gateway/base/status.hpp"
 #include "gateway/cache/reading_store.hpp"
-#include "gateway/status.hpp"
 
 namespace modmux {
 

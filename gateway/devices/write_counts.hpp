@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "gateway/status.hpp"
+#include "gateway/base/status.hpp"
 
 namespace modmux {
 

@@ -74,10 +74,10 @@ class DeviceHealth {
   Time interval_ends_ = long_ago;
   std::uint64_t last_client_id_ = 0;
   std::optional<Duration> latency_;
-  log::Complaint late_;
-  log::Complaint mismatch_;
-  log::Complaint garbled_;
-  log::Complaint quirky_;
+  log::RateLimitedWarning late_;
+  log::RateLimitedWarning mismatch_;
+  log::RateLimitedWarning garbled_;
+  log::RateLimitedWarning quirky_;
 
  public:
   LateReplies late_replies;

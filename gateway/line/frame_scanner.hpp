@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "gateway/counters.hpp"
+#include "gateway/base/counters.hpp"
 #include "gateway/line/ledgers.hpp"
 #include "protocol/modbus/framing.hpp"
 

@@ -45,7 +45,7 @@ class SolarmanMaster final : public Master {
   std::optional<std::uint32_t> heard_logger_;
   Time began_;
   Time give_up_at_;
-  log::Complaint complaint_;
+  log::RateLimitedWarning complaint_;
 };
 
 }  // namespace modmux

@@ -6,10 +6,10 @@
 namespace modmux {
 
 std::vector<Tap::Event> Tap::advance(Time now) {
-  while (const auto piece = follower_.next(now)) {
-    if (piece->kind == Follower::Piece::request) {
+  while (const auto piece = sniffer_.next(now)) {
+    if (piece->kind == FrameSniffer::Piece::request) {
       take_request(*piece, now);
-    } else if (piece->kind == Follower::Piece::reply) {
+    } else if (piece->kind == FrameSniffer::Piece::reply) {
       take_reply(*piece, now);
     } else {
       take_garbage(*piece, now);
@@ -18,7 +18,7 @@ std::vector<Tap::Event> Tap::advance(Time now) {
   return std::exchange(events_, {});
 }
 
-void Tap::take_request(const Follower::Piece& frame, Time now) {
+void Tap::take_request(const FrameSniffer::Piece& frame, Time now) {
   const bool is_valid = !validate_request(frame.pdu);
   // A reply that is a copy of its request cannot be told from a second sending, and so settles nothing. Nor does
   // one without a length of its own.
@@ -34,11 +34,11 @@ void Tap::take_request(const Follower::Piece& frame, Time now) {
   last_.reset();
   is_after_a_gap_ = false;
   if (!can_be_paired) return;
-  last_ = {frame.slave, frame.pdu, follower_.last_heard()};
+  last_ = {frame.slave, frame.pdu, sniffer_.last_heard()};
   ledgers_[frame.slave].add(frame.pdu, last_->at);
 }
 
-void Tap::take_reply(const Follower::Piece& frame, Time now) {
+void Tap::take_reply(const FrameSniffer::Piece& frame, Time now) {
   Ledger* ledger = ledgers_.find(frame.slave);
   const bool is_awaited = last_ && last_->slave == frame.slave && !is_after_a_gap_;
   // No probe can end the doubt, and with reads of one size nothing else would. So it ends once the device has
@@ -52,7 +52,7 @@ void Tap::take_reply(const Follower::Piece& frame, Time now) {
   if (is_awaited && match.kind == Ledger::Match::answer) {
     last_->is_answered = true;
     traffic_.accepted(frame.bytes, now);
-    const Duration latency = follower_.last_heard() - bus_.link.speed.time_of(frame.bytes.size()) - last_->at;
+    const Duration latency = sniffer_.last_heard() - bus_.link.speed.time_of(frame.bytes.size()) - last_->at;
     events_.push_back(
         {Event::exchange, frame.slave, last_->request, frame.pdu, match.oldest, std::max<Duration>(latency, 0s)});
     return;
@@ -74,7 +74,7 @@ void Tap::take_reply(const Follower::Piece& frame, Time now) {
   events_.push_back({Event::reply, frame.slave});
 }
 
-void Tap::take_garbage(const Follower::Piece& piece, Time now) {
+void Tap::take_garbage(const FrameSniffer::Piece& piece, Time now) {
   traffic_.discarded(discard_for(piece), piece.bytes, now);
   if (piece.bytes.size() > most_stray_bytes) note_gap();
 }

@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "gateway/line/follower.hpp"
+#include "gateway/line/frame_sniffer.hpp"
 #include "gateway/line/traffic_log.hpp"
 
 namespace modmux {
@@ -27,11 +27,11 @@ class Tap {
   };
 
   Tap(const BusSettings& bus, Ledgers& ledgers, TrafficLog& traffic)
-      : bus_(bus), ledgers_(ledgers), traffic_(traffic), follower_(bus.link, ledgers) {}
+      : bus_(bus), ledgers_(ledgers), traffic_(traffic), sniffer_(bus.link, ledgers) {}
 
-  void hear(ByteView bytes, Time now) { follower_.hear(bytes, now); }
+  void hear(ByteView bytes, Time now) { sniffer_.hear(bytes, now); }
   std::vector<Event> advance(Time now);
-  Time deadline() const { return follower_.deadline(); }
+  Time deadline() const { return sniffer_.deadline(); }
   // Requests may have gone unheard.
   void note_gap() { is_after_a_gap_ = true; }
 
@@ -43,14 +43,14 @@ class Tap {
     bool is_answered = false;
   };
 
-  void take_request(const Follower::Piece& frame, Time now);
-  void take_reply(const Follower::Piece& frame, Time now);
-  void take_garbage(const Follower::Piece& piece, Time now);
+  void take_request(const FrameSniffer::Piece& frame, Time now);
+  void take_reply(const FrameSniffer::Piece& frame, Time now);
+  void take_garbage(const FrameSniffer::Piece& piece, Time now);
 
   const BusSettings& bus_;
   Ledgers& ledgers_;
   TrafficLog& traffic_;
-  Follower follower_;
+  FrameSniffer sniffer_;
   std::optional<Asked> last_;
   bool is_after_a_gap_ = false;
   std::map<std::uint8_t, Time> out_of_step_at_;  // when each device last missed a request or answered an old one

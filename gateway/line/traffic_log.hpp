@@ -2,8 +2,8 @@
 
 #include <deque>
 
-#include "gateway/counters.hpp"
-#include "gateway/log.hpp"
+#include "gateway/base/counters.hpp"
+#include "gateway/base/log.hpp"
 
 namespace modmux {
 
@@ -42,7 +42,7 @@ class TrafficLog {
   Tally<Discard> discards_;
   Tally<Discard> discarded_bytes_;
   Bytes unexplained_;
-  log::Complaint second_master_;
+  log::RateLimitedWarning second_master_;
 };
 
 }  // namespace modmux

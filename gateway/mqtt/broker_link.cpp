@@ -5,9 +5,9 @@
 #include <mqtt_protocol.h>
 #include <poll.h>
 
-#include "gateway/io/background.hpp"
-#include "gateway/io/descriptor.hpp"
-#include "gateway/io/socket_options.hpp"
+#include "gateway/io/loop/background.hpp"
+#include "gateway/io/loop/descriptor.hpp"
+#include "gateway/io/sockets/socket_options.hpp"
 
 namespace modmux::mqtt {
 namespace {

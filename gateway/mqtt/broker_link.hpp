@@ -3,7 +3,7 @@
 #include <stdexcept>
 
 #include "config/site/settings.hpp"
-#include "gateway/log.hpp"
+#include "gateway/base/log.hpp"
 #include "gateway/mqtt/topics.hpp"
 
 struct mosquitto;
@@ -46,7 +46,7 @@ class BrokerLink {
   std::optional<int> connect_result_;
   std::string library_error_;
   std::vector<Message> received_;
-  log::Complaint too_large_;
+  log::RateLimitedWarning too_large_;
 };
 
 }  // namespace modmux::mqtt

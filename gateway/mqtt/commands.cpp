@@ -69,12 +69,12 @@ const DeviceEntry* Commands::entry_of(const Command& command) const {
 void Commands::ask(Command& command, Command::Stage stage, const Bytes& request, Time now) {
   command.stage = stage;
   const DeviceEntry* entry = entry_of(command);
-  const auto answer = entry == nullptr ? Served{exception_reply(request[0], Exception::no_path)}
+  const auto answer = entry == nullptr ? Answer{exception_reply(request[0], Exception::no_path)}
                                        : gateway_.ask(command.client, *entry, request, command.came, now);
   if (answer) take_answer(command, answer->pdu, now);
 }
 
-bool Commands::take(const Answer& answer, Time now) {
+bool Commands::take(const DeferredAnswer& answer, Time now) {
   const auto command = std::ranges::find_if(
       commands_, [&](const Command& each) { return each.client && each.client->id == answer.client_id; });
   if (command != commands_.end()) take_answer(*command, answer.served.pdu, now);

@@ -2,9 +2,9 @@
 
 #include <list>
 
-#include "gateway/gateway.hpp"
+#include "gateway/control/named_write.hpp"
+#include "gateway/core/gateway.hpp"
 #include "gateway/mqtt/topics.hpp"
-#include "gateway/values/named_write.hpp"
 
 namespace modmux::mqtt {
 
@@ -24,7 +24,7 @@ class Commands {
 
   void receive(const Message& message, Time now);
   // False if it is for somebody else.
-  bool take(const Answer& answer, Time now);
+  bool take(const DeferredAnswer& answer, Time now);
   // Returns when to call it again.
   Time advance(Time now);
   std::vector<Result> take_results() { return std::exchange(results_, {}); }
@@ -56,7 +56,7 @@ class Commands {
   std::list<Command> commands_;
   std::vector<Result> results_;
   std::array<std::uint64_t, 5> verdicts_{};
-  log::Complaint refused_;
+  log::RateLimitedWarning refused_;
 };
 
 }  // namespace modmux::mqtt

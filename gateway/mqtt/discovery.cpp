@@ -4,7 +4,7 @@
 
 #include <set>
 
-#include "gateway/json/json.hpp"
+#include "gateway/base/json.hpp"
 #include "gateway/mqtt/topics.hpp"
 #include "protocol/base/text.hpp"
 

@@ -3,7 +3,7 @@
 #include <map>
 
 #include "config/site/settings.hpp"
-#include "gateway/values/values.hpp"
+#include "protocol/profile/values.hpp"
 
 // Home Assistant's device-based discovery.
 namespace modmux::mqtt {

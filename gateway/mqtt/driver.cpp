@@ -3,7 +3,7 @@
 #include <sys/eventfd.h>
 #include <sys/resource.h>
 
-#include "gateway/io/background.hpp"
+#include "gateway/io/loop/background.hpp"
 
 namespace modmux::mqtt {
 namespace {
@@ -16,12 +16,12 @@ Driver::Driver(EventLoop& loop, Gateway& gateway)
     : gateway_(gateway),
       snapshots_(gateway),
       commands_(gateway),
-      alarm_(std::make_shared<Alarm>(loop, [this] { proceed(); })) {
+      timer_(std::make_shared<Timer>(loop, [this] { proceed(); })) {
   mailbox_->wake = Descriptor(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC));
   if (!mailbox_->wake) throw std::system_error(errno, std::generic_category());
-  mailbox_->notify = [&loop, weak = std::weak_ptr(alarm_)] {
+  mailbox_->notify = [&loop, weak = std::weak_ptr(timer_)] {
     loop.post([weak] {
-      if (const auto alarm = weak.lock()) alarm->ring_soon();
+      if (const auto timer = weak.lock()) timer->fire_soon();
     });
   };
   background::run("mqtt", [mailbox = mailbox_] {
@@ -46,12 +46,12 @@ void Driver::reconfigure() {
     mail.snapshots.clear();
   });
   snapshots_.start_again();
-  alarm_->ring_soon();
+  timer_->fire_soon();
 }
 
-void Driver::take(const std::vector<Answer>& answers) {
-  for (const Answer& answer : answers) {
-    if (commands_.take(answer, Clock::now())) alarm_->ring_soon();
+void Driver::take(const std::vector<DeferredAnswer>& answers) {
+  for (const DeferredAnswer& answer : answers) {
+    if (commands_.take(answer, Clock::now())) timer_->fire_soon();
   }
 }
 
@@ -70,14 +70,14 @@ void Driver::proceed() {
   lock.unlock();
   const Time now = Clock::now();
   for (const Message& message : received) commands_.receive(message, now);
-  alarm_->ring_by(commands_.advance(now));
+  timer_->fire_by(commands_.advance(now));
   std::vector<Commands::Result> results = commands_.take_results();
   if (!gateway_.settings().mqtt) return;
   for (const Commands::Result& result : results) {
     if (result.was_read_back) snapshots_.hurry(result.device);
   }
   Snapshots::Taken taken = snapshots_.take_due(now);
-  alarm_->ring_by(now + snapshots_.interval());
+  timer_->fire_by(now + snapshots_.interval());
   if (taken.empty() && results.empty()) return;
   post([&](Mailbox::ForBroker& mail) {
     for (auto& [device, snapshot] : taken) mail.snapshots[device] = std::move(snapshot);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "gateway/io/event_loop.hpp"
+#include "gateway/io/loop/event_loop.hpp"
 #include "gateway/mqtt/mailbox.hpp"
 #include "gateway/mqtt/snapshots.hpp"
 
@@ -18,7 +18,7 @@ class Driver {
 
   // By the gateway's settings, which may no longer have MQTT.
   void reconfigure();
-  void take(const std::vector<Answer>& answers);
+  void take(const std::vector<DeferredAnswer>& answers);
   std::optional<MqttStatus> status() const;
 
  private:
@@ -29,7 +29,7 @@ class Driver {
   Snapshots snapshots_;
   Commands commands_;
   std::shared_ptr<Mailbox> mailbox_ = std::make_shared<Mailbox>();
-  std::shared_ptr<Alarm> alarm_;
+  std::shared_ptr<Timer> timer_;
 };
 
 }  // namespace modmux::mqtt

@@ -3,7 +3,7 @@
 #include <functional>
 #include <mutex>
 
-#include "gateway/io/descriptor.hpp"
+#include "gateway/io/loop/descriptor.hpp"
 #include "gateway/mqtt/commands.hpp"
 #include "gateway/mqtt/publisher.hpp"
 

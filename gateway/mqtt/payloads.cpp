@@ -1,6 +1,6 @@
 #include "gateway/mqtt/payloads.hpp"
 
-#include "gateway/json/json.hpp"
+#include "gateway/base/json.hpp"
 
 namespace modmux::mqtt {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "gateway/values/values.hpp"
+#include "protocol/profile/values.hpp"
 
 namespace modmux::mqtt {
 

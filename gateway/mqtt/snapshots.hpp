@@ -1,6 +1,6 @@
 #pragma once
 
-#include "gateway/gateway.hpp"
+#include "gateway/core/gateway.hpp"
 #include "gateway/mqtt/publisher.hpp"
 
 namespace modmux::mqtt {

@@ -3,9 +3,9 @@
 #include <map>
 
 #include "config/site/routes.hpp"
+#include "gateway/control/power_limits.hpp"
 #include "gateway/devices/bus_devices.hpp"
-#include "gateway/routing/power_limits.hpp"
-#include "gateway/routing/sunspec_view.hpp"
+#include "gateway/views/sunspec_view.hpp"
 
 namespace modmux {
 

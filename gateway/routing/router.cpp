@@ -1,10 +1,10 @@
 #include "gateway/routing/router.hpp"
 
-#include "gateway/routing/access.hpp"
-#include "gateway/routing/operations.hpp"
-#include "gateway/routing/sunspec_control.hpp"
-#include "gateway/routing/windows.hpp"
-#include "gateway/routing/write_function.hpp"
+#include "gateway/control/access.hpp"
+#include "gateway/operations/address_windows.hpp"
+#include "gateway/operations/operations.hpp"
+#include "gateway/operations/write_function.hpp"
+#include "gateway/views/sunspec_control.hpp"
 #include "protocol/modbus/request.hpp"
 
 namespace modmux {
@@ -22,10 +22,10 @@ void Router::configure(std::shared_ptr<const Settings> settings, std::vector<Bus
 }
 
 bool Router::is_still_permitted(const Job& job, const BusDevices* bus) const {
-  const Client& client = *job.asker.client;
+  const Client& client = *job.requester.client;
   const ListenerSettings* listener = client.listener_in(*settings_);
   if (listener == nullptr) return false;
-  const Route& route = routes_.find(*listener, job.asker.unit);
+  const Route& route = routes_.find(*listener, job.requester.unit);
   const bool leads_there = std::ranges::count(routes_.buses_of(route), bus) != 0 && route.slave == job.slave &&
                            job.broadcast == (route.kind == Route::broadcast);
   if (!leads_there || (route.kind == Route::sunspec && !is_within_ceiling(route, job))) return false;
@@ -44,90 +44,94 @@ Target Router::target_of(const Client& client, std::uint8_t unit) const {
   return {&routes_.device_of(route)};
 }
 
-void Router::expect(const Asker& asker, ByteView request) {
-  const Route& route = route_for(*asker.client, asker.unit);
+void Router::expect(const Requester& requester, ByteView request) {
+  const Route& route = route_for(*requester.client, requester.unit);
   // A client that may not write must not hold up those who may.
   std::optional<Bytes> on_line;
   if (route.kind != Route::sunspec) {
     on_line = translate_request(route.windows(), request);
-  } else if (may_control(route, asker, request)) {
+  } else if (may_control(route, requester, request)) {
     on_line = routes_.view_of(route)->power_limit()->request_for(0);
   }
-  if (!on_line || !permits(asker.client->access(), route, *on_line)) return;
+  if (!on_line || !permits(requester.client->access(), route, *on_line)) return;
   for (BusDevices* bus : routes_.buses_of(route))
-    bus->bus().backlog().expect_write(asker, route.kind == Route::broadcast ? Destination{} : route.slave,
+    bus->bus().backlog().expect_write(requester, route.kind == Route::broadcast ? Destination{} : route.slave,
                                       written_range(*on_line));
 }
 
-std::optional<Served> Router::handle(const Asker& asker, ByteView request, const SharedReadings& own_readings,
+std::optional<Answer> Router::handle(const Requester& requester, ByteView request, const SharedReadings& own_readings,
                                      Time now) {
-  const Route& route = route_for(*asker.client, asker.unit);
+  const Route& route = route_for(*requester.client, requester.unit);
   const auto wrong = validate_request(request);
   if (!wrong && !is_pure_read(request)) {
-    for (BusDevices* bus : routes_.buses()) bus->bus().backlog().end_expectation(asker);
+    for (BusDevices* bus : routes_.buses()) bus->bus().backlog().end_expectation(requester);
   }
-  if (route.kind == Route::none) return refuse(asker, request, Failure::unknown_unit, now);
-  if (wrong) return refuse(asker, request, Failure::invalid_request, now, wrong);
+  if (route.kind == Route::none) return refuse(requester, request, Failure::unknown_unit, now);
+  if (wrong) return refuse(requester, request, Failure::invalid_request, now, wrong);
   if (route.kind == Route::broadcast && !acknowledgement_of(request))
-    return refuse(asker, request, Failure::invalid_request, now, Exception::illegal_function);
-  if (read_range(request)) return read(route, asker, request, own_readings, now);
-  return route.kind == Route::sunspec ? control(route, asker, request, now) : forward(route, asker, request, now);
+    return refuse(requester, request, Failure::invalid_request, now, Exception::illegal_function);
+  if (read_range(request)) return read(route, requester, request, own_readings, now);
+  return route.kind == Route::sunspec ? control(route, requester, request, now)
+                                      : forward(route, requester, request, now);
 }
 
-std::optional<Served> Router::handle_own(const Asker& asker, const DeviceEntry& device, ByteView request, Time now) {
+std::optional<Answer> Router::handle_own(const Requester& requester, const DeviceEntry& device, ByteView request,
+                                         Time now) {
   const Route route = direct_route_to(device);
-  return read_range(request) ? read(route, asker, request, {}, now) : forward(route, asker, request, now);
+  return read_range(request) ? read(route, requester, request, {}, now) : forward(route, requester, request, now);
 }
 
-void Router::renew(const Asker& asker, const PowerLimits::Due& due, Time now) {
+void Router::renew(const Requester& requester, const PowerLimits::Due& due, Time now) {
   const Route route = direct_route_to(due.limit->entry());
   const Bytes request = due.limit->request_for(due.setpoint);
   if (permits({}, route, request)) {
-    begin(route, asker, request, renewal_operation(due, asker), now);
+    begin(route, requester, request, renewal_operation(due, requester), now);
   } else {
     unrenewable_.raise(now, "device {} is read_only, so its power limit can be neither renewed nor lifted",
                        due.limit->entry().name);
   }
 }
 
-std::optional<Served> Router::read(const Route& route, const Asker& asker, ByteView request,
+std::optional<Answer> Router::read(const Route& route, const Requester& requester, ByteView request,
                                    const SharedReadings& own_readings, Time now) {
   const Range range = *read_range(request);
   if (route.kind != Route::sunspec && route.windows().empty()) {
-    if (auto served = routes_.device_of(route).answer_from_cache(asker, range, now)) return served;
+    if (auto served = routes_.device_of(route).answer_from_cache(requester, range, now)) return served;
   }
   // A write's wait counts from its arrival. A read loses nothing by having queued behind its own connection.
-  const Asker reader{asker.client, now, asker.request, asker.unit};
+  const Requester reader{requester.client, now, requester.request, requester.unit};
   auto operation = route.kind == Route::sunspec ? routes_.view_of(route)->read_operation(reader, range, own_readings)
                                                 : read_operation(routes_.device_of(route), reader, range.table,
                                                                  translate_range(route.windows(), range), own_readings);
-  return begin(route, asker, request, std::move(operation), now);
+  return begin(route, requester, request, std::move(operation), now);
 }
 
-bool Router::may_control(const Route& route, const Asker& asker, ByteView request) const {
+bool Router::may_control(const Route& route, const Requester& requester, ByteView request) const {
   const auto& limit = routes_.view_of(route)->power_limit();
   const bool is_plain_write = request[0] == function::write_register || request[0] == function::write_registers;
-  return is_plain_write && limit && permits(asker.client->access(), route, limit->request_for(0));
+  return is_plain_write && limit && permits(requester.client->access(), route, limit->request_for(0));
 }
 
-std::optional<Served> Router::control(const Route& route, const Asker& asker, ByteView request, Time now) {
-  if (!may_control(route, asker, request)) return refuse(asker, request, Failure::read_only, now);
+std::optional<Answer> Router::control(const Route& route, const Requester& requester, ByteView request, Time now) {
+  if (!may_control(route, requester, request)) return refuse(requester, request, Failure::read_only, now);
   // A reload may come while the view is first read.
   const auto is_permitted = [this, began_under = settings_] { return settings_ == began_under; };
-  return begin(route, asker, request, control_operation(routes_.view_of(route), asker, request, is_permitted), now);
+  return begin(route, requester, request, control_operation(routes_.view_of(route), requester, request, is_permitted),
+               now);
 }
 
-std::optional<Served> Router::forward(const Route& route, Asker asker, ByteView request, Time now) {
+std::optional<Answer> Router::forward(const Route& route, Requester requester, ByteView request, Time now) {
   auto translated = translate_request(route.windows(), request);
   const auto refuse_by_its_rules = [&](Failure cause) {
-    Served answer = failed(request[0], cause);
-    failures.record(asker, translated.value_or(copy_of(request)), answer, nullptr, now, routes_.name_of(route));
+    Answer answer = failed(request[0], cause);
+    failures.record(requester, translated.value_or(copy_of(request)), answer, nullptr, now, routes_.name_of(route));
     return answer;
   };
   if (!translated) return refuse_by_its_rules(Failure::across_windows);
-  if (!permits(asker.client->access(), route, *translated)) return refuse_by_its_rules(Failure::read_only);
+  if (!permits(requester.client->access(), route, *translated)) return refuse_by_its_rules(Failure::read_only);
   if (route.kind == Route::broadcast)
-    return begin(route, asker, request, broadcast_operation(routes_.buses_of(route), asker, request, failures), now);
+    return begin(route, requester, request, broadcast_operation(routes_.buses_of(route), requester, request, failures),
+                 now);
   Device& device = routes_.device_of(route);
   const auto written = written_range(*translated);
   const Profile* profile = device.settings().profile.get();
@@ -136,34 +140,35 @@ std::optional<Served> Router::forward(const Route& route, Asker asker, ByteView 
     return refuse_by_its_rules(Failure::write_too_long);
   }
   if (!can_take(device.settings(), *translated)) return refuse_by_its_rules(Failure::write_too_long);
-  if (is_pure_read(request)) asker.since = now;
-  auto operation = forward_operation(device, asker, request, std::move(*translated), routes_.name_of(route));
-  return begin(route, asker, request, std::move(operation), now);
+  if (is_pure_read(request)) requester.since = now;
+  auto operation = forward_operation(device, requester, request, std::move(*translated), routes_.name_of(route));
+  return begin(route, requester, request, std::move(operation), now);
 }
 
-std::optional<Served> Router::begin(const Route& route, const Asker& asker, ByteView request,
+std::optional<Answer> Router::begin(const Route& route, const Requester& requester, ByteView request,
                                     std::unique_ptr<Operation> operation, Time now) {
   Bus& bus = routes_.buses()[route.buses.front()]->bus();
   auto answer = operation->begin(now);
-  if (!answer) under_way_.emplace(asker.request, UnderWay{std::move(operation), copy_of(request), &bus});
-  if (answer && answer->failure) failures.record(asker, request, *answer, &bus, now);
+  if (!answer) under_way_.emplace(requester.request, UnderWay{std::move(operation), copy_of(request), &bus});
+  if (answer && answer->failure) failures.record(requester, request, *answer, &bus, now);
   return answer;
 }
 
-std::optional<Served> Router::resume(Result result) {
-  const Asker asker = result.asker();
+std::optional<Answer> Router::resume(DeviceResult result) {
+  const Requester requester = result.requester();
   const Time now = result.outcome.now;
-  auto answer = under_way_.at(asker.request).operation->resume(std::move(result));
+  auto answer = under_way_.at(requester.request).operation->resume(std::move(result));
   if (!answer) return std::nullopt;
-  const UnderWay ended = std::move(under_way_.extract(asker.request).mapped());
-  if (answer->failure) failures.record(asker, ended.request, *answer, ended.bus, now);
+  const UnderWay ended = std::move(under_way_.extract(requester.request).mapped());
+  if (answer->failure) failures.record(requester, ended.request, *answer, ended.bus, now);
   if (ended.has_outlived_a_reload) answer->own_readings.clear();
   return answer;
 }
 
-Served Router::refuse(const Asker& asker, ByteView request, Failure cause, Time now, std::optional<Exception> code) {
-  Served answer = failed(request[0], cause, code);
-  failures.record(asker, request, answer, nullptr, now);
+Answer Router::refuse(const Requester& requester, ByteView request, Failure cause, Time now,
+                      std::optional<Exception> code) {
+  Answer answer = failed(request[0], cause, code);
+  failures.record(requester, request, answer, nullptr, now);
   return answer;
 }
 

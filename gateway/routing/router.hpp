@@ -2,7 +2,7 @@
 
 #include <unordered_map>
 
-#include "gateway/routing/failure_log.hpp"
+#include "gateway/operations/failure_log.hpp"
 #include "gateway/routing/route_table.hpp"
 
 namespace modmux {
@@ -21,14 +21,15 @@ class Router {
   }
   Target target_of(const Client& client, std::uint8_t unit) const;
   // Keeps the place of a request that may change a device, until it is handled.
-  void expect(const Asker& asker, ByteView request);
+  void expect(const Requester& requester, ByteView request);
   // The answer, if it is known at once. Otherwise it comes from resume(). `own_readings` are those of an earlier
   // answer to this very request, which expired before it could be sent.
-  std::optional<Served> handle(const Asker& asker, ByteView request, const SharedReadings& own_readings, Time now);
+  std::optional<Answer> handle(const Requester& requester, ByteView request, const SharedReadings& own_readings,
+                               Time now);
   // The same for a part of the gateway, whose request is valid and in the device's own addresses.
-  std::optional<Served> handle_own(const Asker& asker, const DeviceEntry& device, ByteView request, Time now);
-  void renew(const Asker& asker, const PowerLimits::Due& due, Time now);
-  std::optional<Served> resume(Result result);
+  std::optional<Answer> handle_own(const Requester& requester, const DeviceEntry& device, ByteView request, Time now);
+  void renew(const Requester& requester, const PowerLimits::Due& due, Time now);
+  std::optional<Answer> resume(DeviceResult result);
 
   const PowerLimits& power_limits() const { return routes_.power_limits(); }
 
@@ -44,21 +45,22 @@ class Router {
   };
 
   const Route& route_for(const Client& client, std::uint8_t unit) const { return routes_.find(*client.listener, unit); }
-  std::optional<Served> read(const Route& route, const Asker& asker, ByteView request,
+  std::optional<Answer> read(const Route& route, const Requester& requester, ByteView request,
                              const SharedReadings& own_readings, Time now);
-  std::optional<Served> control(const Route& route, const Asker& asker, ByteView request, Time now);
-  std::optional<Served> forward(const Route& route, Asker asker, ByteView request, Time now);
-  std::optional<Served> begin(const Route& route, const Asker& asker, ByteView request,
+  std::optional<Answer> control(const Route& route, const Requester& requester, ByteView request, Time now);
+  std::optional<Answer> forward(const Route& route, Requester requester, ByteView request, Time now);
+  std::optional<Answer> begin(const Route& route, const Requester& requester, ByteView request,
                               std::unique_ptr<Operation> operation, Time now);
-  bool may_control(const Route& route, const Asker& asker, ByteView request) const;
+  bool may_control(const Route& route, const Requester& requester, ByteView request) const;
   bool is_still_permitted(const Job& job, const BusDevices* bus) const;
   bool is_within_ceiling(const Route& route, const Job& job) const;
-  Served refuse(const Asker& asker, ByteView request, Failure cause, Time now, std::optional<Exception> code = {});
+  Answer refuse(const Requester& requester, ByteView request, Failure cause, Time now,
+                std::optional<Exception> code = {});
 
   std::shared_ptr<const Settings> settings_;
   RouteTable routes_;
   std::unordered_map<RequestId, UnderWay> under_way_;
-  log::Complaint unrenewable_;
+  log::RateLimitedWarning unrenewable_;
 };
 
 }  // namespace modmux

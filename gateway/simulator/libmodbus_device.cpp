@@ -4,7 +4,7 @@
 #include <sys/mman.h>
 #include <sys/socket.h>
 
-#include "gateway/io/descriptor.hpp"
+#include "gateway/io/loop/descriptor.hpp"
 #include "protocol/modbus/request.hpp"
 #include "protocol/modbus/rtu.hpp"
 

@@ -7,6 +7,7 @@
 #include <sstream>
 
 #include "protocol/base/text.hpp"
+#include "protocol/profile/expression_parser.hpp"
 
 namespace modmux::sim {
 namespace {

@@ -3,7 +3,7 @@
 #include <mutex>
 #include <thread>
 
-#include "gateway/io/descriptor.hpp"
+#include "gateway/io/loop/descriptor.hpp"
 #include "gateway/simulator/libmodbus_device.hpp"
 #include "gateway/simulator/line.hpp"
 

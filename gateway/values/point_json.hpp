@@ -1,7 +1,7 @@
 #pragma once
 
-#include "gateway/json/json.hpp"
-#include "gateway/values/values.hpp"
+#include "gateway/base/json.hpp"
+#include "protocol/profile/values.hpp"
 
 namespace modmux {
 

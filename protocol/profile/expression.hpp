@@ -2,7 +2,6 @@
 
 #include <functional>
 #include <optional>
-#include <stdexcept>
 #include <string>
 #include <string_view>
 #include <variant>
@@ -37,16 +36,5 @@ struct Expression {
   std::vector<std::size_t> points() const;
   Scalar evaluate(const std::function<Scalar(std::size_t point)>& value_of, const Scalar& self) const;
 };
-
-class ExpressionError : public std::runtime_error {
- public:
-  using std::runtime_error::runtime_error;
-};
-
-// Gives a point's index, or throws ExpressionError.
-using PointResolver = std::function<std::size_t(std::string_view id)>;
-
-// Throws ExpressionError.
-Expression parse_expression(std::string_view text, const PointResolver& resolve);
 
 }  // namespace modmux

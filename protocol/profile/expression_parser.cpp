@@ -1,3 +1,5 @@
+#include "protocol/profile/expression_parser.hpp"
+
 #include <fmt/core.h>
 #include <fmt/format.h>
 
@@ -6,8 +8,6 @@
 #include <cctype>
 #include <cmath>
 #include <cstdlib>
-
-#include "protocol/profile/expression.hpp"
 
 namespace modmux {
 namespace {

@@ -2,8 +2,8 @@
 
 #include "protocol/modbus/habits.hpp"
 #include "protocol/profile/point.hpp"
-#include "protocol/sunspec/chain.hpp"
-#include "protocol/sunspec/mapping.hpp"
+#include "protocol/profile/sunspec_chain.hpp"
+#include "protocol/profile/sunspec_mapping.hpp"
 
 namespace modmux {
 

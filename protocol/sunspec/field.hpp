@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "protocol/profile/expression.hpp"
-#include "protocol/sunspec/mapping.hpp"
+#include "protocol/profile/sunspec_mapping.hpp"
 #include "protocol/sunspec/models.hpp"
 
 namespace modmux::sunspec {

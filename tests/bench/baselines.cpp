@@ -8,8 +8,8 @@
 #include <list>
 #include <span>
 
-#include "gateway/io/listening_socket.hpp"
-#include "gateway/io/socket_options.hpp"
+#include "gateway/io/sockets/listening_socket.hpp"
+#include "gateway/io/sockets/socket_options.hpp"
 
 namespace modmux::bench {
 namespace {

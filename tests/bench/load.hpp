@@ -5,7 +5,7 @@
 #include <functional>
 
 #include "config/tls/openssl.hpp"
-#include "gateway/io/descriptor.hpp"
+#include "gateway/io/loop/descriptor.hpp"
 #include "protocol/base/bytes.hpp"
 #include "protocol/base/time.hpp"
 

@@ -1,8 +1,8 @@
 # Only the chain and the parsers are built.
 file(GLOB_RECURSE core CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/gateway/*.cpp)
-list(FILTER core EXCLUDE REGEX "/gateway/(cli|commissioning|io|json|mqtt|simulator)/")
-list(APPEND core ${PROJECT_SOURCE_DIR}/gateway/mqtt/topics.cpp ${PROJECT_SOURCE_DIR}/web/url.cpp)
-list(FILTER core EXCLUDE REGEX "point_json")
+list(FILTER core EXCLUDE REGEX "/gateway/(app|cli|commissioning|io|mqtt|simulator)/")
+list(APPEND core ${PROJECT_SOURCE_DIR}/gateway/mqtt/topics.cpp ${PROJECT_SOURCE_DIR}/web/api/url.cpp)
+list(FILTER core EXCLUDE REGEX "json.cpp$")
 add_library(fuzzed_core STATIC ${core})
 unite_by_folder(fuzzed_core ${core})
 target_link_libraries(fuzzed_core PUBLIC modmux_config spdlog::spdlog)

@@ -1,6 +1,6 @@
 // What UDP listeners may be sent. The input is a series of datagrams, each a kind, a length and that many bytes.
 #include "config/site/loader.hpp"
-#include "gateway/clients/senders.hpp"
+#include "gateway/core/udp_clients.hpp"
 #include "tests/fuzz/check.hpp"
 
 namespace modmux {
@@ -26,10 +26,11 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   Gateway gateway(now);
   gateway.configure(fuzzed_site(), now);
   RecentWrites writes;
-  Senders senders(gateway, writes);
+  UdpClients senders(gateway, writes);
   const auto pass_time = [&](Duration duration) {
     now += duration;
-    for (Answer& answer : gateway.resume(gateway.buses().front()->advance(now).results)) senders.take(answer, now);
+    for (DeferredAnswer& answer : gateway.resume(gateway.buses().front()->advance(now).results))
+      senders.take(answer, now);
   };
   for (ByteView rest(data, size); rest.size() >= 2;) {
     const std::uint8_t kind = rest[0];

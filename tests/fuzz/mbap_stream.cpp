@@ -1,6 +1,6 @@
 // A client's byte stream. The first byte chooses the framing and how the stream is cut.
 #include "gateway/clients/session.hpp"
-#include "gateway/routing/windows.hpp"
+#include "gateway/operations/address_windows.hpp"
 #include "protocol/modbus/reply.hpp"
 #include "protocol/modbus/request.hpp"
 #include "tests/fuzz/check.hpp"

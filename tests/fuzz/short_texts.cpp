@@ -2,14 +2,14 @@
 #include <algorithm>
 
 #include "config/tls/certificate.hpp"
+#include "gateway/control/named_write.hpp"
 #include "gateway/line/registration.hpp"
 #include "gateway/mqtt/topics.hpp"
-#include "gateway/values/named_write.hpp"
 #include "protocol/base/text.hpp"
 #include "protocol/modbus/request.hpp"
 #include "tests/fuzz/check.hpp"
 #include "tests/support/profiles.hpp"
-#include "web/url.hpp"
+#include "web/api/url.hpp"
 
 namespace modmux {
 namespace {

@@ -3,7 +3,7 @@
 
 #include "config/profile/profile_library.hpp"
 #include "tests/simulation/fake_site.hpp"
-#include "web/hints.hpp"
+#include "web/api/hints.hpp"
 
 namespace modmux {
 namespace {
@@ -14,7 +14,7 @@ using testing::IsEmpty;
 
 // "5000 stale"
 std::string state_of_point(const FakeSite& site, std::string_view id) {
-  const Values values = site.gateway.status(site.now).devices.at(0).values.value();
+  const Values values = status_of(site.gateway, site.now).devices.at(0).values.value();
   const auto index = values.profile().find_point(id);
   if (!index) return "absent";
   const Decoded decoded = values[*index];
@@ -134,24 +134,24 @@ TEST(NativeSunspec, ADeviceThatWakesLateOrLosesRepliesIsStillRead) {
 TEST(NativeSunspec, ADeviceWithoutTheMarkerIsToldSo) {
   FakeSite site(FakeSite::one_device("profile = 'sunspec'"));
   site.run_for(5s);
-  EXPECT_THAT(site.gateway.status(site.now).devices.at(0).notice, HasSubstr("no SunSpec marker"));
+  EXPECT_THAT(status_of(site.gateway, site.now).devices.at(0).notice, HasSubstr("no SunSpec marker"));
 }
 
 TEST(SeenRegisters, TheNewestOfEachIsKeptAtNoCostAndWithinALimit) {
   FakeSite site(FakeSite::one_device("", "passthrough = true"));
   site.device(7);
-  EXPECT_FALSE(site.gateway.registers("a", 7, site.now));
+  EXPECT_FALSE(registers_of(site.gateway, "a", 7, site.now));
   site.ask(7, read_holding(0, 10));
   site.device(7).set(4, {44});
   site.ask(7, read_holding(4, 2));
-  const auto seen = site.gateway.registers("a", 7, site.now)->readings;
+  const auto seen = registers_of(site.gateway, "a", 7, site.now)->readings;
   ASSERT_EQ(seen.size(), 3U);
   EXPECT_EQ(seen[1]->at(4), 44);
   EXPECT_EQ(seen[2]->range, (Range{Table::holding, 6, 4}));
   EXPECT_EQ(site.line().requests.size(), 2U);
-  EXPECT_EQ(site.gateway.status(site.now).buses[0].slaves.at(0).slave, 7);
+  EXPECT_EQ(status_of(site.gateway, site.now).buses[0].slaves.at(0).slave, 7);
   for (unsigned start = 100; start < 300; ++start) site.ask(7, read_holding(start, 1));
-  EXPECT_LE(site.gateway.registers("a", 7, site.now)->readings.size(), SeenRegisters::most_readings + 1);
+  EXPECT_LE(registers_of(site.gateway, "a", 7, site.now)->readings.size(), SeenRegisters::most_readings + 1);
 }
 
 TEST(Hints, TheyGiveTheLinesForAFittingProfileAndARepeatedRead) {
@@ -160,7 +160,7 @@ TEST(Hints, TheyGiveTheLinesForAFittingProfileAndARepeatedRead) {
   const auto builtin = builtin_profiles(problems);
   const auto lines = [&] {
     std::vector<std::string> all;
-    for (const auto& hint : web::hints_on(*site.gateway.registers("a", 1, site.now), builtin))
+    for (const auto& hint : web::hints_on(*registers_of(site.gateway, "a", 1, site.now), builtin))
       all.push_back(hint.lines);
     return all;
   };

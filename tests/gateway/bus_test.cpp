@@ -154,7 +154,7 @@ struct DeadDevice : testing::Test {
   void go_offline() {
     while (state() != "offline") site.ask(1, read_holding(0, 10));
   }
-  std::string_view state() { return site.gateway.status(site.now).devices[0].state; }
+  std::string_view state() { return status_of(site.gateway, site.now).devices[0].state; }
 };
 
 TEST_F(DeadDevice, ItsReadsGetRetriesThenSingleTrialsAndThenAnErrorAtOnce) {
@@ -286,7 +286,7 @@ TEST(Port, MissingAtStartItIsTriedCalmlyAndLoggedOnce) {
   site.run_for(1min);
   EXPECT_LE(site.line().openings, 121U);
   EXPECT_EQ(log.count_of("is down"), 1U);
-  EXPECT_EQ(site.gateway.status(site.now).buses[0].state, "down");
+  EXPECT_EQ(status_of(site.gateway, site.now).buses[0].state, "down");
   site.line().plugged = true;
   site.run_for(500ms);
   EXPECT_EQ(site.ask(1, read_holding(0, 1)).reply, patterned(1, 0, 1));
@@ -312,7 +312,7 @@ TEST(Port, AStalledAdapterIsReopened) {
   site.line().stalled = true;
   site.run_for(10s);
   EXPECT_EQ(answers->back().reply, patterned(1, 0, 1));
-  EXPECT_EQ(site.gateway.status(site.now).buses[0].reopens, 1U);
+  EXPECT_EQ(status_of(site.gateway, site.now).buses[0].reopens, 1U);
 }
 
 TEST(Port, ItIsLeftAloneWhileAnyDeviceAnswers) {

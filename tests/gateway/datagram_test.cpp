@@ -1,6 +1,6 @@
 #include <gmock/gmock.h>
 
-#include "gateway/clients/senders.hpp"
+#include "gateway/core/udp_clients.hpp"
 #include "tests/simulation/fake_site.hpp"
 #include "tests/support/chance.hpp"
 #include "tests/support/hex.hpp"
@@ -17,7 +17,7 @@ class UdpSite {
       : site(fmt::format(
             "[[listener]]\nlisten = '0.0.0.0:502'\n[[listener]]\nlisten = '0.0.0.0:502'\nprotocol = '{}'\n{}\n{}",
             protocol, keys, FakeSite::one_device("", "echo = false"))) {
-    site.on_other_answer = [this](Answer answer) { senders.take(answer, site.now); };
+    site.on_other_answer = [this](DeferredAnswer answer) { senders.take(answer, site.now); };
   }
 
   Bytes frame(std::uint16_t transaction, const Bytes& pdu) const {
@@ -41,7 +41,7 @@ class UdpSite {
 
   FakeSite site;
   RecentWrites writes;
-  Senders senders{site.gateway, writes};
+  UdpClients senders{site.gateway, writes};
 };
 
 const Bytes switch_on = hex("06 0001 0001");
@@ -130,10 +130,10 @@ TEST(Datagrams, AFloodOfSendersIsBoundedAndErasesNoWrite) {
   for (std::uint16_t port = 5000; port < 6000; ++port)
     EXPECT_EQ(udp.send(udp.frame(1, read_holding(0, 0)), port), std::nullopt);
   EXPECT_EQ(udp.wait().size(), 1000U);
-  EXPECT_EQ(udp.senders.all().size(), Senders::capacity);
+  EXPECT_EQ(udp.senders.all().size(), UdpClients::capacity);
   EXPECT_THAT(udp.ask(1, switch_on), ElementsAre(udp.frame(1, switch_on)));
   EXPECT_EQ(udp.site.line().count_of(switch_on), 1U);
-  udp.wait(Senders::longest_silence);
+  udp.wait(UdpClients::longest_silence);
   udp.senders.review(udp.site.now);
   EXPECT_THAT(udp.senders.all(), IsEmpty());
 }

@@ -6,7 +6,7 @@
 #include <boost/json/parse.hpp>
 
 #include "config/profile/profile_library.hpp"
-#include "gateway/json/json.hpp"
+#include "gateway/base/json.hpp"
 
 namespace modmux::mqtt {
 namespace {

@@ -8,7 +8,7 @@ namespace modmux {
 namespace {
 
 std::map<std::string_view, std::uint64_t> causes(FakeSite& site) {
-  Status status = site.gateway.status(site.now);
+  Status status = status_of(site.gateway, site.now);
   std::map<std::string_view, std::uint64_t> counts;
   for (const auto& list : {status.refusals, status.buses[0].failures}) {
     for (const Count& count : list) {

@@ -306,7 +306,7 @@ TEST_F(Line, ARetryGoesAheadOnceItsDeviceAnswersAgain) {
 
 TEST_F(Line, OnlyTheLatestFramesAreKept) {
   for (std::size_t i = 0; i < TrafficLog::capacity; ++i) site.ask(1, read_holding(0, 1));
-  const auto records = site.gateway.traffic("a", site.now).value().records;
+  const auto records = traffic_of(site.gateway, "a", site.now).value().records;
   EXPECT_EQ(records.size(), TrafficLog::capacity);
   EXPECT_EQ(records.back().number, 2 * TrafficLog::capacity);
   EXPECT_EQ(records.back().bytes, rtu_frame(1, patterned(1, 0, 1)));

@@ -3,7 +3,7 @@
 
 #include <boost/json/parse.hpp>
 
-#include "gateway/json/json.hpp"
+#include "gateway/base/json.hpp"
 #include "gateway/mqtt/publisher.hpp"
 #include "gateway/mqtt/snapshots.hpp"
 #include "tests/gateway/inverter_site.hpp"

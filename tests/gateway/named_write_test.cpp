@@ -1,11 +1,11 @@
 // Writes by name: what is allowed, what is sent, and what is reported. Also the count of writes.
-#include "gateway/values/named_write.hpp"
+#include "gateway/control/named_write.hpp"
 
 #include <gmock/gmock.h>
 
 #include <boost/json/parse.hpp>
 
-#include "gateway/json/json.hpp"
+#include "gateway/base/json.hpp"
 #include "gateway/mqtt/commands.hpp"
 #include "tests/gateway/inverter_site.hpp"
 #include "tests/support/hex.hpp"
@@ -76,7 +76,7 @@ const std::string mqtt_keys =
 
 struct CommandedSite : InverterSite {
   explicit CommandedSite(const std::string& keys = "") : InverterSite(keys + "\n" + mqtt_keys) {
-    on_other_answer = [this](const Answer& answer) { EXPECT_TRUE(commands.take(answer, now)); };
+    on_other_answer = [this](const DeferredAnswer& answer) { EXPECT_TRUE(commands.take(answer, now)); };
     run_for(1s);
   }
 
@@ -176,7 +176,7 @@ TEST(WriteCounts, OnlyAClientThatKeepsWritingTheSameValueIsWarnedOfOnceADay) {
   EXPECT_EQ(log.count_of("EEPROM"), 0U);
   for (unsigned turn = 0; turn < 400; ++turn, site.run_for(5min)) site.ask(1, write_holding(10, {turn, 7}));
   EXPECT_EQ(log.count_of("same value to holding 11 "), 2U);
-  const auto counts = site.gateway.status(site.now).buses.at(0).slaves.at(0).writes;
+  const auto counts = status_of(site.gateway, site.now).buses.at(0).slaves.at(0).writes;
   ASSERT_EQ(counts.size(), 2U);
   EXPECT_EQ(counts[0].writes, 800U);
   EXPECT_EQ(counts[1].writes, 400U);

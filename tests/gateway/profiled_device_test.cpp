@@ -19,7 +19,7 @@ struct Meter : FakeSite {
     device().set(200, {0, 777});
   }
 
-  DeviceStatus status() const { return gateway.status(now).devices.at(0); }
+  DeviceStatus status() const { return status_of(gateway, now).devices.at(0); }
   Decoded point(std::string_view id) const {
     const Values values = status().values.value();
     return values[values.profile().find_point(id).value()];

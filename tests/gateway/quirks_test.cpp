@@ -29,7 +29,7 @@ Bender answers_from(std::uint8_t address) {
   return [=](const Bytes& frame) { return rtu_frame(address, pdu_of_rtu(frame)); };
 }
 
-std::string notice_of(FakeSite& site) { return site.gateway.status(site.now).devices.front().notice; }
+std::string notice_of(FakeSite& site) { return status_of(site.gateway, site.now).devices.front().notice; }
 
 TEST(Quirks, AWrongLengthFieldNeedsNoOption) {
   for (const unsigned length : {0U, 2U, 6U, 10U, 200U, 0xFFFFU}) {
@@ -243,7 +243,7 @@ TEST(Quirks, ThePollerFindsASizeLimit) {
     site.run_for(3min);
     const std::size_t before = site.line().requests.size();
     site.run_for(1min);
-    const Status status = site.gateway.status(site.now);
+    const Status status = status_of(site.gateway, site.now);
     for (const BlockStatus& block : status.devices.front().blocks) EXPECT_EQ(block.state, "ok");
     EXPECT_GT(site.line().requests.size(), before + 20);
     for (const auto& request : std::span(site.line().requests).subspan(before)) EXPECT_LE(word_at(request.pdu, 3), 40);

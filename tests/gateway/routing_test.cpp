@@ -8,7 +8,7 @@ namespace modmux {
 namespace {
 
 std::uint64_t refusals(FakeSite& site, Failure reason) {
-  return site.gateway.status(site.now)
+  return status_of(site.gateway, site.now)
       .refusals.at(static_cast<std::size_t>(reason) - static_cast<std::size_t>(Failure::unknown_unit))
       .value;
 }

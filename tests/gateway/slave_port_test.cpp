@@ -20,7 +20,7 @@ class SerialMaster {
   explicit SerialMaster(const std::string& bus_keys = "", const std::string& own_keys = "")
       : site("[[listener]]\nlisten = '0.0.0.0:502'\n[[listener]]\nport = '/fake/logger'\n" + own_keys + "\n" +
              FakeSite::one_device("", "echo = false\n" + bus_keys)) {
-    site.on_other_answer = [this](Answer answer) {
+    site.on_other_answer = [this](DeferredAnswer answer) {
       port_.session().answer(answer.request, std::move(answer.served), site.now);
       proceed();
     };
@@ -96,7 +96,7 @@ class SerialMaster {
 };
 
 std::uint64_t late_answers(SerialMaster& master) {
-  const auto refusals = master.site.gateway.status(master.site.now).refusals;
+  const auto refusals = status_of(master.site.gateway, master.site.now).refusals;
   return std::ranges::find(refusals, "too_late", &Count::name)->value;
 }
 
@@ -144,7 +144,7 @@ TEST(SlavePort, ItAnswersForItsOwnAddressesOnly) {
   EXPECT_EQ(master.ask(1, read_holding(0, 0)), rtu_frame(1, hex("83 03")));
   master.site.device().canned[hex("41 0102")] = hex("41 030405");
   EXPECT_EQ(master.ask(1, hex("41 0102")), rtu_frame(1, hex("41 030405")));
-  EXPECT_EQ(master.site.gateway.status(master.site.now).refusals.front().value, 0U);
+  EXPECT_EQ(status_of(master.site.gateway, master.site.now).refusals.front().value, 0U);
 }
 
 TEST(SlavePort, ADeadDeviceOrBusIsSilent) {

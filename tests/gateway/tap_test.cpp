@@ -93,11 +93,11 @@ TEST(Tap, AReplyToAGarbledRequestIsNotTakenForAnEarlierOnes) {
 
 TEST(Tap, AProfileIsDecodedAndTheDeviceGoesOfflineAndReturns) {
   TappedLine tap("profile = 'goodwe-et'\nsunspec_unit = 126");
-  const auto state = [&] { return tap.site.gateway.status(tap.site.now).devices.front().state; };
+  const auto state = [&] { return status_of(tap.site.gateway, tap.site.now).devices.front().state; };
   tap.site.device().live = [](Table /*table*/, unsigned /*address*/) -> std::uint16_t { return 7; };
   EXPECT_EQ(state(), "unknown");
   tap.overhear(read_holding(35100, 125), 400ms);
-  const Values values = *tap.site.gateway.status(tap.site.now).devices.front().values;
+  const Values values = *status_of(tap.site.gateway, tap.site.now).devices.front().values;
   EXPECT_EQ(good_number(values[*values.profile().find_point("pv1_voltage")]), 0.7);
   EXPECT_FALSE(exception_in(tap.site.ask(126, read_holding(40070, 50)).reply));
   tap.site.run_for(2s);

@@ -6,6 +6,7 @@
 #include <array>
 #include <cmath>
 
+#include "protocol/profile/expression_parser.hpp"
 #include "tests/support/chance.hpp"
 
 namespace modmux {

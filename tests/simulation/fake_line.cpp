@@ -54,7 +54,7 @@ FakeLine::FakeLine(BusDevices& bus)
   adapter.speed = bus.bus().settings().link.speed;
 }
 
-std::vector<Result> FakeLine::step(Time now) {
+std::vector<DeviceResult> FakeLine::step(Time now) {
   for (Bytes bytes; !(bytes = receive(now)).empty();) {
     if (carries_bytes()) bus().hear(bytes, now);
     if (is_closing_ && next_event() == never) hang_up_at_ = now + *closes_after_reply;

@@ -33,7 +33,7 @@ class FakeLine : public sim::Line {
   FakeLine& operator=(const FakeLine&) = delete;
 
   Time next_step() const { return std::min({wake_, hang_up_at_, open_at_, next_event()}); }
-  std::vector<Result> step(Time now);
+  std::vector<DeviceResult> step(Time now);
 
   void unplug(Time now);
   bool carries_bytes() const { return is_open_ && !stalled; }

@@ -138,8 +138,8 @@ void FakeSite::serve(const SharedClient& client) {
   if (handlers.empty()) waiting_.erase(client->id);
 }
 
-void FakeSite::deliver(std::vector<Answer> answers) {
-  for (Answer& answer : answers) {
+void FakeSite::deliver(std::vector<DeferredAnswer> answers) {
+  for (DeferredAnswer& answer : answers) {
     if (on_other_answer && !waiting_.contains(answer.client_id)) {
       on_other_answer(std::move(answer));
       continue;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "gateway/gateway.hpp"
+#include "gateway/core/gateway_status.hpp"
 #include "protocol/modbus/request.hpp"
 #include "tests/simulation/fake_line.hpp"
 #include "tests/support/hex.hpp"
@@ -52,7 +52,7 @@ class FakeSite {
                                                      Priority priority = Priority::normal);
 
   // For the answers of clients that are no FakeClients.
-  std::function<void(Answer)> on_other_answer;
+  std::function<void(DeferredAnswer)> on_other_answer;
   Time now{100h};
   Gateway gateway{now};
 
@@ -66,7 +66,7 @@ class FakeSite {
   bool step(Time limit);
   void keep_power_limits();
   void serve(const SharedClient& client);
-  void deliver(std::vector<Answer> answers);
+  void deliver(std::vector<DeferredAnswer> answers);
   void repeat(const SharedClient& client, std::uint8_t unit, const Bytes& request, Duration period,
               const std::weak_ptr<std::vector<Received>>& answers);
 

@@ -4,9 +4,9 @@
 
 #include <boost/json/parse.hpp>
 
-#include "gateway/json/json.hpp"
+#include "gateway/base/json.hpp"
 #include "tests/web/fake_source.hpp"
-#include "web/routes.hpp"
+#include "web/api/routes.hpp"
 
 namespace modmux::web {
 

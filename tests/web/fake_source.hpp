@@ -1,7 +1,7 @@
 #pragma once
 
 #include "tests/support/profiles.hpp"
-#include "web/status_source.hpp"
+#include "web/api/status_source.hpp"
 
 namespace modmux::web {
 

@@ -1,6 +1,6 @@
 #include "tests/web/fake_api.hpp"
-#include "web/files.hpp"
-#include "web/request_filter.hpp"
+#include "web/api/files.hpp"
+#include "web/server/request_filter.hpp"
 
 namespace modmux::web {
 namespace {

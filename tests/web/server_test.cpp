@@ -1,4 +1,4 @@
-#include "web/server.hpp"
+#include "web/server/server.hpp"
 
 #include <arpa/inet.h>
 #include <gmock/gmock.h>
@@ -8,9 +8,9 @@
 #include <future>
 #include <list>
 
-#include "gateway/io/listening_socket.hpp"
+#include "gateway/io/sockets/listening_socket.hpp"
 #include "tests/web/fake_source.hpp"
-#include "web/limits.hpp"
+#include "web/server/limits.hpp"
 
 namespace modmux::web {
 namespace {

@@ -2,8 +2,8 @@
 #include "protocol/modbus/rtu.hpp"
 #include "tests/support/hex.hpp"
 #include "tests/web/fake_api.hpp"
-#include "web/frames.hpp"
-#include "web/pcap.hpp"
+#include "web/api/frames.hpp"
+#include "web/api/pcap.hpp"
 
 namespace modmux::web {
 namespace {

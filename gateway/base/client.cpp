@@ -1,0 +1,23 @@
+#include "gateway/base/client.hpp"
+
+#include <fmt/core.h>
+
+namespace modmux {
+
+std::string Client::name() const {
+  if (!certificate) return own_name.empty() ? place() : own_name;
+  return fmt::format("{} (certificate {}, {})", place(), certificate->name,
+                     certificate->role ? fmt::format("role {:.64}", *certificate->role) : "no role");
+}
+
+const ListenerSettings* Client::listener_in(const Settings& settings) const {
+  if (!own_name.empty()) return nullptr;
+  const ListenerSettings* next = settings.successor_of(*listener, local);
+  const bool speaks_alike = next != nullptr && &next->framing() == &listener->framing() &&
+                            next->link == listener->link && next->tls.has_value() == listener->tls.has_value();
+  if (!speaks_alike || !admits(next->allow, address.address)) return nullptr;
+  const bool has_new_ca = next->tls && next->tls->files().ca.text != listener->tls->files().ca.text;
+  return has_new_ca && !next->tls->trusts(*certificate) ? nullptr : next;
+}
+
+}  // namespace modmux

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "gateway/core/gateway.hpp"
+
+// Copies of the gateway's state, which the web server and MQTT render on their own threads.
+namespace modmux {
+
+// The list of clients is left empty, since only the listeners know them.
+Status status_of(const Gateway& gateway, Time now);
+// Returns nothing unless that slave is configured or has answered.
+std::optional<Registers> registers_of(const Gateway& gateway, const std::string& bus, std::uint8_t slave, Time now);
+// Returns nothing if no bus has that name.
+std::optional<Traffic> traffic_of(const Gateway& gateway, const std::string& bus, Time now);
+
+}  // namespace modmux

@@ -1,0 +1,110 @@
+#include "gateway/core/udp_clients.hpp"
+
+#include <algorithm>
+
+#include "protocol/modbus/request.hpp"
+
+namespace modmux {
+namespace {
+
+constexpr unsigned most_answers_owed = 4;
+
+}  // namespace
+
+std::optional<Drop> UdpClients::receive(const Datagram& datagram, Time now) {
+  const ListenerSettings* listener = gateway_.settings().listener_at(datagram.local, true);
+  if (listener == nullptr || !admits(listener->allow, datagram.peer.address)) return Drop::not_allowed;
+  Bytes storage;
+  for (ByteView rest = datagram.bytes; !rest.empty();) {
+    const Parsed parsed = listener->framing().parse_request(rest, storage);
+    // Answering an answer would let one forged datagram set two servers talking for ever.
+    if (parsed.kind != Parsed::complete || (parsed.frame.pdu[0] & exception_bit) != 0) return Drop::garbage;
+    Sender* sender = find_or_add(datagram, *listener, now);
+    if (sender == nullptr || !take_request(*sender, parsed.frame, now)) return Drop::evicted;
+    serve(*sender, now);
+    rest = rest.subspan(parsed.size);
+  }
+  return std::nullopt;
+}
+
+UdpClients::Sender* UdpClients::find_or_add(const Datagram& datagram, const ListenerSettings& listener, Time now) {
+  const Client* longest_idle = nullptr;
+  for (auto& [id, sender] : senders_) {
+    const Client& client = *sender.client;
+    if (client.address == datagram.peer && client.local == datagram.local) return &sender;
+    if (sender.session.is_idle() && (longest_idle == nullptr || client.last_request < longest_idle->last_request))
+      longest_idle = &client;
+  }
+  if (senders_.size() == capacity && longest_idle == nullptr) return nullptr;
+  if (senders_.size() == capacity) forget(longest_idle->id, now);
+  const auto client = gateway_.new_client(gateway_.share(&listener), now, datagram.peer, datagram.local);
+  return &senders_.emplace(client->id, Sender{client, Session(listener.framing(), true)}).first->second;
+}
+
+// False if there is no room for it.
+bool UdpClients::take_request(Sender& sender, const Frame& request, Time now) {
+  const Client& client = *sender.client;
+  const bool may_change = !validate_request(request.pdu) && !is_pure_read(request.pdu);
+  const Target target = gateway_.target_of(client, request.unit);
+  if (RecentWrites::Write* write = may_change ? writes_.recall(client.address, request, target, now) : nullptr) {
+    take_copy(sender, *write);
+    return true;
+  }
+  if (!client.listener->framing().has_transaction_id) writes_.owe_nothing_to(client.address);
+  if (!sender.session.wants_input() || (may_change && !writes_.add(client.address, client.id, request, target)))
+    return false;
+  sender.session.receive(request, now);
+  return true;
+}
+
+void UdpClients::take_copy(Sender& sender, RecentWrites::Write& write) {
+  // Without transaction ids, the sender now waits for this answer, once, and for no other.
+  const bool has_ids = sender.client->listener->framing().has_transaction_id;
+  if (!has_ids) sender.session.give_up();
+  if (write.answer) return send(*sender.client, {write.transaction, write.unit, *write.answer});
+  write.answers_owed = has_ids ? std::min(write.answers_owed + 1, most_answers_owed) : 1;
+}
+
+bool UdpClients::take(DeferredAnswer& answer, Time now) {
+  const auto found = senders_.find(answer.client_id);
+  if (found == senders_.end()) return false;
+  found->second.session.answer(answer.request, std::move(answer.served), now);
+  serve(found->second, now);
+  return true;
+}
+
+void UdpClients::serve(Sender& sender, Time now) {
+  gateway_.serve(sender.session, sender.client, now);
+  for (const Session::Request& request : sender.session.take_finished()) {
+    const Bytes& answer = request.answer.pdu;
+    unsigned times = request.is_abandoned ? 0 : 1;
+    if (request.may_change)
+      times += writes_.note_answer(sender.client->id, {request.transaction, request.unit, request.pdu}, answer, now);
+    for (; times > 0; --times) send(*sender.client, {request.transaction, request.unit, answer});
+  }
+}
+
+void UdpClients::send(const Client& client, const Frame& answer) {
+  if (answer.pdu.empty()) return;
+  client.listener->framing().append(output_.emplace_back(Datagram{client.address, client.local}).bytes, answer);
+}
+
+void UdpClients::review(Time now) {
+  for (auto next = senders_.begin(); next != senders_.end();) {
+    const Sender& sender = (next++)->second;
+    const bool is_silent = sender.session.is_idle() && now - sender.client->last_request >= longest_silence;
+    if (is_silent || !gateway_.readmit(*sender.client)) forget(sender.client->id, now);
+  }
+}
+
+void UdpClients::forget_all(Time now) {
+  while (!senders_.empty()) forget(senders_.begin()->first, now);
+}
+
+void UdpClients::forget(std::uint64_t client_id, Time now) {
+  gateway_.client_left(*senders_.at(client_id).client, now);
+  writes_.client_left(client_id, now);
+  senders_.erase(client_id);
+}
+
+}  // namespace modmux

@@ -1,0 +1,188 @@
+#include "gateway/io/drivers/listeners.hpp"
+
+#include "gateway/io/links/open_link.hpp"
+#include "gateway/io/links/tcp_link.hpp"
+#include "gateway/io/links/tls_link.hpp"
+#include "gateway/io/sockets/socket_options.hpp"
+#include "protocol/base/text.hpp"
+
+namespace modmux {
+namespace {
+
+// More than one, so that a port can be reopened too.
+constexpr int evictions_after_failure = 4;
+
+Endpoint address_of(const Acceptor& acceptor) { return acceptor.socket()->address(); }
+
+ClientStatus status_of(const Client& client) {
+  const PeerCertificate none;
+  const PeerCertificate& certificate = client.certificate ? *client.certificate : none;
+  return {.id = client.id,
+          .address = client.place(),
+          .listener = client.listener->name(),
+          .priority = to_string(client.listener->priority),
+          .connected = client.connected,
+          .last_request = client.last_request,
+          .requests = client.requests,
+          .exceptions = client.exceptions,
+          .line_time = client.line_time,
+          .certificate = certificate.name,
+          .role = printable(certificate.role.value_or("").substr(0, 64))};
+}
+
+}  // namespace
+
+Problems Listeners::bind(const std::vector<ListenerSettings>& wanted) {
+  const auto is_wanted = [&](const Endpoint& address, bool for_datagrams) {
+    return std::ranges::any_of(wanted, [&](const ListenerSettings& each) {
+      return each.address == address && each.takes_datagrams() == for_datagrams;
+    });
+  };
+  // Those that go, go first: a new address may overlap an old one.
+  acceptors_.remove_if([&](const Acceptor& each) { return !is_wanted(address_of(each), false); });
+  udp_listeners_.remove_if([&](const UdpListener& each) { return !is_wanted(each.address(), true); });
+  Problems problems;
+  for (const ListenerSettings& listener : wanted) {
+    try {
+      if (listener.takes_datagrams()) {
+        if (std::ranges::count(udp_listeners_, listener.address, &UdpListener::address) == 0)
+          udp_listeners_.emplace_back(loop_, gateway_, drops_, recent_writes_[to_string(listener.address)],
+                                      listener.address);
+      } else if (!listener.is_serial() && std::ranges::count(acceptors_, listener.address, address_of) == 0) {
+        acceptors_.emplace_back(loop_, std::make_shared<ListeningSocket>(listener.address),
+                                Acceptor::Handlers{[this](Accepted accepted) { admit(std::move(accepted)); },
+                                                   [this](const auto& error) { note_accept_failure(error); }});
+      }
+    } catch (const std::system_error& error) {
+      problems.push_back({listener.place, explain_listen_error(listener.address, error.code())});
+    }
+  }
+  return problems;
+}
+
+void Listeners::stop_accepting() {
+  acceptors_.clear();
+  handshakes_.clear();
+}
+
+void Listeners::review_connections(std::size_t limit) {
+  std::erase_if(recent_writes_, [&](const auto& each) {
+    return std::ranges::count(udp_listeners_, each.first, [](const auto& udp) { return to_string(udp.address()); }) ==
+           0;
+  });
+  for (UdpListener& listener : udp_listeners_) listener.review();
+  for (auto next = connections_.begin(); next != connections_.end();) {
+    Client& client = (next++)->second.client();
+    if (gateway_.readmit(client)) continue;
+    drops_.note(Drop::reconfigured, client.address, "the new configuration does not admit it");
+    close(client.id);
+  }
+  admission_.set_limit(limit);
+  while (admission_.is_over_limit()) evict(*admission_.next_to_go());
+}
+
+void Listeners::review_serial_ports(OpenLinks links) {
+  std::erase_if(serial_ports_, [&](const auto& each) { return !gateway_.readmit(each.second.client()); });
+  for (const ListenerSettings& listener : gateway_.settings().listeners) {
+    const auto drives_it = [&](const auto& each) { return each.second.client().listener.get() == &listener; };
+    if (!listener.is_serial() || std::ranges::any_of(serial_ports_, drives_it)) continue;
+    const auto client = gateway_.new_client(gateway_.share(&listener), Clock::now());
+    serial_ports_.try_emplace(client->id, loop_, gateway_, client, std::move(links[listener.link.port]));
+  }
+}
+
+void Listeners::deliver(std::vector<DeferredAnswer> answers) {
+  for (DeferredAnswer& answer : answers) {
+    if (const auto connection = connections_.find(answer.client_id); connection != connections_.end()) {
+      connection->second.take(std::move(answer));
+    } else if (const auto port = serial_ports_.find(answer.client_id); port != serial_ports_.end()) {
+      port->second.take(std::move(answer));
+    } else {
+      for (auto each = udp_listeners_.begin(); each != udp_listeners_.end() && !each->take(answer);) ++each;
+    }
+  }
+}
+
+void Listeners::admit(Accepted accepted) {
+  ++accepted_;
+  const auto client = gateway_.new_client(gateway_.share(gateway_.settings().listener_at(accepted.local, false)),
+                                          Clock::now(), accepted.peer, accepted.local);
+  if (!client->listener || !admits(client->listener->allow, accepted.peer.address))
+    return drops_.note(Drop::not_allowed, client->address, "its address is not in the listener's `allow`");
+  tune_socket(accepted.socket.get());
+  if (client->listener->tls) return begin_handshake(client, std::move(accepted.socket));
+  connect(client, std::make_unique<TcpLink>(std::move(accepted.socket)));
+}
+
+void Listeners::begin_handshake(const std::shared_ptr<Client>& client, Descriptor socket) {
+  handshakes_.add(client->address, [&](const PendingHandshakes::Done& done) {
+    const auto ended = [this, client, done](std::unique_ptr<Link> link, const LinkError& error) {
+      if (!link) return done(fmt::format("TLS: {}", error.what()));
+      client->certificate = link->certificate();
+      if (!gateway_.readmit(*client)) return done("the new configuration does not admit it");
+      connect(client, std::move(link));
+      done("");
+    };
+    return accept_tls_link(loop_, std::move(socket), *client->listener->tls, ended);
+  });
+}
+
+void Listeners::connect(const std::shared_ptr<Client>& client, std::unique_ptr<Link> link) {
+  if (const auto evicted = admission_.decide(Admission::Standing::idle).evicts) evict(*evicted);
+  log::debug("client {} connected", client->name());
+  const auto owner = [this](Connection& connection, Connection::News news) { hear_of(connection, news); };
+  const auto added = connections_.try_emplace(client->id, loop_, gateway_, std::move(link), client, owner);
+  admission_.enter(client->id, added.first->second.standing());
+}
+
+void Listeners::note_accept_failure(const std::runtime_error& error) {
+  drops_.note_accept_failure(error);
+  for (int freed = 0; freed < evictions_after_failure && !connections_.empty(); ++freed)
+    evict(*admission_.next_to_go());
+}
+
+void Listeners::hear_of(Connection& connection, Connection::News news) {
+  const Client& client = connection.client();
+  if (news == Connection::News::ended) return close(client.id);
+  if (news == Connection::News::sent_wrong_length) {
+    return wrong_length_.raise(
+        Clock::now(),
+        R"(client {} gets the length field of its requests wrong; add `quirks = ["wrong-length"]` to its [[listener]])",
+        to_string(client.address));
+  }
+  if (!client.listener->protocol->framing->has_transaction_id) return gateway_.note_bad_frame();
+  drops_.note(Drop::garbage, client.address, "it does not speak Modbus TCP");
+}
+
+void Listeners::evict(std::uint64_t client_id) {
+  drops_.note(Drop::evicted, connections_.at(client_id).client().address,
+              "it was idle longest at the connection limit");
+  close(client_id);
+}
+
+void Listeners::close(std::uint64_t client_id) {
+  log::debug("client {} left", to_string(connections_.at(client_id).client().address));
+  admission_.leave(client_id);
+  connections_.erase(client_id);
+}
+
+std::optional<Traffic> Listeners::traffic_of_serial_master(std::uint64_t id) const {
+  const auto port = serial_ports_.find(id);
+  return port == serial_ports_.end() ? std::nullopt : std::optional(port->second.traffic(Clock::now()));
+}
+
+void Listeners::report(Status& status) const {
+  status.connections = accepted_;
+  status.drops = drops_.counts();
+  status.clients.reserve(connections_.size());
+  for (const auto& [id, port] : serial_ports_) {
+    status.serial_masters.push_back(port.status());
+    if (port.is_up()) status.clients.push_back(status_of(port.client()));
+  }
+  for (const UdpListener& listener : udp_listeners_) {
+    for (const auto& [id, sender] : listener.senders().all()) status.clients.push_back(status_of(*sender.client));
+  }
+  for (const auto& [id, connection] : connections_) status.clients.push_back(status_of(connection.client()));
+}
+
+}  // namespace modmux

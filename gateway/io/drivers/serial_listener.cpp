@@ -1,0 +1,109 @@
+#include "gateway/io/drivers/serial_listener.hpp"
+
+#include <array>
+
+namespace modmux {
+namespace {
+
+constexpr Duration reopening_interval = 500ms;
+
+}  // namespace
+
+SerialListener::SerialListener(EventLoop& loop, Gateway& gateway, std::shared_ptr<Client> client,
+                               std::unique_ptr<Link> already_open)
+    : loop_(loop),
+      gateway_(gateway),
+      client_(std::move(client)),
+      port_(client_->listener->link, [this](std::uint8_t address) { return gateway_.has_route(*client_, address); }),
+      timer_(loop, [this] { proceed(); }) {
+  if (already_open) adopt(std::move(already_open));
+  timer_.fire_soon();
+}
+
+SerialListener::~SerialListener() { gateway_.client_left(*client_, Clock::now()); }
+
+void SerialListener::take(DeferredAnswer answer) {
+  port_.session().answer(answer.request, std::move(answer.served), Clock::now());
+  proceed();
+}
+
+SerialMasterStatus SerialListener::status() const {
+  return {client_->id, client_->place(), link_ ? "up" : problem_.empty() ? "opening" : "down", problem_};
+}
+
+Traffic SerialListener::traffic(Time now) const {
+  const auto& records = port_.traffic().records();
+  return {now, client_->listener->link.framing, {records.begin(), records.end()}};
+}
+
+// Reading comes first, so that no answer is sent with the master's next request unheard.
+void SerialListener::proceed() {
+  if (link_) receive();
+  const Time now = Clock::now();
+  port_.set_echo(client_->listener->echo);
+  const SlavePort::Faults faults = port_.advance(now);
+  for (unsigned count = 0; count < faults.bad_frames; ++count) gateway_.note_bad_frame();
+  for (const auto& request : faults.for_unknown_slaves)
+    gateway_.note_unknown_slave(client_, {0, request.slave, request.pdu}, now);
+  gateway_.serve(port_.session(), client_, now);
+  if (const Bytes answer = port_.take_answer(now); !answer.empty() && link_) send(answer);
+  if (now >= open_at_) open();
+  timer_.fire_by(std::min(port_.deadline(), open_at_));
+  if (watch_) watch_->await(Watch::readable);
+}
+
+void SerialListener::receive() {
+  std::array<std::uint8_t, 4096> buffer;
+  try {
+    const auto size = link_->receive(buffer);
+    if (!size) throw LinkError("it was unplugged or closed");
+    if (*size > 0) port_.hear(ByteView(buffer).first(*size), Clock::now());
+  } catch (const LinkError& error) {
+    lose(error.what());
+  }
+}
+
+void SerialListener::send(ByteView frame) {
+  try {
+    link_->send(frame);
+  } catch (const LinkError& error) {
+    lose(error.what());
+  }
+}
+
+void SerialListener::open() {
+  open_at_ = never;
+  try {
+    opening_ =
+        open_link(loop_, client_->listener->link, 0s, [this](std::unique_ptr<Link> link, const LinkError& error) {
+          if (link) {
+            adopt(std::move(link));
+          } else {
+            lose(error.what());
+          }
+          timer_.fire_soon();
+          opening_.reset();
+        });
+  } catch (const std::system_error& error) {
+    lose(error.what());
+  }
+}
+
+void SerialListener::adopt(std::unique_ptr<Link> link) {
+  if (!std::exchange(problem_, "").empty()) log::info("listener {} is up", client_->name());
+  open_at_ = never;
+  client_->connected = Clock::now();
+  link_ = std::move(link);
+  watch_.emplace(loop_, link_->descriptor(), [this](Watch::Event /*event*/) { proceed(); });
+}
+
+void SerialListener::lose(const std::string& why) {
+  const Time now = Clock::now();
+  if (std::exchange(problem_, why) != why) down_.raise(now, "listener {} is down: {}", client_->name(), why);
+  watch_.reset();
+  link_.reset();
+  port_.reset();
+  open_at_ = now + reopening_interval;
+}
+
+}  // namespace modmux

@@ -1,0 +1,217 @@
+#include "gateway/io/links/dial_in.hpp"
+
+#include <sys/socket.h>
+
+#include <algorithm>
+
+#include "gateway/io/links/tcp_link.hpp"
+#include "gateway/io/sockets/socket_options.hpp"
+#include "gateway/line/registration.hpp"
+
+namespace modmux {
+namespace {
+
+// For the rest of a longer name.
+constexpr Duration end_of_registration = 100ms;
+constexpr std::size_t longest_first_bytes = 256;
+
+}  // namespace
+
+struct DialIn::Box {
+  DialInSettings settings;
+  std::string bus;
+  AllowList allow;
+  Endpoint peer;            // of the newest connection
+  Descriptor unclaimed;     // that connection, until the bus takes it
+  BoxLink* link = nullptr;  // which the bus has
+  Timer* waiting = nullptr;
+
+  void cut_off(const std::string& why);
+};
+
+class DialIn::BoxLink final : public TcpLink {
+ public:
+  explicit BoxLink(std::shared_ptr<Box> box) : TcpLink(std::move(box->unclaimed)), box_(std::move(box)) {
+    box_->link = this;
+  }
+  ~BoxLink() override {
+    if (box_->link == this) box_->link = nullptr;
+  }
+
+  // The bus reads before it sends, so no request goes out on a connection that has been replaced.
+  std::optional<std::size_t> receive(std::span<std::uint8_t> buffer) override {
+    if (!why_cut_off_.empty()) throw LinkError(why_cut_off_);
+    return TcpLink::receive(buffer);
+  }
+
+  void cut_off(const std::string& why) {
+    why_cut_off_ = why;
+    shutdown(descriptor(), SHUT_RD);  // wakes the bus
+  }
+
+ private:
+  std::shared_ptr<Box> box_;
+  std::string why_cut_off_;
+};
+
+void DialIn::Box::cut_off(const std::string& why) {
+  unclaimed = Descriptor();
+  if (link != nullptr) link->cut_off(why);
+}
+
+class DialIn::Waiting final : public LinkAttempt {
+ public:
+  Waiting(EventLoop& loop, std::shared_ptr<Box> box, Handler handler)
+      : box_(std::move(box)), handler_(std::move(handler)), timer_(loop, [this] { claim(); }) {
+    box_->waiting = &timer_;
+    timer_.fire_soon();
+  }
+  ~Waiting() override {
+    if (box_->waiting == &timer_) box_->waiting = nullptr;
+  }
+
+ private:
+  void claim() {
+    if (!box_->unclaimed) return;
+    const Handler handler = std::move(handler_);
+    handler(std::make_unique<BoxLink>(box_), LinkError(""));
+  }
+
+  std::shared_ptr<Box> box_;
+  Handler handler_;
+  Timer timer_;
+};
+
+class DialIn::Registering final : public LinkAttempt {
+ public:
+  Registering(DialIn& owner, const Endpoint& address, Accepted accepted, PendingHandshakes::Done done)
+      : owner_(owner),
+        address_(address),
+        accepted_(std::move(accepted)),
+        done_(std::move(done)),
+        pause_(owner.loop_, [this] { proceed(); }) {
+    watch_.emplace(owner.loop_, accepted_.socket.get(), [this](Watch::Event /*event*/) { proceed(); });
+    watch_->await(Watch::readable);
+  }
+
+ private:
+  void proceed() {
+    if (!receive()) return finish("it hung up without a registration");
+    std::vector<Registration> registrations;
+    for (const auto& box : owner_.boxes_) {
+      if (box->settings.address == address_) registrations.push_back(box->settings.registration);
+    }
+    const Registered match = match_registration(first_bytes_, registrations);
+    if (match.kind == Registered::unknown) {
+      log::debug("box {} sent {}", to_string(accepted_.peer), to_hex(first_bytes_));
+      return finish("what it sent first is no bus's `registration`; the log level \"debug\" shows it");
+    }
+    const Time over = last_heard_ + end_of_registration;
+    if (match.kind == Registered::known || (match.kind == Registered::probably && Clock::now() >= over)) {
+      watch_.reset();
+      return finish(owner_.connect({address_, registrations[match.index]}, std::move(accepted_)));
+    }
+    if (match.kind == Registered::probably) pause_.fire_by(over);
+    watch_->await(Watch::readable);
+  }
+
+  bool receive() {
+    std::array<std::uint8_t, longest_first_bytes> buffer{};
+    const ssize_t size = recv(accepted_.socket.get(), buffer.data(), buffer.size(), 0);
+    if (size <= 0) return size < 0 && errno == EAGAIN;
+    append(first_bytes_, ByteView(buffer).first(static_cast<std::size_t>(size)));
+    last_heard_ = Clock::now();
+    return true;
+  }
+
+  void finish(const std::string& problem) { PendingHandshakes::Done{done_}(problem); }
+
+  DialIn& owner_;
+  Endpoint address_;
+  Accepted accepted_;
+  PendingHandshakes::Done done_;
+  Bytes first_bytes_;
+  Time last_heard_;
+  Timer pause_;
+  std::optional<Watch> watch_;
+};
+
+Problems DialIn::bind(const std::vector<BusSettings>& buses) {
+  const auto address_of = [](const Acceptor& each) { return each.socket()->address(); };
+  acceptors_.remove_if([&](const Acceptor& each) {
+    return std::ranges::none_of(buses, [&](const BusSettings& bus) {
+      return bus.link.dial_in && bus.link.dial_in->address == address_of(each);
+    });
+  });
+  Problems problems;
+  for (const BusSettings& bus : buses) {
+    if (!bus.link.dial_in || std::ranges::count(acceptors_, bus.link.dial_in->address, address_of) != 0) continue;
+    const Endpoint address = bus.link.dial_in->address;
+    try {
+      const auto socket = std::make_shared<ListeningSocket>(address);
+      // A CloseNotice has to be sent from this very port.
+      allow_binding_its_port(socket->descriptor());
+      acceptors_.emplace_back(loop_, socket,
+                              Acceptor::Handlers{[this, address](Accepted each) { admit(address, std::move(each)); },
+                                                 [this](const auto& error) { drops_.note_accept_failure(error); }});
+    } catch (const std::system_error& error) {
+      problems.push_back({bus.place, explain_listen_error(address, error.code())});
+    }
+  }
+  return problems;
+}
+
+void DialIn::expect(const std::vector<BusSettings>& buses) {
+  std::vector<std::shared_ptr<Box>> boxes;
+  handshakes_.time_limit = PendingHandshakes::usual_time_limit;
+  for (const BusSettings& bus : buses) {
+    if (!bus.link.dial_in) continue;
+    const auto known = find(*bus.link.dial_in);
+    Box& box = *boxes.emplace_back(known ? known : std::make_shared<Box>(Box{*bus.link.dial_in}));
+    box.bus = bus.name;
+    handshakes_.time_limit = std::max(handshakes_.time_limit, bus.longest_timeout());
+    box.allow = bus.allow;
+    if (!admits(box.allow, box.peer.address)) box.cut_off("the new configuration does not admit its box");
+  }
+  boxes_ = std::move(boxes);
+}
+
+std::unique_ptr<LinkAttempt> DialIn::open(const DialInSettings& settings, LinkAttempt::Handler handler) {
+  return std::make_unique<Waiting>(loop_, find(settings), std::move(handler));
+}
+
+void DialIn::admit(const Endpoint& address, Accepted accepted) {
+  const Endpoint peer = accepted.peer;
+  const auto is_open_to_it = [&](const auto& box) {
+    return box->settings.address == address && admits(box->allow, peer.address);
+  };
+  if (std::ranges::none_of(boxes_, is_open_to_it))
+    return drops_.note(Drop::not_allowed, peer, "its address is not in the bus's `allow`");
+  if (find({address, {}})) {
+    connect({address, {}}, std::move(accepted));
+    return;
+  }
+  handshakes_.add(peer, [&](PendingHandshakes::Done done) {
+    return std::make_unique<Registering>(*this, address, std::move(accepted), std::move(done));
+  });
+}
+
+// Returns the problem, if there is one.
+std::string DialIn::connect(const DialInSettings& settings, Accepted accepted) {
+  Box& box = *find(settings);
+  if (!admits(box.allow, accepted.peer.address)) return "its address is not in the `allow` of the bus that it names";
+  log::debug("bus {}: its box has dialed in from {}", box.bus, to_string(accepted.peer));
+  tune_bus_socket(accepted.socket.get());
+  box.cut_off("its box has dialed in again");
+  box.unclaimed = std::move(accepted.socket);
+  box.peer = accepted.peer;
+  if (box.waiting != nullptr) box.waiting->fire_soon();
+  return "";
+}
+
+std::shared_ptr<DialIn::Box> DialIn::find(const DialInSettings& settings) const {
+  const auto found = std::ranges::find(boxes_, settings, &Box::settings);
+  return found == boxes_.end() ? nullptr : *found;
+}
+
+}  // namespace modmux

@@ -1,0 +1,135 @@
+#include "gateway/io/links/dialing.hpp"
+
+#include <fmt/core.h>
+#include <netdb.h>
+
+#include <cstring>
+#include <list>
+
+#include "gateway/io/loop/background.hpp"
+#include "gateway/io/sockets/socket_address.hpp"
+
+namespace modmux {
+namespace {
+
+constexpr Duration usual_connect_timeout = 3s;  // for each address
+// An address that drops packets must not keep the next waiting (RFC 8305).
+constexpr Duration next_address_delay = 250ms;
+constexpr std::size_t most_addresses = 16;
+
+struct Resolved {
+  std::list<SocketAddress> addresses;
+  std::string problem;
+};
+
+Resolved resolve(const HostAndPort& remote, int flags) {
+  const addrinfo wanted{.ai_flags = flags | AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
+  addrinfo* found = nullptr;
+  const int error = getaddrinfo(remote.host.c_str(), std::to_string(remote.port).c_str(), &wanted, &found);
+  if (error != 0) return {{}, error == EAI_SYSTEM ? describe_errno(errno) : gai_strerror(error)};
+  Resolved resolved;
+  for (const addrinfo* each = found; each != nullptr && resolved.addresses.size() < most_addresses;
+       each = each->ai_next) {
+    SocketAddress& address = resolved.addresses.emplace_back(SocketAddress{.size = each->ai_addrlen});
+    std::memcpy(&address.storage, each->ai_addr, each->ai_addrlen);
+  }
+  freeaddrinfo(found);
+  return resolved;
+}
+
+// Each name is resolved on a thread of its own, so that a slow one holds up no other.
+class Dialing final : public LinkAttempt {
+ public:
+  Dialing(EventLoop& loop, const HostAndPort& remote, int socket_type, Duration patience, Dialed handler)
+      : loop_(loop),
+        remote_(remote),
+        socket_type_(socket_type),
+        connect_timeout_(std::max(usual_connect_timeout, patience)),
+        handler_(std::move(handler)),
+        left_(resolve(remote, AI_NUMERICHOST)),
+        timer_(loop, [this] { proceed(); }) {
+    if (!left_.addresses.empty()) {
+      timer_.fire_soon();
+      return;
+    }
+    const auto found = std::make_shared<Resolved>();
+    resolving_.emplace(
+        loop, "resolve " + remote.host, [found, remote](const auto& /*is_abandoned*/) { *found = resolve(remote, 0); },
+        [this, found] {
+          left_ = std::move(*found);
+          proceed();
+        });
+  }
+
+ private:
+  struct Attempt {
+    Descriptor socket;
+    Time began;
+    std::optional<Watch> watch;
+  };
+
+  void proceed() {
+    const Time now = Clock::now();
+    for (; !attempts_.empty() && now >= attempts_.front().began + connect_timeout_; attempts_.pop_front())
+      left_.problem = describe_errno(ETIMEDOUT);
+    while (!left_.addresses.empty() && (attempts_.empty() || now >= attempts_.back().began + next_address_delay))
+      try_next_address(now);
+    if (attempts_.empty())
+      return finish(Descriptor(),
+                    fmt::format("cannot connect to {} port {}: {}", remote_.host, remote_.port, left_.problem));
+    timer_.fire_by(std::min(attempts_.front().began + connect_timeout_,
+                            left_.addresses.empty() ? never : attempts_.back().began + next_address_delay));
+  }
+
+  void try_next_address(Time now) {
+    SocketAddress address = left_.addresses.front();
+    left_.addresses.pop_front();
+    Descriptor socket(::socket(address.storage.ss_family, socket_type_ | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+    if (!socket || (connect(socket.get(), address.raw(), address.size) != 0 && errno != EINPROGRESS)) {
+      left_.problem = describe_errno(errno);
+      return;
+    }
+    const auto attempt = attempts_.emplace(attempts_.end());
+    attempt->socket = std::move(socket);
+    attempt->began = now;
+    attempt->watch.emplace(loop_, attempt->socket.get(),
+                           [this, attempt](Watch::Event /*event*/) { conclude(attempt); });
+    attempt->watch->await(Watch::writable);
+  }
+
+  void conclude(std::list<Attempt>::iterator attempt) {
+    int error = 0;
+    socklen_t size = sizeof error;
+    getsockopt(attempt->socket.get(), SOL_SOCKET, SO_ERROR, &error, &size);
+    attempt->watch.reset();
+    if (error == 0) return finish(std::move(attempt->socket), "");
+    left_.problem = describe_errno(error);
+    attempts_.erase(attempt);
+    proceed();
+  }
+
+  void finish(Descriptor socket, const std::string& problem) {
+    attempts_.clear();
+    left_.addresses.clear();
+    if (const Dialed handler = std::exchange(handler_, nullptr)) handler(std::move(socket), LinkError(problem));
+  }
+
+  EventLoop& loop_;
+  HostAndPort remote_;
+  int socket_type_;
+  Duration connect_timeout_;
+  Dialed handler_;
+  Resolved left_;
+  std::list<Attempt> attempts_;
+  Timer timer_;
+  std::optional<background::Call> resolving_;
+};
+
+}  // namespace
+
+std::unique_ptr<LinkAttempt> dial(EventLoop& loop, const HostAndPort& remote, int socket_type, Duration patience,
+                                  Dialed handler) {
+  return std::make_unique<Dialing>(loop, remote, socket_type, patience, std::move(handler));
+}
+
+}  // namespace modmux

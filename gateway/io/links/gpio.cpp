@@ -1,0 +1,45 @@
+#include "gateway/io/links/gpio.hpp"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <linux/gpio.h>
+#include <sys/ioctl.h>
+
+#include "gateway/io/links/link.hpp"
+
+namespace modmux {
+namespace {
+
+LinkError gpio_error(const GpioPin& pin, int number) {
+  std::string why = describe_errno(number);
+  if (number == EACCES || number == EPERM) why = "not permitted; add this user to the group that owns the chip";
+  if (number == EBUSY) why = "another program or a driver holds it; `gpioinfo` says which";
+  if (number == ENOENT || number == ENOTTY) why = "there is no such GPIO chip; `gpiodetect` lists them";
+  if (number == EINVAL) why = "the chip has no such line; `gpioinfo` lists them";
+  // The chip of a USB adapter may still turn up.
+  return LinkError(fmt::format("cannot use line {} of {}: {}", pin.line, pin.chip, why), number != ENOENT);
+}
+
+}  // namespace
+
+Descriptor claim_output(const GpioPin& pin, bool is_high) {
+  const Descriptor chip(::open(pin.chip.c_str(), O_RDWR | O_CLOEXEC));
+  gpio_v2_line_request request{};
+  request.offsets[0] = pin.line;
+  request.num_lines = 1;
+  std::string_view("modmux").copy(request.consumer, sizeof request.consumer - 1);
+  request.config.flags = GPIO_V2_LINE_FLAG_OUTPUT;
+  request.config.num_attrs = 1;
+  request.config.attrs[0].attr.id = GPIO_V2_LINE_ATTR_ID_OUTPUT_VALUES;
+  request.config.attrs[0].attr.values = is_high ? 1 : 0;
+  request.config.attrs[0].mask = 1;
+  if (!chip || ioctl(chip.get(), GPIO_V2_GET_LINE_IOCTL, &request) != 0) throw gpio_error(pin, errno);
+  return Descriptor(request.fd);
+}
+
+bool set_output(const Descriptor& pin, bool is_high) {
+  gpio_v2_line_values values{.bits = is_high ? 1U : 0U, .mask = 1};
+  return ioctl(pin.get(), GPIO_V2_LINE_SET_VALUES_IOCTL, &values) == 0;
+}
+
+}  // namespace modmux

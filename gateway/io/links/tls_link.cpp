@@ -1,0 +1,217 @@
+#include "gateway/io/links/tls_link.hpp"
+
+#include <fmt/core.h>
+#include <sys/socket.h>
+
+#include "config/tls/openssl.hpp"
+#include "gateway/io/links/dialing.hpp"
+#include "gateway/io/loop/background.hpp"
+#include "gateway/io/sockets/socket_options.hpp"
+
+namespace modmux {
+namespace {
+
+constexpr Duration usual_longest_handshake = 10s;
+
+// A handshake's step on another thread may outlive whoever began it.
+struct TlsStream {
+  Descriptor socket;
+  openssl::Owned<SSL> ssl;
+
+  TlsStream(Descriptor connected, const Credentials& credentials)
+      : socket(std::move(connected)), ssl(SSL_new(credentials.context())) {
+    if (!ssl || SSL_set_fd(ssl.get(), socket.get()) != 1) throw std::bad_alloc();
+  }
+
+  // In plain words where a user is likely to meet it. Call it on the thread that met the failure.
+  LinkError failure(int kind) const {
+    const int number = errno;
+    const int reason = ERR_GET_REASON(ERR_peek_error());
+    const std::string text = openssl::take_error();
+    if (kind != SSL_ERROR_SSL)
+      return LinkError(kind == SSL_ERROR_SYSCALL && number != 0 ? describe_errno(number) : "it hung up");
+    if (const long result = SSL_get_verify_result(ssl.get()); result != X509_V_OK)
+      return LinkError(fmt::format("its certificate is not accepted: {}", X509_verify_cert_error_string(result)), true);
+    if (reason == SSL_R_PEER_DID_NOT_RETURN_A_CERTIFICATE) return LinkError("it sent no certificate", true);
+    if (reason == SSL_R_UNSUPPORTED_PROTOCOL) return LinkError("it offers no TLS version from 1.2 up", true);
+    if (reason == SSL_R_WRONG_VERSION_NUMBER || reason == SSL_R_HTTP_REQUEST)
+      return LinkError("it does not speak TLS", true);
+    return reason > SSL_AD_REASON_OFFSET ? LinkError("it refuses this side: " + text, true) : LinkError(text);
+  }
+};
+
+Bytes der_of(const X509* certificate) {
+  Bytes der(static_cast<std::size_t>(std::max(i2d_X509(certificate, nullptr), 0)));
+  unsigned char* next = der.data();
+  i2d_X509(certificate, &next);
+  return der;
+}
+
+class TlsLink final : public Link {
+ public:
+  explicit TlsLink(std::shared_ptr<TlsStream> stream) : stream_(std::move(stream)) {}
+
+  ~TlsLink() override {
+    if (!failure_) SSL_shutdown(ssl());
+    ERR_clear_error();
+  }
+
+  int descriptor() const override { return stream_->socket.get(); }
+
+  std::optional<std::size_t> receive(std::span<std::uint8_t> buffer) override {
+    std::size_t total = 0;
+    do {
+      std::size_t size = 0;
+      const int result = SSL_read_ex(ssl(), &buffer[total], buffer.size() - total, &size);
+      total += size;
+      const int kind = result == 1 ? SSL_ERROR_NONE : note_failure(result);
+      // What came before the end is given first.
+      holds_input_ = result == 1 ? SSL_has_pending(ssl()) == 1 : total > 0 && !is_waiting(kind);
+      if (result == 1) continue;
+      if (total == 0 && failure_) throw LinkError(*failure_);
+      return total == 0 && kind == SSL_ERROR_ZERO_RETURN ? std::nullopt : std::optional(total);
+    } while (holds_input_ && total < buffer.size());
+    return total;
+  }
+
+  std::size_t send(ByteView bytes) override {
+    std::size_t size = 0;
+    const int result = failure_ ? 0 : SSL_write_ex(ssl(), bytes.data(), bytes.size(), &size);
+    if (result != 1 && !is_waiting(note_failure(result))) throw LinkError(failure_.value_or(LinkError("it hung up")));
+    return size;
+  }
+
+  bool holds_input() const override { return holds_input_; }
+
+  std::optional<PeerCertificate> certificate() const override {
+    const X509* own = SSL_get0_peer_certificate(ssl());
+    PeerCertificate peer{name_in(own), role_in(own), {der_of(own)}};
+    const STACK_OF(X509)* issuers = SSL_get_peer_cert_chain(ssl());
+    for (int index = 0; index < sk_X509_num(issuers); ++index)
+      peer.chain.push_back(der_of(sk_X509_value(issuers, index)));
+    return peer;
+  }
+
+ private:
+  static bool is_waiting(int kind) { return kind == SSL_ERROR_WANT_READ || kind == SSL_ERROR_WANT_WRITE; }
+  SSL* ssl() const { return stream_->ssl.get(); }
+
+  int note_failure(int result) {
+    const int kind = SSL_get_error(ssl(), result);
+    if (!failure_ && !is_waiting(kind) && kind != SSL_ERROR_ZERO_RETURN) failure_ = stream_->failure(kind);
+    ERR_clear_error();
+    return kind;
+  }
+
+  std::shared_ptr<TlsStream> stream_;
+  bool holds_input_ = SSL_has_pending(ssl()) == 1;  // a request may have come with the end of the handshake
+  std::optional<LinkError> failure_;
+};
+
+class Handshake final : public LinkAttempt {
+ public:
+  // The gateway's own handshakes have their own `lane`, so that a flood of clients cannot hold them up.
+  Handshake(EventLoop& loop, std::shared_ptr<TlsStream> stream, const char* lane, Handler handler)
+      : loop_(loop), stream_(std::move(stream)), lane_(lane), handler_(std::move(handler)) {
+    watch_.emplace(loop, stream_->socket.get(), [this](Watch::Event /*event*/) { begin_step(); });
+    watch_->await(SSL_is_server(stream_->ssl.get()) == 1 ? Watch::readable : Watch::writable);
+  }
+
+ private:
+  struct Step {
+    int kind = SSL_ERROR_NONE;
+    std::optional<LinkError> failure;
+  };
+
+  void begin_step() {
+    const auto step = std::make_shared<Step>();
+    const auto work = [step, stream = stream_](const auto& /*is_abandoned*/) {
+      errno = 0;
+      step->kind = SSL_get_error(stream->ssl.get(), SSL_do_handshake(stream->ssl.get()));
+      if (step->kind != SSL_ERROR_NONE && step->kind != SSL_ERROR_WANT_READ && step->kind != SSL_ERROR_WANT_WRITE)
+        step->failure = stream->failure(step->kind);
+    };
+    try {
+      call_.emplace(loop_, lane_, work, [this, step] { end_step(*step); });
+    } catch (const std::system_error& error) {
+      end_step({SSL_ERROR_SYSCALL, LinkError(error.what())});
+    }
+  }
+
+  void end_step(const Step& step) {
+    if (step.kind == SSL_ERROR_WANT_READ) return watch_->await(Watch::readable);
+    if (step.kind == SSL_ERROR_WANT_WRITE) return watch_->await(Watch::writable);
+    watch_.reset();
+    const Handler handler = std::move(handler_);
+    handler(step.failure ? nullptr : std::make_unique<TlsLink>(stream_), step.failure.value_or(LinkError("")));
+  }
+
+  EventLoop& loop_;
+  std::shared_ptr<TlsStream> stream_;
+  const char* lane_;
+  Handler handler_;
+  std::optional<Watch> watch_;
+  std::optional<background::Call> call_;
+};
+
+class TlsOpening final : public LinkAttempt {
+ public:
+  TlsOpening(EventLoop& loop, LinkSettings settings, Duration patience, Handler handler)
+      : loop_(loop),
+        settings_(std::move(settings)),
+        longest_handshake_(std::max(usual_longest_handshake, patience)),
+        handler_(std::move(handler)),
+        overdue_(loop, [this] { finish(nullptr, LinkError("it does not finish the handshake")); }),
+        stage_(dial(loop, settings_.remote, SOCK_STREAM, patience, [this](Descriptor socket, const LinkError& error) {
+          if (!socket) return Handler(handler_)(nullptr, error);
+          begin_handshake(std::move(socket));
+        })) {}
+
+ private:
+  void begin_handshake(Descriptor socket) {
+    tune_bus_socket(socket.get());
+    auto stream = std::make_shared<TlsStream>(std::move(socket), *settings_.tls);
+    SSL* ssl = stream->ssl.get();
+    std::string host = settings_.remote.host;
+    SSL_set_connect_state(ssl);
+    if (X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(ssl), host.c_str()) != 1) {
+      SSL_set1_host(ssl, host.c_str());
+      SSL_ctrl(ssl, SSL_CTRL_SET_TLSEXT_HOSTNAME, TLSEXT_NAMETYPE_host_name, host.data());
+    }
+    ERR_clear_error();
+    overdue_.fire_by(Clock::now() + longest_handshake_);
+    stage_ = std::make_unique<Handshake>(loop_, std::move(stream), "tls to buses",
+                                         [this](auto link, const LinkError& error) { finish(std::move(link), error); });
+  }
+
+  void finish(std::unique_ptr<Link> link, const LinkError& error) {
+    LinkError whole(
+        fmt::format("no TLS with {} port {}: {}", settings_.remote.host, settings_.remote.port, error.what()),
+        error.needs_a_person());
+    whole.was_connected = true;
+    if (const Handler handler = std::exchange(handler_, nullptr)) handler(std::move(link), whole);
+  }
+
+  EventLoop& loop_;
+  LinkSettings settings_;
+  Duration longest_handshake_;
+  Handler handler_;
+  Timer overdue_;
+  std::unique_ptr<LinkAttempt> stage_;
+};
+
+}  // namespace
+
+std::unique_ptr<LinkAttempt> open_tls_link(EventLoop& loop, const LinkSettings& settings, Duration patience,
+                                           LinkAttempt::Handler handler) {
+  return std::make_unique<TlsOpening>(loop, settings, patience, std::move(handler));
+}
+
+std::unique_ptr<LinkAttempt> accept_tls_link(EventLoop& loop, Descriptor socket, const Credentials& credentials,
+                                             LinkAttempt::Handler handler) {
+  auto stream = std::make_shared<TlsStream>(std::move(socket), credentials);
+  SSL_set_accept_state(stream->ssl.get());
+  return std::make_unique<Handshake>(loop, std::move(stream), "tls from clients", std::move(handler));
+}
+
+}  // namespace modmux

@@ -1,0 +1,175 @@
+#include "gateway/io/loop/event_loop.hpp"
+
+#include <sys/eventfd.h>
+#include <sys/timerfd.h>
+
+#include <algorithm>
+#include <array>
+#include <csignal>
+
+namespace modmux {
+namespace {
+
+constexpr std::size_t events_per_turn = 128;
+
+void add_to_epoll(const Descriptor& epoll, int descriptor, std::uint32_t events, void* owner) {
+  epoll_event event{events, {owner}};
+  if (epoll_ctl(epoll.get(), EPOLL_CTL_ADD, descriptor, &event) != 0)
+    throw std::system_error(errno, std::generic_category(), "cannot watch a descriptor");
+}
+
+Descriptor checked(int descriptor) {
+  if (descriptor < 0) throw std::system_error(errno, std::generic_category(), "cannot make an event loop");
+  return Descriptor(descriptor);
+}
+
+}  // namespace
+
+Timer::Timer(EventLoop& loop, std::function<void()> handler)
+    : loop_(loop), handler_(std::make_shared<std::function<void()>>(std::move(handler))) {}
+
+Timer::~Timer() {
+  if (timer_) loop_.timers_.erase(*timer_);
+  if (is_due_) std::erase(loop_.due_, this);
+}
+
+// A later deadline leaves the timer alone: one needless ring is cheaper than a system call for every byte received.
+void Timer::fire_by(Time when) {
+  if (when >= (timer_ ? (*timer_)->first : never)) return;
+  if (timer_) loop_.timers_.erase(*timer_);
+  timer_ = loop_.timers_.emplace(when, this);
+}
+
+void Timer::fire_soon() {
+  if (!std::exchange(is_due_, true)) loop_.due_.push_back(this);
+}
+
+// The kernel reports a failure whatever is asked for. As a one-shot, it does so only once while nothing is awaited.
+Watch::Watch(EventLoop& loop, int descriptor, std::function<void(Event)> handler)
+    : loop_(loop), descriptor_(descriptor), handler_(std::make_shared<std::function<void(Event)>>(std::move(handler))) {
+  add_to_epoll(loop.epoll_, descriptor, EPOLLONESHOT, this);
+}
+
+Watch::~Watch() {
+  epoll_ctl(loop_.epoll_.get(), EPOLL_CTL_DEL, descriptor_, nullptr);
+  if (has_changed_) std::erase(loop_.changed_, this);
+  for (epoll_event& ready : loop_.ready_) {
+    if (ready.data.ptr == this) ready.data.ptr = nullptr;
+  }
+}
+
+void Watch::await(Event event) {
+  awaited_ |= event;
+  note_change();
+}
+
+void Watch::note_change() {
+  if (!std::exchange(has_changed_, true)) loop_.changed_.push_back(this);
+}
+
+EventLoop::EventLoop()
+    : epoll_(checked(epoll_create1(EPOLL_CLOEXEC))),
+      timer_(checked(timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC))),
+      wake_(checked(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC))) {
+  // Edge-triggered, so that neither has to be read.
+  add_to_epoll(epoll_, timer_.get(), EPOLLIN | EPOLLET, nullptr);
+  add_to_epoll(epoll_, wake_.get(), EPOLLIN | EPOLLET, &wake_);
+  // OpenSSL writes to its sockets without MSG_NOSIGNAL.
+  std::signal(SIGPIPE, SIG_IGN);
+  // A log file that has reached its size limit must not end the gateway.
+  std::signal(SIGXFSZ, SIG_IGN);
+}
+
+void EventLoop::run() {
+  for (is_stopped_ = false; !is_stopped_;) {
+    ring_alarms();
+    // What those have made due, such as sending their answers, is not worth a look at the descriptors first.
+    if (!due_.empty()) ring_alarms();
+    if (!is_stopped_) wait_and_dispatch();
+  }
+}
+
+void EventLoop::post(std::function<void()> work) {
+  const std::lock_guard lock(posting_);
+  posted_.push_back(std::move(work));
+  eventfd_write(wake_.get(), 1);
+}
+
+void EventLoop::run_posted() {
+  std::unique_lock lock(posting_);
+  const auto all = std::exchange(posted_, {});
+  lock.unlock();
+  for (const auto& work : all) work();
+}
+
+// What these handlers make due waits for the next call, so that descriptors are not starved.
+void EventLoop::ring_alarms() {
+  const Time now = Clock::now();
+  for (; !timers_.empty() && timers_.begin()->first <= now; timers_.erase(timers_.begin())) {
+    timers_.begin()->second->timer_.reset();
+    timers_.begin()->second->fire_soon();
+  }
+  if (timer_set_for_ <= now) timer_set_for_ = never;
+  for (std::size_t left = due_.size(); left > 0 && !due_.empty() && !is_stopped_; --left) {
+    Timer& timer = *due_.front();
+    due_.pop_front();
+    timer.is_due_ = false;
+    const auto handler = timer.handler_;
+    (*handler)();
+  }
+}
+
+// The timeout of epoll_wait counts in milliseconds, which is too coarse for the silence between frames.
+void EventLoop::set_timer() {
+  if (timers_.empty() || timers_.begin()->first >= timer_set_for_) return;
+  timer_set_for_ = timers_.begin()->first;
+  // Zero would disarm it.
+  const Duration when = std::max<Duration>(timer_set_for_.time_since_epoch(), 1ns);
+  itimerspec schedule{};
+  schedule.it_value.tv_sec = static_cast<time_t>(when / 1s);
+  schedule.it_value.tv_nsec = static_cast<long>(when % 1s / 1ns);
+  timerfd_settime(timer_.get(), TFD_TIMER_ABSTIME, &schedule, nullptr);
+}
+
+// Most handlers await the same event again, and then the kernel need not be told.
+void EventLoop::register_changes() {
+  for (Watch* watch : changed_) {
+    watch->has_changed_ = false;
+    if (std::exchange(watch->registered_, watch->awaited_) == watch->awaited_) continue;
+    epoll_event event{watch->awaited_ == 0 ? EPOLLONESHOT : watch->awaited_, {watch}};
+    epoll_ctl(epoll_.get(), EPOLL_CTL_MOD, watch->descriptor_, &event);
+  }
+  changed_.clear();
+}
+
+// What a stop leaves undone is reported again at the next run.
+void EventLoop::wait_and_dispatch() {
+  set_timer();
+  register_changes();
+  std::array<epoll_event, events_per_turn> events;
+  const int count = epoll_wait(epoll_.get(), events.data(), events_per_turn, due_.empty() ? -1 : 0);
+  ready_ = std::span(events).first(static_cast<std::size_t>(std::max(count, 0)));
+  for (epoll_event& ready : ready_) {
+    if (ready.data.ptr == &wake_) {
+      has_posted_.fire_soon();
+    } else {
+      dispatch(ready);
+    }
+  }
+  ready_ = {};
+}
+
+[[gnu::always_inline]] inline void EventLoop::dispatch(epoll_event& ready) {
+  const bool has_failed = (ready.events & (EPOLLERR | EPOLLHUP)) != 0;
+  for (const Watch::Event event : {Watch::failed, Watch::writable, Watch::readable}) {
+    auto* watch = static_cast<Watch*>(ready.data.ptr);
+    if (watch == nullptr || is_stopped_) return;
+    if ((watch->awaited_ & event) == 0 || (!has_failed && (ready.events & event) == 0)) continue;
+    watch->awaited_ &= ~event;
+    watch->note_change();
+    const auto handler = watch->handler_;
+    (*handler)(event);
+  }
+}
+
+}  // namespace modmux

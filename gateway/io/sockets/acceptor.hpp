@@ -1,0 +1,32 @@
+#pragma once
+
+#include "gateway/io/loop/event_loop.hpp"
+#include "gateway/io/sockets/listening_socket.hpp"
+
+namespace modmux {
+
+// Takes the connections that come to a listening socket, for as long as it lives.
+class Acceptor {
+ public:
+  struct Handlers {
+    std::function<void(Accepted)> accepted;
+    // Descriptors or memory have run out. It tries again a little later.
+    std::function<void(const std::runtime_error&)> failed = [](const std::runtime_error& /*error*/) {};
+  };
+
+  Acceptor(EventLoop& loop, std::shared_ptr<const ListeningSocket> socket, Handlers handlers);
+  Acceptor(const Acceptor&) = delete;
+  Acceptor& operator=(const Acceptor&) = delete;
+
+  const std::shared_ptr<const ListeningSocket>& socket() const { return socket_; }
+
+ private:
+  void accept();
+
+  std::shared_ptr<const ListeningSocket> socket_;
+  Handlers handlers_;
+  Watch watch_;
+  Timer retry_;
+};
+
+}  // namespace modmux

@@ -1,0 +1,51 @@
+#include "gateway/io/sockets/close_notice.hpp"
+
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+
+#include "gateway/io/sockets/socket_options.hpp"
+
+namespace modmux {
+namespace {
+
+// This is the most that Linux allows. The attempts end up two minutes apart, and go on for about four hours.
+constexpr int connection_attempts = 127;
+
+std::optional<tcp_info> tcp_state_of(int descriptor) {
+  tcp_info state{};
+  socklen_t size = sizeof state;
+  return getsockopt(descriptor, IPPROTO_TCP, TCP_INFO, &state, &size) == 0 ? std::optional(state) : std::nullopt;
+}
+
+}  // namespace
+
+std::optional<CloseNotice::Ends> CloseNotice::ends_of(int descriptor) {
+  Ends ends;
+  const bool is_connected = tcp_state_of(descriptor) &&
+                            getsockname(descriptor, ends.local.raw(), &ends.local.size) == 0 &&
+                            getpeername(descriptor, ends.peer.raw(), &ends.peer.size) == 0;
+  return is_connected ? std::optional(ends) : std::nullopt;
+}
+
+bool CloseNotice::is_unreachable(int descriptor) {
+  const auto state = tcp_state_of(descriptor);
+  return state && (state->tcpi_retransmits > 0 || state->tcpi_probes > 0);
+}
+
+CloseNotice::CloseNotice(EventLoop& loop, Ends ends)
+    : socket_(socket(ends.local.storage.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)) {
+  if (!socket_) return;
+  tune_bus_socket(socket_.get());
+  allow_binding_its_port(socket_.get());
+  setsockopt(socket_.get(), IPPROTO_TCP, TCP_SYNCNT, &connection_attempts, sizeof connection_attempts);
+  if (bind(socket_.get(), ends.local.raw(), ends.local.size) != 0) return;
+  if (connect(socket_.get(), ends.peer.raw(), ends.peer.size) != 0 && errno != EINPROGRESS) return;
+  // The peer has heard once the attempt ends. Should that be in a new connection, closing resets it.
+  watch_.emplace(loop, socket_.get(), [this](Watch::Event /*event*/) {
+    const Descriptor closing = std::move(socket_);
+    watch_.reset();
+  });
+  watch_->await(Watch::writable);
+}
+
+}  // namespace modmux

@@ -1,0 +1,40 @@
+#include "gateway/line/frame_sniffer.hpp"
+
+#include "protocol/modbus/reply.hpp"
+#include "protocol/modbus/request.hpp"
+
+namespace modmux {
+
+void FrameSniffer::hear(ByteView bytes, Time now) {
+  last_heard_ = now;
+  scanner_->add(bytes);
+}
+
+std::optional<FrameSniffer::Piece> FrameSniffer::next(Time now) {
+  const bool quiet = now >= quiet_at();
+  auto piece = scanner_->next(quiet);
+  if (!piece && quiet && scanner_->size() > 0) {
+    piece = scanner_->flush();
+    scanner_->watch_for_echo(echo_, false);
+  }
+  if (piece && piece->kind == Piece::echo) echo_.clear();
+  if (piece) tell_from_reply(*piece);
+  return piece;
+}
+
+// A read of bits from 0x300 to 0x3FF looks just like the reply to a read of 17 to 24. Masters repeat themselves, so
+// what was a request once is taken for one again.
+void FrameSniffer::tell_from_reply(Piece& piece) {
+  constexpr std::size_t most_remembered = 256;
+  if (piece.kind == Piece::reply && requests_like_replies_.contains(piece.bytes)) piece.kind = Piece::request;
+  if (piece.kind != Piece::request || validate_request(piece.pdu) || !read_range(piece.pdu)) return;
+  if (any_reply_length(piece.pdu).size == piece.pdu.size() && requests_like_replies_.size() < most_remembered)
+    requests_like_replies_.insert(piece.bytes);
+}
+
+void FrameSniffer::watch_for_echo(Bytes frame) {
+  echo_ = std::move(frame);
+  scanner_->watch_for_echo(echo_, false);
+}
+
+}  // namespace modmux

@@ -1,0 +1,57 @@
+#include "gateway/operations/address_windows.hpp"
+
+#include "protocol/modbus/request.hpp"
+
+namespace modmux {
+
+std::vector<Range> translate_range(const std::vector<Window>& windows, Range range) {
+  std::vector<Range> parts;
+  const auto add = [&](Range part) {
+    if (part.count == 0) return;
+    if (!parts.empty() && parts.back().table == part.table && parts.back().end() == part.start) {
+      parts.back().count += part.count;
+    } else {
+      parts.push_back(part);
+    }
+  };
+  unsigned at = range.start;
+  for (const Window& window : windows) {
+    if (!window.range.overlaps(range)) continue;
+    const Range inside = intersection(window.range, range);
+    add(range_between(range.table, at, inside.start));
+    add({window.target.table, window.target.start + (inside.start - window.range.start), inside.count});
+    at = inside.end();
+  }
+  add(range_between(range.table, at, range.end()));
+  return parts;
+}
+
+std::optional<Bytes> translate_request(const std::vector<Window>& windows, ByteView request) {
+  Bytes translated = copy_of(request);
+  const auto move = [&](std::size_t address_at, Range range) {
+    const auto splits = [&](const Window& window) {
+      return window.range.overlaps(range) && !window.range.contains(range);
+    };
+    const Range target = translate_range(windows, range).front();
+    put_word(translated, address_at, target.start);
+    return std::ranges::none_of(windows, splits) && target.table == range.table;
+  };
+  bool fits = true;
+  if (request[0] == function::read_write) {
+    fits = move(1, {Table::holding, word_at(request, 1), word_at(request, 3)}) && move(5, *written_range(request));
+  } else if (request[0] == function::read_fifo) {
+    fits = move(1, {Table::holding, word_at(request, 1), 1});
+  } else if (const auto written = written_range(request)) {
+    fits = move(1, *written);
+  }
+  return fits ? std::optional(std::move(translated)) : std::nullopt;
+}
+
+Bytes translate_reply(ByteView client_request, ByteView request, Bytes reply) {
+  const bool echoes_address = !exception_in(reply) && acknowledgement_of(request) && written_range(request) &&
+                              word_at(reply, 1) == word_at(request, 1);
+  if (echoes_address) put_word(reply, 1, word_at(client_request, 1));
+  return reply;
+}
+
+}  // namespace modmux

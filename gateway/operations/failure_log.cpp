@@ -1,0 +1,62 @@
+#include "gateway/operations/failure_log.hpp"
+
+#include <cassert>
+
+#include "protocol/modbus/request.hpp"
+
+namespace modmux {
+namespace {
+
+// One lost reply makes one late answer. This many among a client's last ten are its habit.
+constexpr std::size_t late_answers_to_warn_of = 3;
+
+std::string describe_any_request(ByteView request) {
+  return validate_request(request) ? fmt::format("function 0x{:02X}", request[0]) : describe_request(request);
+}
+
+}  // namespace
+
+void FailureLog::record(const Requester& requester, ByteView request, const Answer& answer, Bus* bus, Time now,
+                        const std::string& target) {
+  assert(answer.failure && exception_in(answer.pdu));
+  const Failure cause = *answer.failure;
+  assert(bus != nullptr || is_refusal(cause));
+  (is_refusal(cause) ? refusals_ : bus->counters.failures).add(cause);
+  // A client without transaction ids gives a read up by sending its next request.
+  if (cause == Failure::client_gone && !requester.client->gone && !requester.client->has_stopped_sending)
+    note_giving_up(*requester.client, now);
+  // SunSpec clients look for the map at several addresses, so a read outside it is nobody's mistake.
+  const bool is_a_mistake = is_refusal(cause) && cause != Failure::outside_map;
+  if (!is_a_mistake && !log::is_enabled(LogLevel::debug)) return;
+  const std::string unit = fmt::format("unit {}", requester.unit);
+  const auto line = [&](const std::string& place) {
+    return fmt::format("client {}: {} on {}: {} with {}: {}", requester.client->name(), describe_any_request(request),
+                       place, is_refusal(cause) ? "refused" : "failed", to_string(*exception_in(answer.pdu)),
+                       name_of(cause));
+  };
+  if (log::is_enabled(LogLevel::debug)) log::debug("{}", line(unit));
+  if (is_a_mistake) warnings_[static_cast<std::size_t>(cause)].raise(now, "{}", line(target.empty() ? unit : target));
+}
+
+void FailureLog::record_unanswered(const Requester& requester, ByteView request, Failure cause, Time now) {
+  assert(cause == Failure::too_late || cause == Failure::unknown_unit);
+  refusals_.add(cause);
+  Client& client = *requester.client;
+  log::debug("client {}: {} on unit {}: not answered: {}", client.name(), describe_any_request(request), requester.unit,
+             name_of(cause));
+  if (cause == Failure::too_late) return note_giving_up(client, now);
+  warnings_[static_cast<std::size_t>(cause)].raise(
+      now, "client {} asks for slave {}, which nobody on its line has answered for; see the listener's `units`",
+      client.name(), requester.unit);
+}
+
+void FailureLog::note_giving_up(Client& client, Time now) {
+  if (client.late_answers.set(0).count() < late_answers_to_warn_of) return;
+  warnings_[static_cast<std::size_t>(Failure::too_late)].raise(
+      now,
+      "client {} keeps giving up before its answer is ready; set `cache` on the device, or if the client "
+      "does wait longer, raise its listener's `answer_within`",
+      client.name());
+}
+
+}  // namespace modmux

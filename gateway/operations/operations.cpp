@@ -1,0 +1,141 @@
+#include "gateway/operations/operations.hpp"
+
+#include "gateway/operations/address_windows.hpp"
+#include "gateway/operations/multi_range_read.hpp"
+#include "gateway/operations/write_function.hpp"
+#include "protocol/modbus/request.hpp"
+
+namespace modmux {
+namespace {
+
+void log_write(std::string_view target, const JobOutcome& outcome, bool broadcast) {
+  std::string result = broadcast ? "sent" : "acknowledged";
+  if (outcome.failure) {
+    const bool unknown = outcome.sent && !outcome.is_certain;
+    result = to_string(*exception_in(outcome.reply)) + (unknown        ? "; it may have been carried out"
+                                                        : outcome.sent ? ""
+                                                                       : "; not sent");
+  }
+  log::info("client {}: {} on {}: {}", outcome.requester.client->name(), describe_request(outcome.request), target,
+            result);
+}
+
+class Read final : public Operation {
+ public:
+  Read(Device& device, const Requester& requester, Table table, std::vector<Range> parts,
+       const SharedReadings& own_readings)
+      : table_(table), gather_(device, requester, std::move(parts), false, own_readings) {}
+
+  std::optional<Answer> begin(Time now) override { return gather_.begin(now) ? std::optional(answer()) : std::nullopt; }
+  std::optional<Answer> resume(DeviceResult result) override {
+    return gather_.take(std::move(result)) ? std::optional(answer()) : std::nullopt;
+  }
+
+ private:
+  Answer answer() const {
+    const auto function_code = static_cast<std::uint8_t>(table_);
+    std::vector<std::uint16_t> values;
+    for (std::size_t part = 0; part < gather_.ranges().size(); ++part) {
+      const DeviceResult& result = gather_.results()[part];
+      if (result.is_of_own_size() && gather_.ranges().size() == 1) return {with_function(result.outcome.reply)};
+      if (!result.reading) return failed(function_code, result.cause(), result.exception());
+      const auto more = result.reading->slice(gather_.ranges()[part]);
+      if (gather_.ranges().size() == 1) return gather_.answer_with(read_reply(table_, more));
+      values.insert(values.end(), more.begin(), more.end());
+    }
+    return gather_.answer_with(read_reply(table_, values));
+  }
+
+  // A window may lead to another table.
+  Bytes with_function(Bytes reply) const {
+    reply[0] = static_cast<std::uint8_t>(table_);
+    return reply;
+  }
+
+  Table table_;
+  MultiRangeRead gather_;
+};
+
+class Forward final : public Operation {
+ public:
+  Forward(Device& device, Requester requester, ByteView asked, Bytes translated, std::string target)
+      : device_(device),
+        requester_(std::move(requester)),
+        asked_(copy_of(asked)),
+        translated_(std::move(translated)),
+        target_(std::move(target)) {}
+
+  std::optional<Answer> begin(Time now) override {
+    device_.forward(requester_, in_write_function_of(device_.settings(), std::move(translated_)), now);
+    return std::nullopt;
+  }
+
+  std::optional<Answer> resume(DeviceResult result) override {
+    if (!is_pure_read(asked_)) log_write(target_, result.outcome, false);
+    if (result.outcome.request[0] != asked_[0])
+      return Answer{reply_in_function_of(asked_, result.outcome.reply), result.outcome.failure};
+    return Answer{translate_reply(asked_, result.outcome.request, std::move(result.outcome.reply)),
+                  result.outcome.failure};
+  }
+
+ private:
+  Device& device_;
+  Requester requester_;
+  Bytes asked_;
+  Bytes translated_;
+  std::string target_;
+};
+
+class Broadcast final : public Operation {
+ public:
+  Broadcast(std::vector<BusDevices*> buses, Requester requester, ByteView request, FailureLog& failures)
+      : buses_(std::move(buses)),
+        requester_(std::move(requester)),
+        request_(copy_of(request)),
+        failures_(failures),
+        outstanding_(buses_.size()) {}
+
+  std::optional<Answer> begin(Time now) override {
+    for (requester_.part = 0; requester_.part < buses_.size(); ++requester_.part)
+      buses_[requester_.part]->broadcast(requester_, request_, now);
+    return std::nullopt;
+  }
+
+  // It fails on each bus by itself, and the first failure is the answer.
+  std::optional<Answer> resume(DeviceResult result) override {
+    Bus& bus = buses_[result.requester().part]->bus();
+    const JobOutcome& outcome = result.outcome;
+    log_write("all of bus " + bus.settings().name, outcome, true);
+    if (outcome.failure) failures_.record(requester_, request_, {outcome.reply, outcome.failure}, &bus, outcome.now);
+    if (!exception_in(reply_)) reply_ = std::move(result.outcome.reply);
+    if (--outstanding_ > 0) return std::nullopt;
+    return Answer{reply_};
+  }
+
+ private:
+  std::vector<BusDevices*> buses_;
+  Requester requester_;
+  Bytes request_;
+  FailureLog& failures_;
+  std::size_t outstanding_;
+  Bytes reply_;
+};
+
+}  // namespace
+
+std::unique_ptr<Operation> read_operation(Device& device, const Requester& requester, Table table,
+                                          std::vector<Range> parts, const SharedReadings& own_readings) {
+  return std::make_unique<Read>(device, requester, table, std::move(parts), own_readings);
+}
+
+std::unique_ptr<Operation> forward_operation(Device& device, const Requester& requester, ByteView asked,
+                                             Bytes translated, std::string target) {
+  return std::make_unique<Forward>(device, requester, asked, std::move(translated), std::move(target));
+}
+
+std::unique_ptr<Operation> broadcast_operation(std::vector<BusDevices*> buses, const Requester& requester,
+                                               ByteView request, FailureLog& failures) {
+  return std::make_unique<Broadcast>(std::move(buses), requester, request, failures);
+}
+
+}  // namespace modmux

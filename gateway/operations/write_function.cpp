@@ -1,0 +1,26 @@
+#include "gateway/operations/write_function.hpp"
+
+#include "protocol/modbus/request.hpp"
+
+namespace modmux {
+
+bool can_take(const DeviceSettings& device, ByteView request) {
+  return device.write_function != function::write_register || request[0] != function::write_registers ||
+         written_range(request)->count == 1;
+}
+
+Bytes in_write_function_of(const DeviceSettings& device, Bytes request) {
+  if (device.write_function == function::write_registers && request[0] == function::write_register)
+    return {function::write_registers, request[1], request[2], 0, 1, 2, request[3], request[4]};
+  if (device.write_function == function::write_register && request[0] == function::write_registers &&
+      can_take(device, request))
+    return {function::write_register, request[1], request[2], request[6], request[7]};
+  return request;
+}
+
+Bytes reply_in_function_of(ByteView asked, ByteView reply) {
+  const auto exception = exception_in(reply);
+  return exception ? exception_reply(asked[0], *exception) : *acknowledgement_of(asked);
+}
+
+}  // namespace modmux

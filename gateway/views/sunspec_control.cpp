@@ -1,0 +1,119 @@
+#include "gateway/views/sunspec_control.hpp"
+
+#include "gateway/operations/operations.hpp"
+#include "protocol/modbus/request.hpp"
+
+namespace modmux {
+namespace {
+
+using IsPermitted = std::function<bool()>;
+
+class LimitWrite final : public Operation {
+ public:
+  LimitWrite(PowerLimits::Due due, Requester requester, std::optional<PowerLimit::Order> order = {})
+      : limit_(std::move(due.limit)), setpoint_(due.setpoint), requester_(std::move(requester)), order_(order) {}
+
+  std::optional<Answer> begin(Time now) override {
+    const Bytes request = limit_->request_for(setpoint_);
+    limit_->note_sending(order_);
+    write_ = forward_operation(limit_->device(), requester_, request, request, "device " + limit_->entry().name);
+    return write_->begin(now);
+  }
+
+  std::optional<Answer> resume(DeviceResult result) override {
+    limit_->note_outcome(setpoint_, result.outcome, order_ ? &*order_ : nullptr);
+    return write_->resume(std::move(result));
+  }
+
+ private:
+  std::shared_ptr<PowerLimit> limit_;
+  double setpoint_;
+  Requester requester_;
+  std::optional<PowerLimit::Order> order_;
+  std::unique_ptr<Operation> write_;
+};
+
+class Control final : public Operation {
+ public:
+  Control(std::shared_ptr<SunspecView> view, Requester requester, ByteView request, IsPermitted is_permitted)
+      : view_(std::move(view)),
+        requester_(std::move(requester)),
+        request_(copy_of(request)),
+        is_permitted_(std::move(is_permitted)) {}
+
+  // Where the model lies is known only once the view has been read.
+  std::optional<Answer> begin(Time now) override {
+    if (view_->map()) return carry_out(now);
+    step_ = view_->read_operation(requester_, {Table::holding, sunspec::base_address, 2});
+    return after_step(step_->begin(now), now);
+  }
+
+  std::optional<Answer> resume(DeviceResult result) override {
+    const Time now = result.outcome.now;
+    return after_step(step_->resume(std::move(result)), now);
+  }
+
+ private:
+  Answer refusal(Failure cause) const { return failed(request_[0], cause); }
+  Answer acknowledgement() const { return {*acknowledgement_of(request_)}; }
+
+  std::optional<Answer> after_step(const std::optional<Answer>& answer, Time now) {
+    if (!answer) return std::nullopt;
+    if (answer->failure) return failed(request_[0], *answer->failure, exception_in(answer->pdu));
+    return is_writing_ ? acknowledgement() : carry_out(now);
+  }
+
+  std::uint16_t value_at(unsigned address) const {
+    return word_at(request_, request_[0] == function::write_register ? 3 : 6 + 2 * (address - word_at(request_, 1)));
+  }
+
+  // Some controllers write the whole model, with the rest as they have read it.
+  bool changes_only_the_limit(Range written) const {
+    const sunspec::Map& map = *view_->map();
+    const Reading shown{written, map.render(written, Decoder(*view_->profile(), {}))};
+    for (unsigned address = written.start; address < written.end(); ++address) {
+      if (!map.power_limit().contains({Table::holding, address, 1}) && value_at(address) != shown.at(address))
+        return false;
+    }
+    return true;
+  }
+
+  std::optional<Answer> carry_out(Time now) {
+    const Range written = *written_range(request_);
+    const Range own = intersection(written, view_->map()->power_limit());
+    if (!is_permitted_() || !view_->map()->controls().contains(written)) return refusal(Failure::read_only);
+    if (own.count == 0 || !changes_only_the_limit(written)) return refusal(Failure::outside_map);
+    std::vector<std::uint16_t> values;
+    for (unsigned address = own.start; address < own.end(); ++address) values.push_back(value_at(address));
+    const std::shared_ptr<PowerLimit>& limit = view_->power_limit();
+    const auto order = limit->order_for(own.start - view_->map()->power_limit().start, values, now);
+    if (!order) return refusal(Failure::invalid_request);
+    if (order->setpoint && !limit->has(*order->setpoint, requester_, now)) {
+      is_writing_ = true;
+      step_ = std::make_unique<LimitWrite>(PowerLimits::Due{limit, *order->setpoint}, requester_, order);
+      return after_step(step_->begin(now), now);
+    }
+    limit->accept(*order, now);
+    return acknowledgement();
+  }
+
+  std::shared_ptr<SunspecView> view_;
+  Requester requester_;
+  Bytes request_;
+  IsPermitted is_permitted_;
+  std::unique_ptr<Operation> step_;
+  bool is_writing_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<Operation> control_operation(std::shared_ptr<SunspecView> view, const Requester& requester,
+                                             ByteView request, IsPermitted is_permitted) {
+  return std::make_unique<Control>(std::move(view), requester, request, std::move(is_permitted));
+}
+
+std::unique_ptr<Operation> renewal_operation(const PowerLimits::Due& due, const Requester& requester) {
+  return std::make_unique<LimitWrite>(due, requester);
+}
+
+}  // namespace modmux

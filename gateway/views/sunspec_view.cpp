@@ -1,0 +1,118 @@
+#include "gateway/views/sunspec_view.hpp"
+
+#include "gateway/operations/multi_range_read.hpp"
+
+namespace modmux {
+namespace {
+
+Answer failed_read(Failure cause) { return failed(function::read_holding, cause); }
+
+}  // namespace
+
+bool SunspecView::shows(const Device& device, const sunspec::Options& options) const {
+  return &device == &device_ && options == options_ && device.settings().profile->fingerprint == profile_->fingerprint;
+}
+
+// First it reads what the map is laid out by, if that is not known yet, and then what the range shows.
+class SunspecView::Read final : public Operation {
+ public:
+  Read(std::shared_ptr<SunspecView> view, Requester requester, Range range, SharedReadings own_readings)
+      : view_(std::move(view)),
+        device_(view_->device_),
+        requester_(std::move(requester)),
+        range_(range),
+        own_readings_(std::move(own_readings)) {}
+
+  std::optional<Answer> begin(Time now) override {
+    if (range_.table != Table::holding || range_.start < sunspec::base_address)
+      return failed(static_cast<std::uint8_t>(range_.table), Failure::outside_map);
+    return device_.is_port_down() ? failed_read(Failure::port_down) : fetch(now);
+  }
+
+  std::optional<Answer> resume(DeviceResult result) override {
+    const Time now = result.outcome.now;
+    return gather_->take(std::move(result)) ? use_results(now) : std::nullopt;
+  }
+
+ private:
+  std::optional<Answer> fetch(Time now) {
+    const Profile& profile = *view_->profile_;
+    is_for_layout_ = !view_->map_;
+    if (!is_for_layout_ && !view_->map_->range().contains(range_)) return failed_read(Failure::outside_map);
+    std::vector<Range> needs = is_for_layout_ ? sunspec::Map::layout_needs(profile) : view_->map_->needs(range_);
+    if (!is_for_layout_ && profile.requirement) profile.add_needs(profile.requirement->when, needs);
+    std::erase_if(needs, [&](Range need) {
+      return !device_.is_only_overheard() && view_->can_do_without(need) && !device_.poller().is_retry_due(need, now);
+    });
+    // Parts of the map are constant, but a dead device must look dead in all of them, and be found when it is back.
+    if (needs.empty() && !device_.is_reachable()) needs = {view_->surest_read()};
+    requester_.since = now;
+    return gather_.emplace(device_, requester_, std::move(needs), true, own_readings_).begin(now) ? use_results(now)
+                                                                                                  : std::nullopt;
+  }
+
+  std::optional<Answer> use_results(Time now) {
+    std::vector<Sample> samples;
+    for (std::size_t part = 0; part < gather_->ranges().size(); ++part) {
+      const DeviceResult& result = gather_->results()[part];
+      if (result.reading) {
+        samples.push_back({result.reading});
+        continue;
+      }
+      device_.note_profile_failure(gather_->ranges()[part], result);
+      if (!device_.is_reachable() || !view_->can_do_without(gather_->ranges()[part]))
+        return failed_read(result.cause());
+    }
+    if (samples.empty() && !gather_->ranges().empty() && device_.is_only_overheard() && !is_for_layout_ &&
+        view_->is_live(gather_->ranges().front()))
+      return failed_read(Failure::not_overheard);
+    const Values values(view_->profile_, std::move(samples), device_.poller().last_totals());
+    if (view_->lacks_all_measurements() || !values.objection().empty()) return failed_read(Failure::profile_mismatch);
+    if (is_for_layout_) {
+      if (!view_->map_) view_->map_.emplace(*view_->profile_, values.decoder(), view_->options_);
+      return fetch(now);
+    }
+    // A counter's "not implemented" is 0, which clients take for a real reading.
+    if (view_->map_->has_counter_dropout(range_, values.decoder())) return failed_read(Failure::zeros);
+    std::vector<std::uint16_t> words = view_->map_->render(range_, values.decoder());
+    const Range limit = view_->map_->power_limit();
+    for (unsigned at = std::max(limit.start, range_.start); at < std::min(limit.end(), range_.end()); ++at)
+      words[at - range_.start] = view_->power_limit_->fields(now).at(at - limit.start);
+    return gather_->answer_with(read_reply(Table::holding, words));
+  }
+
+  std::shared_ptr<SunspecView> view_;
+  Device& device_;
+  Requester requester_;
+  Range range_;
+  SharedReadings own_readings_;
+  std::optional<MultiRangeRead> gather_;
+  bool is_for_layout_ = false;
+};
+
+std::unique_ptr<Operation> SunspecView::read_operation(const Requester& requester, Range range,
+                                                       SharedReadings own_readings) {
+  return std::make_unique<Read>(shared_from_this(), requester, range, std::move(own_readings));
+}
+
+Range SunspecView::surest_read() const {
+  const auto is_sure = [&](const Chunk& chunk) { return is_live(chunk.range) && !device_.poller().lacks(chunk.range); };
+  const auto sure = std::ranges::find_if(profile_->chunks, is_sure);
+  return (sure == profile_->chunks.end() ? profile_->chunks.front() : *sure).range;
+}
+
+// A block that this model does not have is "not implemented". Any other failure is an error, never a zero.
+bool SunspecView::can_do_without(Range need) const {
+  // Where the gateway only listens, it has to make do with what the other master reads.
+  return (device_.poller().lacks(need) || device_.is_only_overheard()) &&
+         (profile_->block_containing(need)->optional || !is_live(need));
+}
+
+// Where every live block is optional, a device that has none of them is not this kind of device.
+bool SunspecView::lacks_all_measurements() const {
+  return std::ranges::all_of(profile_->chunks, [&](const Chunk& chunk) {
+    return !is_live(chunk.range) || device_.poller().lacks(chunk.range);
+  });
+}
+
+}  // namespace modmux

@@ -1,0 +1,59 @@
+#include "web/api/exposition.hpp"
+
+#include <fmt/format.h>
+
+#include "protocol/base/text.hpp"
+
+namespace modmux::web {
+
+std::string Exposition::label(std::string_view name, std::string_view value) { return with_label("", name, value); }
+
+std::string Exposition::with_label(std::string_view labels, std::string_view name, std::string_view value) {
+  std::string all(labels);
+  add_label(all, name, value);
+  return all;
+}
+
+void Exposition::add_label(std::string& labels, std::string_view name, std::string_view value) {
+  labels.append(labels.empty() ? "" : ",").append(name).append("=\"");
+  const auto is_plain = [](char each) { return each >= ' ' && each <= '~' && each != '"' && each != '\\'; };
+  if (std::ranges::all_of(value, is_plain)) {
+    labels += value;
+  } else {
+    for (const char character : printable(value)) {
+      if (character == '"' || character == '\\') labels += '\\';
+      labels += character;
+    }
+  }
+  labels += '"';
+}
+
+void Exposition::family(std::string_view name, std::string_view type, std::string_view help) {
+  family_ = name;
+  text_ += fmt::format("# HELP {0} {1}\n# TYPE {0} {2}\n", name, help, type);
+}
+
+void Exposition::sample(std::string_view labels, double value) { line("", labels, value); }
+
+void Exposition::sample(std::string_view labels, const Histogram& histogram) {
+  double count = 0;
+  for (std::size_t bucket = 0; bucket < histogram.buckets.size(); ++bucket) {
+    count += static_cast<double>(histogram.buckets[bucket]);
+    const std::string bound = bucket < Histogram::bounds.size() ? fmt::to_string(Histogram::bounds[bucket]) : "+Inf";
+    line("_bucket", with_label(labels, "le", bound), count);
+  }
+  line("_sum", labels, histogram.sum);
+  line("_count", labels, count);
+}
+
+void Exposition::samples(std::string_view labels, std::string_view key, const std::vector<Count>& counts) {
+  for (const Count& count : counts) sample(with_label(labels, key, count.name), static_cast<double>(count.value));
+}
+
+void Exposition::line(std::string_view suffix, std::string_view labels, double value) {
+  text_.append(family_).append(suffix);
+  if (!labels.empty()) text_.append("{").append(labels).append("}");
+  text_ += fmt::format(" {}\n", value);
+}
+
+}  // namespace modmux::web

@@ -1,0 +1,140 @@
+#include "web/api/status_json.hpp"
+
+#include "web/api/device_json.hpp"
+
+namespace modmux::web {
+namespace {
+
+json::object counts_json(const std::vector<Count>& counts) {
+  json::object object;
+  for (const Count& count : counts) object[count.name] = count.value;
+  return object;
+}
+
+json::value mean_milliseconds(const Histogram& histogram) {
+  std::uint64_t count = 0;
+  for (const std::uint64_t bucket : histogram.buckets) count += bucket;
+  if (count == 0) return nullptr;
+  const std::chrono::duration<double> mean(histogram.sum / static_cast<double>(count));
+  return milliseconds(std::chrono::duration_cast<Duration>(mean));
+}
+
+json::array slaves_json(const BusStatus& bus, Time now) {
+  json::array slaves;
+  for (const SlaveStatus& slave : bus.slaves) {
+    slaves.push_back(json::object{{"slave", slave.slave},
+                                  {"device", text_or_null(slave.device)},
+                                  {"state", slave.state},
+                                  {"last_answer_age_ms", age_of(slave.last_answer, now)},
+                                  {"latency_ms", milliseconds_or_null(slave.latency)},
+                                  {"notice", notice_json(slave.notice)}});
+  }
+  return slaves;
+}
+
+json::object bus_json(const BusStatus& bus, double load, Time now) {
+  return {{"name", bus.name},
+          {"state", bus.state},
+          {"problem", text_or_null(bus.problem)},
+          {"port", bus.port},
+          {"line", bus.line},
+          {"echo", bus.echo},
+          {"load", ratio(load)},
+          {"busy_s", seconds(bus.busy)},
+          {"queued", bus.queued},
+          {"requests", bus.requests},
+          {"probes", bus.probes},
+          {"retries", bus.retries},
+          {"reopens", bus.reopens},
+          {"mean_wait_ms", mean_milliseconds(bus.queue_wait)},
+          {"mean_exchange_ms", mean_milliseconds(bus.exchange_time)},
+          {"failures", counts_json(bus.failures)},
+          {"discards", counts_json(bus.discards)},
+          {"discarded_bytes", counts_json(bus.discarded_bytes)},
+          {"cache", counts_json(bus.cache)},
+          {"slaves", slaves_json(bus, now)}};
+}
+
+json::array clients_json(const Status& status, const History& history) {
+  double all = 0;
+  for (const ClientStatus& client : status.clients) all += history.load(status, client);
+  json::array clients;
+  for (const ClientStatus& client : status.clients) {
+    const double load = history.load(status, client);
+    const auto last_request = client.requests > 0 ? std::optional(client.last_request) : std::nullopt;
+    clients.push_back(json::object{{"id", client.id},
+                                   {"address", client.address},
+                                   {"listener", client.listener},
+                                   {"priority", client.priority},
+                                   {"certificate", text_or_null(client.certificate)},
+                                   {"role", text_or_null(client.role)},
+                                   {"connected_s", seconds(status.now - client.connected)},
+                                   {"last_request_age_ms", age_of(last_request, status.now)},
+                                   {"requests", client.requests},
+                                   {"exceptions", client.exceptions},
+                                   {"line_time_s", seconds(client.line_time)},
+                                   {"load", ratio(load)},
+                                   {"share", ratio(all > 0 ? load / all : 0)}});
+  }
+  return clients;
+}
+
+json::array serial_masters_json(const Status& status) {
+  json::array masters;
+  for (const SerialMasterStatus& master : status.serial_masters) {
+    masters.push_back(json::object{
+        {"id", master.id}, {"port", master.port}, {"state", master.state}, {"problem", text_or_null(master.problem)}});
+  }
+  return masters;
+}
+
+json::value mqtt_json(const std::optional<MqttStatus>& mqtt) {
+  if (!mqtt) return nullptr;
+  return json::object{
+      {"broker", mqtt->broker},           {"state", mqtt->state},       {"problem", text_or_null(mqtt->problem)},
+      {"connections", mqtt->connections}, {"messages", mqtt->messages}, {"commands", counts_json(mqtt->commands)}};
+}
+
+json::object history_of(json::object series, const History& history, Time now) {
+  return {{"step_s", seconds(History::step)}, {"age_ms", age_of(history.newest(), now)}, {"series", std::move(series)}};
+}
+
+}  // namespace
+
+json::object status_json(const Status& status, const History& history, std::string_view version) {
+  json::array buses;
+  for (const BusStatus& bus : status.buses) buses.push_back(bus_json(bus, history.load(status, bus), status.now));
+  return {{"version", version},
+          {"uptime_s", seconds(status.now - status.started)},
+          {"connections", status.connections},
+          {"requests", status.requests},
+          {"mean_answer_ms", mean_milliseconds(status.answer_time)},
+          {"refusals", counts_json(status.refusals)},
+          {"drops", counts_json(status.drops)},
+          {"reloads", counts_json(status.reloads)},
+          {"dropped_log_lines", status.dropped_log_lines},
+          {"mqtt", mqtt_json(status.mqtt)},
+          {"buses", std::move(buses)},
+          {"serial_masters", serial_masters_json(status)},
+          {"clients", clients_json(status, history)}};
+}
+
+json::object history_json(const BusStatus& bus, const History& history, Time now) {
+  const History::Bus& past = history.of(bus);
+  json::array load;
+  for (const double value : past.load) load.push_back(ratio(value));
+  json::object series;
+  series["load"] = std::move(load);
+  series["failures"] = json::array(past.failures.begin(), past.failures.end());
+  return history_of(std::move(series), history, now);
+}
+
+json::object history_json(const DeviceStatus& device, const History& history, Time now) {
+  json::object series;
+  for (const auto& [index, values] : history.of(device).headline) {
+    series[device.values->profile().points[index].id] = json::array(values.begin(), values.end());
+  }
+  return history_of(std::move(series), history, now);
+}
+
+}  // namespace modmux::web

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "gateway/base/json.hpp"
+#include "web/api/history.hpp"
+
+namespace modmux::web {
+
+json::object status_json(const Status& status, const History& history, std::string_view version);
+
+json::object history_json(const BusStatus& bus, const History& history, Time now);
+json::object history_json(const DeviceStatus& device, const History& history, Time now);
+
+}  // namespace modmux::web

@@ -1,0 +1,17 @@
+#pragma once
+
+#include "gateway/base/status.hpp"
+
+namespace modmux::web {
+
+// Called on the web server's thread. Each function throws std::runtime_error if the gateway does not answer.
+class StatusSource {
+ public:
+  virtual ~StatusSource() = default;
+  virtual Status status() = 0;
+  virtual std::optional<Registers> registers(const std::string& bus, std::uint8_t slave) = 0;
+  virtual std::optional<Traffic> traffic(const std::string& bus) = 0;
+  virtual std::optional<Traffic> traffic_of_serial_master(std::uint64_t id) = 0;
+};
+
+}  // namespace modmux::web
