@@ -1,15 +1,28 @@
 #pragma once
 
+#include <optional>
+#include <string>
+
 #include "protocol/base/network.hpp"
-#include "web/server/http.hpp"
+#include "web/api/response.hpp"
 
 namespace modmux::web {
 
-// Who may ask, and how.
+// What the server needs of a request's line and header. It never reads a body.
+struct RequestHead {
+  std::string method;
+  std::string target;  // The path and the query.
+  std::string host;
+  bool has_body = false;
+  bool has_wrong_hosts = false;  // There are several Host headers, or none in an HTTP/1.1 request.
+};
+
+// Decides who may ask, and which requests are acceptable, before any route sees them.
 struct RequestFilter {
-  IpAddress bound;
+  IpAddress bound;  // The address that the server listens on.
   AllowList allow;
 
+  // The error to respond with, or nothing if the request may be served.
   std::optional<Response> refusal(const IpAddress& peer, const RequestHead& request) const;
 };
 

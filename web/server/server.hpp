@@ -1,29 +1,37 @@
 #pragma once
 
 #include <memory>
+#include <string>
 
-#include "protocol/base/network.hpp"
-#include "web/api/status_source.hpp"
+#include "web/api/routes.hpp"
+#include "web/server/http_server.hpp"
 
 namespace modmux::web {
 
 // Serves the page, the API and the metrics on a thread of its own, so that no browser can delay Modbus.
+//
+// One thread owns the server and calls everything here. The web thread calls the StatusSource, which usually waits for
+// that owner. So listen() and stop_listening() never wait for the web thread; only the destructor does.
 class Server {
  public:
   Server(StatusSource& source, std::string version);
-  // Waits for the thread, which may be inside `source`.
-  ~Server();
-  Server(const Server&) = delete;
-  Server& operator=(const Server&) = delete;
 
-  // Starts listening, or moves. If `address` cannot be bound, throws std::system_error and changes nothing.
-  // Never waits for the server's thread, which may itself be waiting for the caller's.
+  // Starts listening, or moves to another address. If that cannot be bound, throws std::system_error and changes
+  // nothing, which lets a reload be rejected as a whole.
   void listen(const Endpoint& address, const AllowList& allow);
+  // Frees the port at once. Open connections are closed soon after.
   void stop_listening();
 
  private:
-  class Implementation;
-  std::unique_ptr<Implementation> implementation_;
+  std::shared_ptr<const ListeningSocket> bind(const Endpoint& address);
+  void sample_history();
+
+  std::shared_ptr<const ListeningSocket>
+      bound_;  // Only the owner's thread uses this, and only the web thread the rest.
+  StatusSource& source_;
+  History history_;
+  Routes routes_;
+  HttpServer http_;  // It is last, so that the web thread ends before what it uses.
 };
 
 }  // namespace modmux::web
