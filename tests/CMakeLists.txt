@@ -28,7 +28,7 @@ unite_by_folder(simulation ${simulation})
 target_link_libraries(simulation PUBLIC modmux_gateway spdlog::spdlog)
 target_compile_definitions(simulation PRIVATE SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 add_folder_tests(gateway simulation modmux_web)
-if(MODMUX_SANITIZE OR CMAKE_CROSSCOMPILING)
+if(MODMUX_SANITIZE OR CMAKE_CROSSCOMPILING OR CMAKE_BUILD_TYPE STREQUAL "Debug")
   target_compile_definitions(gateway_tests PRIVATE RUNS_SLOWLY)
 endif()
 
