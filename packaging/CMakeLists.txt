@@ -11,7 +11,7 @@ install(FILES ${CMAKE_CURRENT_BINARY_DIR}/modmux.service DESTINATION lib/systemd
 install(FILES modmux.sysusers DESTINATION lib/sysusers.d RENAME modmux.conf)
 install(FILES modmux.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 install(FILES modmux.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME modmux)
-install(FILES ../README.md TYPE DOC OPTIONAL)
+install(FILES ../README.md ../CHANGELOG.md ../CONTRIBUTING.md TYPE DOC OPTIONAL)
 install(DIRECTORY ../docs TYPE DOC)
 # Only as an example: installing again must not overwrite a site's configuration.
 install(FILES ../config/modmux.example.toml DESTINATION ${CMAKE_INSTALL_DOCDIR}/examples)
