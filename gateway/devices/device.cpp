@@ -2,26 +2,25 @@
 
 #include <utility>
 
+#include "gateway/base/log.hpp"
+#include "gateway/devices/read_jobs.hpp"
 #include "protocol/modbus/reply.hpp"
 #include "protocol/modbus/request.hpp"
 
 namespace modmux {
 
 Device::Device(Bus& bus, std::uint8_t address, std::set<std::uint8_t>& replans)
-    : bus_(bus), health_(bus.health(address)), replans_(replans) {
+    : bus_(bus), health_(bus.health(address)), replans_(replans), polls_(bus, health_, cache_) {
   reconfigure();
 }
 
 void Device::reconfigure() {
-  chain_search_.configure(settings().profile);
+  polls_.reconfigure();
   apply_settings();
 }
 
 void Device::apply_settings() {
-  if (chain_search_.profile()) bus_.set_profile(settings().address, chain_search_.profile());
   cache_.configure(settings());
-  poller_.configure(settings());
-  read_limit_.configure(settings().habits.max_read);
   replan();
 }
 
@@ -51,7 +50,7 @@ std::optional<DeviceResult> Device::read(const Requester& requester, Range range
   const Cache::Lookup found = look_up(requester, range, now);
   if (found.reading)
     return DeviceResult{{.requester = requester, .now = now}, found.reading, false, found.rule->max_age};
-  const Range narrowest = needs_whole_values() ? settings().profile->whole_values_around(range) : range;
+  const Range narrowest = needs_whole_values(settings()) ? settings().profile->whole_values_around(range) : range;
   // Only a value whose halves lie far apart can be too long for any read.
   if (narrowest.count > max_read_count(range.table)) {
     const Answer refusal = failed(static_cast<std::uint8_t>(range.table), Failure::outside_map);
@@ -63,24 +62,13 @@ std::optional<DeviceResult> Device::read(const Requester& requester, Range range
 
 std::vector<Range> Device::reads_for(Range range, bool own, Time now) const {
   if (is_only_overheard()) return cache_.pieces_of(range, now);
-  const Profile* profile = settings().profile.get();
-  if (settings().has(Quirk::exact_reads) && own && profile != nullptr) {
-    const auto chunk =
-        std::ranges::find_if(profile->chunks, [&](const Chunk& each) { return each.range.contains(range); });
-    return {chunk == profile->chunks.end() ? range : chunk->range};
-  }
-  const auto limit = own ? read_limit_.get() : settings().habits.max_read;
-  // A read is widened to whole values before it is split, so that no part outgrows the limit afterwards.
-  const Range whole = needs_whole_values() ? profile->whole_values_around(range) : range;
-  if (whole.count <= max_read_count(range.table, limit) || !can_be_read_in_parts()) return {range};
-  const bool is_declared =
-      max_age_of(range) > 0s || (profile != nullptr && profile->block_containing(range) != nullptr);
-  return is_declared || whole != range ? split_read(whole, limit, profile) : std::vector{range};
+  return own ? polls_.reads_for(range) : reads_within_limit(settings(), cache_, range, settings().habits.max_read);
 }
 
 // Every waiter has a job of its own, with its own priority and share. The first to run serves all that it can.
 void Device::fetch(Waiter waiter, Time now) {
-  const JobId job = bus_.submit(read_job(waiter.requester, class_of(waiter.requester), waiter.narrowest), now);
+  const JobId job =
+      bus_.submit(read_job(settings(), cache_, waiter.requester, class_of(waiter.requester), waiter.narrowest), now);
   if (waiter.max_age) sharers_.emplace(waiter.range, job);
   waiters_.emplace(job, std::move(waiter));
 }
@@ -92,10 +80,7 @@ Device::Waiter Device::take_waiter(JobId job) {
 }
 
 bool Device::plan(Job& job, Time now) {
-  if (poll_ && job.id == poll_->job) {
-    // A client may have read it while the poll waited.
-    if (!poll_->readings.empty() || poller_.is_retry_due(poll_->chunk, now)) return true;
-    poll_.reset();
+  if (polls_.abandon_if_unneeded(job.id, now)) {
     replan();
     return false;
   }
@@ -135,11 +120,11 @@ void Device::finished(JobOutcome outcome, std::vector<DeviceResult>& results) {
     return fetched(std::move(waiter), absorb(std::move(outcome), results), results);
   }
   if (refresh_ && outcome.job == refresh_->job) return refreshed(absorb_own(std::move(outcome), results));
-  if (outcome.job == chain_search_.job) {
-    if (chain_search_.take(absorb_own(std::move(outcome), results), !is_reachable())) apply_settings();
+  if (polls_.owns(outcome.job)) {
+    const DeviceResult result = absorb_own(std::move(outcome), results);
+    if (polls_.finished(result, is_reachable())) apply_settings();
     return;
   }
-  if (poll_ && outcome.job == poll_->job) return polled(absorb_own(std::move(outcome), results));
   // A job that was refused may meanwhile have been served by another's read.
   if (outcome.requester.client && read_range(outcome.request)) return;
   if (outcome.sent && !is_pure_read(outcome.request)) note_write(outcome.is_certain, outcome.now);
@@ -206,13 +191,23 @@ DeviceResult Device::absorb(JobOutcome outcome, std::vector<DeviceResult>& resul
     outcome.reply = exception_reply(outcome.request[0], Exception::no_reply);
     return {std::move(outcome)};
   }
-  read_limit_.note_served(reading->range);
   seen_.add(reading);
   ++readings_taken_;
-  // A part of a poll must not make its chunk count as served.
-  if (!poll_ || outcome.job != poll_->job) poller_.observe(reading);
+  polls_.note_reading(reading, outcome.job);
   DeviceResult result{std::move(outcome), std::move(reading)};
   serve_waiters(result, cache_.store(result.reading), results);
+  return result;
+}
+
+// No client's request fails with the gateway's own read, so it is counted and logged here.
+DeviceResult Device::absorb_own(JobOutcome outcome, std::vector<DeviceResult>& results) {
+  DeviceResult result = absorb(std::move(outcome), results);
+  if (const auto cause = result.outcome.failure) {
+    bus_.counters.failures.add(*cause);
+    if (log::is_enabled(LogLevel::debug))
+      log::debug("modmux's own {} on {} failed: {}", describe_request(result.outcome.request), health_.name(),
+                 name_of(*cause));
+  }
   return result;
 }
 
@@ -238,19 +233,41 @@ void Device::forward(const Requester& requester, Bytes request, Time now) {
   bus_.submit({requester, job_class, settings().address, std::move(request), false, retries}, now);
 }
 
+std::vector<Refresh> Device::refreshes(Time now) {
+  return is_reachable() && !is_only_overheard() ? cache_.plan_refreshes(read_cost(), now) : std::vector<Refresh>{};
+}
+
+void Device::refresh(const Refresh& refresh, Time now) {
+  Job job = read_job(settings(), cache_, {}, JobClass::refresh, refresh.range);
+  if (refresh.widened) job.retries = 0;
+  refresh_ = {refresh, bus_.submit(std::move(job), now)};
+}
+
+void Device::refreshed(const DeviceResult& result) {
+  const JobOutcome& outcome = result.outcome;
+  const Refresh refresh = std::exchange(refresh_, std::nullopt)->refresh;
+  // Also when it was never sent, so that it is not tried again at once.
+  cache_.note_sent(refresh.range, outcome.sent.value_or(outcome.now));
+  const auto client = refresh.client.lock();
+  if (client && outcome.sent) client->line_time += outcome.now - *outcome.sent;
+  if (!result.blames_the_range) return;
+  if (refresh.widened) return cache_.note_widening_failed(refresh.range, trouble_with_widening(result), outcome.now);
+  cache_.note_refused(refresh.range);
+}
+
 std::optional<Values> Device::values(Time now) const {
   if (!settings().profile) return std::nullopt;
-  return Values(settings().profile, poller_.samples(is_reachable(), now), poller_.last_totals());
+  return Values(settings().profile, poller().samples(is_reachable(), now), poller().last_totals());
 }
 
 std::string Device::notice() const {
-  if (!chain_search_.has_found_none()) return health_.notice();
+  if (!polls_.has_found_no_sunspec_marker()) return health_.notice();
   return "has no SunSpec marker at 40000, 50000 or 0; turn SunSpec on in the device, or check its unit id";
 }
 
 void Device::note_write(bool acknowledged, Time now) {
   cache_.note_write(acknowledged, now);
-  poller_.note_write(now);
+  polls_.note_write(now);
   replan();
 }
 
@@ -261,20 +278,14 @@ void Device::note_broadcast_or_foreign_write(Time now) {
 
 void Device::note_overheard_write(Range written, Time now) {
   cache_.note_overheard_write(written, now);
-  poller_.note_write(now, written);
+  polls_.note_write(now, written);
 }
 
 void Device::note_outage(Time now) {
   cache_.note_outage();
-  poller_.note_outage(now);
-  chain_search_.note_outage();
+  polls_.note_outage(now);
   ++outages_;
   replan();
-}
-
-Job Device::read_job(const Requester& requester, JobClass job_class, Range range) const {
-  return {requester, job_class,          settings().address,   read_request(range),
-          false,     settings().retries, cache_.touches(range)};
 }
 
 ReadCost Device::read_cost() {

@@ -5,10 +5,8 @@
 
 #include "gateway/bus/bus.hpp"
 #include "gateway/cache/cache.hpp"
-#include "gateway/devices/chain_search.hpp"
 #include "gateway/devices/device_result.hpp"
-#include "gateway/devices/poller.hpp"
-#include "gateway/devices/read_limit.hpp"
+#include "gateway/devices/poll_runner.hpp"
 #include "gateway/devices/seen_registers.hpp"
 #include "gateway/devices/write_counts.hpp"
 
@@ -33,8 +31,9 @@ class Device {
   // As it is, past the cache.
   void forward(const Requester& requester, Bytes request, Time now);
 
-  Time next_poll();
-  void poll(Time now);
+  // Polls go on while the device is offline, as its trials.
+  Time next_poll() const { return is_port_down() || is_only_overheard() ? never : polls_.next_due(); }
+  void poll(Time now) { polls_.start(now); }
   std::vector<Refresh> refreshes(Time now);
   void refresh(const Refresh& refresh, Time now);
   bool is_refreshing() const { return refresh_.has_value(); }
@@ -52,7 +51,7 @@ class Device {
   void note_overheard_write(Range written, Time now);
   void note_outage(Time now);
   // A read of part of the profile failed.
-  void note_profile_failure(Range range, const DeviceResult& result);
+  void note_profile_failure(Range range, const DeviceResult& result) { polls_.note_failure(range, result); }
 
   const DeviceSettings& settings() const { return health_.settings(); }
   const DeviceHealth& health() const { return health_; }
@@ -62,7 +61,7 @@ class Device {
   Duration max_age_of(Range range) const { return cache_.max_age_of(range); }
   // Nothing without a profile.
   std::optional<Values> values(Time now) const;
-  const Poller& poller() const { return poller_; }
+  const Poller& poller() const { return polls_.poller(); }
   const WriteCounts& writes() const { return writes_; }
   // Each counts up, so that others can tell that something has happened.
   std::uint64_t readings_taken() const { return readings_taken_; }
@@ -71,7 +70,7 @@ class Device {
   bool has_write_waiting_before(Range range, const Requester& requester, Time now) const {
     return bus_.backlog().has_write_before(settings().address, range, requester, now);
   }
-  bool is_polling() const { return poll_.has_value(); }
+  bool is_polling() const { return polls_.is_polling(); }
   const SeenRegisters& seen() const { return seen_; }
   // What is wrong with it and how to mend that, to follow "This device"; or nothing.
   std::string notice() const;
@@ -86,14 +85,6 @@ class Device {
     Time arrived;
     std::optional<Range> failed_widening;
     ReadPlanner::Trouble widening_trouble{};
-  };
-  // A chunk, in as many reads as it takes.
-  struct Poll {
-    Range chunk;
-    std::optional<unsigned> trial_limit;
-    std::vector<Range> reads;
-    std::vector<SharedReading> readings;
-    JobId job = 0;
   };
   struct Refreshing {
     Refresh refresh;
@@ -112,26 +103,14 @@ class Device {
   void note_write(bool acknowledged, Time now);
   void apply_settings();
   void replan();
-  Job read_job(const Requester& requester, JobClass job_class, Range range) const;
   ReadCost read_cost();
-  bool needs_whole_values() const {
-    return settings().profile && settings().profile->whole_values && !settings().has(Quirk::exact_reads);
-  }
-  bool can_be_read_in_parts() const {
-    return !settings().has(Quirk::exact_reads) && !settings().has(Quirk::any_reply_size);
-  }
-
-  // In device_background.cpp.
-  void continue_poll(Time now);
-  void polled(const DeviceResult& result);
   void refreshed(const DeviceResult& result);
 
   Bus& bus_;
   const DeviceHealth& health_;
   std::set<std::uint8_t>& replans_;
   Cache cache_;
-  Poller poller_;
-  ChainSearch chain_search_;
+  PollRunner polls_;
   SeenRegisters seen_;
   WriteCounts writes_;
   std::uint64_t readings_taken_ = 0;
@@ -139,8 +118,6 @@ class Device {
   std::uint64_t broadcast_or_foreign_writes_ = 0;
   std::map<JobId, Waiter> waiters_;
   std::set<std::pair<Range, JobId>> sharers_;  // The waiters that may share a read, by address.
-  ReadLimit read_limit_;
-  std::optional<Poll> poll_;
   std::optional<Refreshing> refresh_;
 };
 
