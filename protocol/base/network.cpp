@@ -11,7 +11,7 @@ namespace {
 
 constexpr IpAddress v6_loopback{{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1}};
 
-std::optional<unsigned> parse_number(std::string_view text, unsigned limit) {
+std::optional<unsigned> parse_decimal_up_to(std::string_view text, unsigned limit) {
   unsigned number = 0;
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
   if (error != std::errc{} || end != text.data() + text.size() || number > limit) return std::nullopt;
@@ -31,6 +31,7 @@ bool Endpoint::covers(const Endpoint& other) const {
 
 bool Subnet::contains(const IpAddress& other) const {
   for (unsigned bit = 0; bit < prefix; bit += 8) {
+    // The mask selects the bits of this byte that belong to the prefix.
     const unsigned mask = 0xFF00U >> std::min(8U, prefix - bit) & 0xFFU;
     if ((address.bytes[bit / 8] & mask) != (other.bytes[bit / 8] & mask)) return false;
   }
@@ -42,6 +43,7 @@ bool admits(const AllowList& list, const IpAddress& address) {
 }
 
 std::optional<IpAddress> parse_address(std::string_view text) {
+  // inet_pton() would stop at a NUL, and so accept whatever follows it.
   if (text.find('\0') != std::string_view::npos) return std::nullopt;
   const std::string terminated(text);
   IpAddress address = v4_any;
@@ -55,16 +57,16 @@ std::optional<Subnet> parse_subnet(std::string_view text) {
   const auto address = parse_address(text.substr(0, slash));
   if (!address) return std::nullopt;
   if (slash == std::string_view::npos) return Subnet{*address};
-  const unsigned width = text.find(':') == std::string_view::npos ? 32 : 128;
-  const auto prefix = parse_number(text.substr(slash + 1), width);
+  const unsigned address_bits = text.find(':') == std::string_view::npos ? 32 : 128;
+  const auto prefix = parse_decimal_up_to(text.substr(slash + 1), address_bits);
   if (!prefix) return std::nullopt;
-  return Subnet{*address, 128 - width + *prefix};
+  return Subnet{*address, 128 - address_bits + *prefix};
 }
 
 std::optional<HostAndPort> parse_host_and_port(std::string_view text) {
   const std::size_t colon = text.rfind(':');
   if (colon == std::string_view::npos) return std::nullopt;
-  const auto port = parse_number(text.substr(colon + 1), 0xFFFF);
+  const auto port = parse_decimal_up_to(text.substr(colon + 1), 0xFFFF);
   std::string_view host = text.substr(0, colon);
   if (host.starts_with('[') && host.ends_with(']') && host.find(':') != std::string_view::npos) {
     host = host.substr(1, host.size() - 2);

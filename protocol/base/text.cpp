@@ -7,14 +7,16 @@
 namespace modmux {
 namespace {
 
-constexpr char32_t replacement = 0xFFFD;
+constexpr char32_t replacement_character = 0xFFFD;
 
-struct Character {
-  char32_t code_point = replacement;
+struct Utf8Character {
+  char32_t code_point = replacement_character;
   std::size_t size = 1;
 };
 
-Character first_character(std::string_view text) {
+// Decodes the first character of `text`, which is not empty. A malformed sequence yields U+FFFD with a size of one
+// byte.
+Utf8Character first_character(std::string_view text) {
   const auto lead = static_cast<unsigned char>(text[0]);
   if (lead < 0x80) return {lead, 1};
   const std::size_t size = lead >= 0xF0 ? 4 : lead >= 0xE0 ? 3 : 2;
@@ -25,9 +27,10 @@ Character first_character(std::string_view text) {
     if ((byte & 0xC0U) != 0x80) return {};
     code_point = code_point << 6U | (byte & 0x3FU);
   }
-  constexpr std::array<char32_t, 5> smallest{0, 0, 0x80, 0x800, 0x10000};
+  // A code point that would fit in fewer bytes is an overlong encoding, which UTF-8 forbids.
+  constexpr std::array<char32_t, 5> smallest_of_size{0, 0, 0x80, 0x800, 0x10000};
   const bool surrogate = code_point >= 0xD800 && code_point <= 0xDFFF;
-  if (code_point < smallest[size] || code_point > 0x10FFFF || surrogate) return {};
+  if (code_point < smallest_of_size[size] || code_point > 0x10FFFF || surrogate) return {};
   return {code_point, size};
 }
 
@@ -38,18 +41,18 @@ bool is_control(char32_t code_point) { return code_point < 0x20 || (code_point >
 std::string printable(std::string_view text) {
   std::string clean;
   while (!text.empty()) {
-    const Character next = first_character(text);
-    append_utf8(clean, is_control(next.code_point) ? replacement : next.code_point);
+    const Utf8Character next = first_character(text);
+    append_utf8(clean, is_control(next.code_point) ? replacement_character : next.code_point);
     text.remove_prefix(next.size);
   }
   return clean;
 }
 
 void append_utf8(std::string& text, char32_t code_point) {
-  const unsigned more = code_point < 0x80 ? 0 : code_point < 0x800 ? 1 : code_point < 0x10000 ? 2 : 3;
+  const unsigned continuation_bytes = code_point < 0x80 ? 0 : code_point < 0x800 ? 1 : code_point < 0x10000 ? 2 : 3;
   constexpr std::array<unsigned, 4> lead{0x00, 0xC0, 0xE0, 0xF0};
-  text += static_cast<char>(lead[more] | code_point >> (6 * more));
-  for (unsigned left = more; left > 0; --left) {
+  text += static_cast<char>(lead[continuation_bytes] | code_point >> (6 * continuation_bytes));
+  for (unsigned left = continuation_bytes; left > 0; --left) {
     text += static_cast<char>(0x80U | (code_point >> (6 * (left - 1)) & 0x3FU));
   }
 }
@@ -74,8 +77,8 @@ std::optional<double> parse_real(std::string_view text) {
 
 std::string_view trimmed(std::string_view text) {
   constexpr std::array<std::string_view, 3> spaces{" ", "\t", no_break_space};
-  for (std::size_t before = 0; before != text.size();) {
-    before = text.size();
+  for (std::size_t previous_size = 0; previous_size != text.size();) {
+    previous_size = text.size();
     for (const std::string_view space : spaces) {
       if (text.starts_with(space)) text.remove_prefix(space.size());
       if (text.ends_with(space)) text.remove_suffix(space.size());

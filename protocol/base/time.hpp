@@ -15,15 +15,16 @@ using Time = Clock::time_point;
 using Duration = Clock::duration;
 
 inline constexpr Time never = Time::max();
-// Far enough back for any age, and near enough that differences cannot overflow.
+// A time so early that anything dated by it has expired. Unlike Time::min(), it cannot make a difference overflow.
 inline constexpr Time long_ago{-std::chrono::hours(24 * 365 * 50)};
 
 inline double to_seconds(Duration duration) { return std::chrono::duration<double>(duration).count(); }
 
-// As written in a configuration file: "500ms", "10s", "5min".
+// Formats a duration as a configuration file would have it: "500ms", "10s", "5min".
 std::string to_string(Duration duration);
 
-// "500ms", "1.5 s", "5min", "1h".
+// Parses "500ms", "1.5 s", "5min" or "1h". Only "0" needs no unit. Returns nothing if the text is malformed, negative
+// or more than a billion seconds.
 std::optional<Duration> parse_duration(std::string_view text);
 
 }  // namespace modmux

@@ -10,13 +10,14 @@ constexpr std::string_view hex_digits = "0123456789ABCDEF";
 
 std::optional<unsigned> value_of_digit(std::uint8_t digit) {
   if (digit >= '0' && digit <= '9') return digit - '0';
-  const unsigned letter = digit | 0x20U;
+  const unsigned letter = digit | 0x20U;  // Setting this bit makes a letter lower case.
   return letter >= 'a' && letter <= 'f' ? std::optional(letter - 'a' + 10) : std::nullopt;
 }
 
 std::uint8_t sum_of(ByteView bytes) { return low_byte(std::accumulate(bytes.begin(), bytes.end(), 0U)); }
 
-// `line` lies between the colon and the LF.
+// Decodes the characters between the colon and the LF into the address, PDU and LRC. Returns false if they are not
+// pairs of hexadecimal digits, hold no PDU, or fail the LRC check.
 bool decode_line(ByteView line, Bytes& bytes) {
   if (!line.empty() && line.back() == '\r') line = line.first(line.size() - 1);
   bytes.clear();
@@ -34,6 +35,7 @@ std::optional<Frame> whole_ascii_frame(ByteView bytes, Bytes& storage) {
   return parsed.kind == Parsed::complete && parsed.size == bytes.size() ? std::optional(parsed.frame) : std::nullopt;
 }
 
+// A request must begin with the colon. The other start character marks a reply, which is skipped.
 Parsed parse_ascii_request(ByteView stream, Bytes& storage) {
   const Parsed parsed = parse_ascii(stream, storage);
   return parsed.kind == Parsed::complete && stream[0] != ascii_start ? Parsed{Parsed::invalid, {}, parsed.size}
@@ -48,6 +50,7 @@ void append_ascii(Bytes& stream, const Frame& frame) {
   stream.push_back(ascii_start);
   append_digits(frame.unit);
   std::ranges::for_each(frame.pdu, append_digits);
+  // The LRC makes the sum of all bytes zero.
   append_digits(low_byte(0U - frame.unit - sum_of(frame.pdu)));
   stream.push_back('\r');
   stream.push_back('\n');
@@ -62,7 +65,7 @@ Parsed parse_ascii(ByteView stream, Bytes& storage) {
   stream = stream.first(std::min(stream.size(), ascii_size(max_pdu_size)));
   const bool has_started = is_ascii_start(stream[0]);
   for (std::size_t at = 1; at < stream.size(); ++at) {
-    // A colon begins a frame wherever it comes.
+    // A start character begins a new frame wherever it comes, so everything before it is skipped.
     if (is_ascii_start(stream[at])) return {Parsed::invalid, {}, at};
     if (stream[at] != '\n' || !has_started) continue;
     if (!decode_line(stream.subspan(1, at - 1), storage)) return {Parsed::invalid, {}, at + 1};

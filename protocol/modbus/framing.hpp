@@ -8,32 +8,39 @@
 
 namespace modmux {
 
-// A PDU with its address, in any framing.
+// A PDU with its unit id or slave address, in any framing. It does not own the PDU's bytes.
 struct Frame {
-  std::uint16_t transaction = 0;
+  std::uint16_t transaction = 0;  // It is 0 in a framing without transaction ids.
   std::uint8_t unit = 0;
   ByteView pdu;
-  Quirks quirks;  // of the device that it is for
+  Quirks quirks;  // The quirks of the device that the frame is sent to, which decide the CRC's byte order.
 };
 
-// What the front of a stream holds. `frame.pdu` points into the stream, or into the parser's storage.
+// The result of parsing the front of a stream. `frame` is set only if `kind` is `complete`, and its PDU points into the
+// stream or into the parser's storage.
 struct Parsed {
   enum Kind { complete, need_more, invalid };
   Kind kind = invalid;
   Frame frame;
-  std::size_t size = 0;  // if it is invalid, how far to skip; 0 if nothing says where the next frame begins
+  // The length of a complete frame. For invalid input it is the number of bytes to skip, or 0 if there is no telling
+  // where the next frame begins.
+  std::size_t size = 0;
 };
 
 // How bytes are cut into frames, whatever link carries them. Each framing is one constant of this type.
 struct Framing {
-  std::string_view name;  // as the API has it
-  // Without one, only their order says which request a reply is for, and a bad frame is ignored as a slave would.
+  std::string_view name;  // The name that the HTTP API shows.
+  // Without transaction ids, only the order of replies says which request each is for, and a bad frame from a client is
+  // ignored, as a slave would ignore it.
   bool has_transaction_id;
+  // Parses the request at the front of `stream`. A framing that must decode the PDU puts it in `storage`.
   Parsed (*parse_request)(ByteView stream, Bytes& storage);
-  // The frame that `bytes` hold, if they hold exactly one and it is undamaged. It points into `bytes` or `storage`.
+  // Returns the frame if `bytes` hold exactly one and it is undamaged. Its PDU points into `bytes` or `storage`.
   std::optional<Frame> (*whole_frame)(ByteView bytes, Bytes& storage);
+  // Encodes `frame` at the end of `stream`.
   void (*append)(Bytes& stream, const Frame& frame);
-  // The characters that a PDU takes on the serial line. Behind Modbus TCP, that is taken to be RTU.
+  // Returns how many characters the frame of a PDU takes on the serial line. The line behind a Modbus TCP server is
+  // assumed to be RTU.
   std::size_t (*line_size)(std::size_t pdu_size);
 };
 

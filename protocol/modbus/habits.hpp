@@ -7,19 +7,21 @@
 
 namespace modmux {
 
-// What a bus, a profile and a device can each say of how a device is to be treated.
+// The limits and quirks of a device. They can be set on the bus, in the profile and on the device itself; an empty
+// field means that this level does not set it.
 struct Habits {
-  std::optional<Duration> late_limit;
-  std::optional<Duration> interval;
-  std::optional<unsigned> max_read;  // registers, or sixteen times as many bits
+  std::optional<Duration> late_limit;  // How long after a request its reply may still arrive.
+  std::optional<Duration> interval;    // The minimum time between two requests to the device.
+  std::optional<unsigned> max_read;    // The most registers in one read, or sixteen times as many bits.
   Quirks quirks;
 
-  // Quirks add up. Of the rest, what is `closer` to the device wins.
-  void refine(const Habits& closer) {
-    if (closer.late_limit) late_limit = closer.late_limit;
-    if (closer.interval) interval = closer.interval;
-    if (closer.max_read) max_read = closer.max_read;
-    quirks |= closer.quirks;
+  // Applies the settings of a more specific level, such as the device's over the bus's. Quirks are added to those
+  // already set, and the other fields are overridden.
+  void refine(const Habits& overrides) {
+    if (overrides.late_limit) late_limit = overrides.late_limit;
+    if (overrides.interval) interval = overrides.interval;
+    if (overrides.max_read) max_read = overrides.max_read;
+    quirks |= overrides.quirks;
   }
 };
 

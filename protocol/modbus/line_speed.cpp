@@ -18,6 +18,7 @@ std::string to_string(CharacterFormat format) {
 }
 
 Duration LineSpeed::time_of(std::size_t characters) const {
+  // Every character begins with one start bit.
   const unsigned bits = 1 + format.data_bits + (format.parity == 'N' ? 0U : 1U) + format.stop_bits;
   return Duration{1s} * static_cast<Duration::rep>(characters * bits) / baud;
 }

@@ -7,6 +7,8 @@
 namespace modmux {
 namespace {
 
+bool has_wrong_protocol_id(ByteView stream) { return stream.size() >= 4 && word_at(stream, 2) != 0; }
+
 std::optional<Frame> whole_mbap_frame(ByteView bytes, Bytes& /*storage*/) {
   const Parsed parsed = parse_mbap(bytes);
   return parsed.kind == Parsed::complete && parsed.size == bytes.size() ? std::optional(parsed.frame) : std::nullopt;
@@ -15,7 +17,7 @@ std::optional<Frame> whole_mbap_frame(ByteView bytes, Bytes& /*storage*/) {
 Parsed parse_mbap_by_header(ByteView stream, Bytes& /*storage*/) { return parse_mbap(stream); }
 
 Parsed parse_mbap_by_function(ByteView stream, Bytes& /*storage*/) {
-  if (stream.size() >= 4 && word_at(stream, 2) != 0) return {Parsed::invalid};
+  if (has_wrong_protocol_id(stream)) return {Parsed::invalid};
   if (stream.size() <= mbap_header_size) return {Parsed::need_more};
   const Length length = request_length(stream.subspan(mbap_header_size));
   if (length.kind == Length::need_more) return {Parsed::need_more};
@@ -29,9 +31,9 @@ const Framing mbap_framing{"mbap", true, parse_mbap_by_header, whole_mbap_frame,
 const Framing mbap_framing_by_function{"mbap", true, parse_mbap_by_function, whole_mbap_frame, append_mbap, rtu_size};
 
 Parsed parse_mbap(ByteView stream) {
-  if (stream.size() >= 4 && word_at(stream, 2) != 0) return {Parsed::invalid};
+  if (has_wrong_protocol_id(stream)) return {Parsed::invalid};
   if (stream.size() < 6) return {Parsed::need_more};
-  const std::size_t length = word_at(stream, 4);  // counts the unit id too
+  const std::size_t length = word_at(stream, 4);  // The length counts the unit id too.
   if (length < 2 || length > max_pdu_size + 1) return {Parsed::invalid};
   return parse_mbap_of_length(stream, length - 1);
 }

@@ -6,10 +6,10 @@
 #include "protocol/base/bytes.hpp"
 #include "protocol/modbus/range.hpp"
 
-// Section numbers refer to the Modbus Application Protocol Specification V1.1b3.
+// Function codes and exception codes. Section numbers refer to the Modbus Application Protocol Specification V1.1b3.
 namespace modmux {
 
-inline constexpr std::size_t max_pdu_size = 253;  // 4.1
+inline constexpr std::size_t max_pdu_size = 253;  // Section 4.1.
 inline constexpr std::uint8_t exception_bit = 0x80;
 
 namespace function {
@@ -34,9 +34,9 @@ inline constexpr std::uint8_t read_fifo = 0x18;
 inline constexpr std::uint8_t encapsulated = 0x2B;
 }  // namespace function
 
-inline constexpr std::uint8_t device_identification = 0x0E;  // the type of 0x2B in 6.21
+inline constexpr std::uint8_t device_identification = 0x0E;  // The MEI type of function 0x2B in section 6.21.
 
-// Section 7. Devices may send other codes too.
+// The exception codes of section 7. Devices may send other codes too.
 enum class Exception : std::uint8_t {
   illegal_function = 0x01,
   illegal_address = 0x02,
@@ -45,30 +45,36 @@ enum class Exception : std::uint8_t {
   acknowledge = 0x05,
   busy = 0x06,
   memory_parity = 0x08,
-  no_path = 0x0A,
-  no_reply = 0x0B,
+  no_path = 0x0A,   // Gateway path unavailable.
+  no_reply = 0x0B,  // Gateway target device failed to respond.
 };
 
-// The answer to "how long is the PDU that starts with these bytes?"
+// The length of a PDU, as far as its first bytes tell.
 struct Length {
-  enum Kind { known, need_more, unknowable, invalid };
+  enum Kind {
+    known,       // `size` is the length.
+    need_more,   // More bytes are needed to tell.
+    unknowable,  // The content does not give the length, as with a vendor's function, so the framing must.
+    invalid,     // No acceptable PDU begins with these bytes.
+  };
   Kind kind = invalid;
   std::size_t size = 0;
 };
 
 Bytes exception_reply(std::uint8_t function_code, Exception code);
+// Returns the code if `reply` is an exception reply.
 std::optional<Exception> exception_in(ByteView reply);
 
-// The code says that the request itself is wrong, so asking again later will not help.
+// Whether the code says that the request itself is wrong, so that asking again later will not help.
 bool is_refusal(Exception code);
-// A gateway says with this reply that its device is not there.
+// Whether `reply` is exception 0A or 0B, by which a gateway says that it cannot reach the device.
 bool reports_absence(ByteView reply);
 
-// "exception 02 (illegal address)"
+// Formats a code as in "exception 02 (illegal address)".
 std::string to_string(Exception code);
 
-// Whether a write that got this may still have been carried out. 05 says that it was begun, and 04 that it failed on
-// the way.
+// Whether a write that was answered with this exception may still have been carried out. 0B says that no valid reply
+// came, 05 that the write was begun, and 04 that it failed partway.
 inline bool leaves_a_write_open(Exception code) {
   return code == Exception::no_reply || code == Exception::acknowledge || code == Exception::device_failure;
 }

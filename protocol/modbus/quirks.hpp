@@ -7,11 +7,13 @@
 
 namespace modmux {
 
-// A steady way in which a device bends the protocol; see docs/quirks.md.
+// A way in which a device consistently deviates from the protocol; see docs/quirks.md.
 enum class Quirk { any_transaction_id, any_reply_address, loose_write_ack, any_reply_size, swapped_crc, exact_reads };
+// The names that configuration and profile files use, in the order of `Quirk`.
 inline constexpr auto quirk_names = std::to_array<std::string_view>(
     {"any-transaction-id", "any-reply-address", "loose-write-ack", "any-reply-size", "swapped-crc", "exact-reads"});
 
+// A set of quirks, as a plain value. A single `Quirk` converts to the set that holds only it.
 class Quirks {
  public:
   Quirks() = default;
@@ -33,7 +35,7 @@ class Quirks {
   unsigned bits_ = 0;
 };
 
-// What such a device does: "answers from another address and sends the CRC high byte first"
+// Says what a device with these quirks does, as in "answers from another address and sends the CRC high byte first".
 std::string describe(Quirks quirks);
 
 }  // namespace modmux

@@ -1,9 +1,12 @@
 #include "protocol/modbus/reading.hpp"
 
+#include <algorithm>
+#include <cassert>
+
 namespace modmux {
 
 Reading reading_from(Range range, ByteView reply, Time asked) {
-  const ByteView data = reply.subspan(2);
+  const ByteView data = reply.subspan(2);  // The data follows the function code and the byte count.
   std::vector<std::uint16_t> values(range.count);
   for (std::size_t i = 0; i < values.size(); ++i) {
     values[i] = holds_bits(range.table) ? static_cast<std::uint16_t>(unsigned{data[i / 8]} >> (i % 8) & 1U)
@@ -20,6 +23,7 @@ SharedReading part_of(const SharedReading& reading, Range range) {
 }
 
 Reading joined(std::span<const SharedReading> parts) {
+  assert(!parts.empty());
   Reading whole = *parts.front();
   for (const SharedReading& part : parts.subspan(1)) {
     whole.range.count += part->range.count;

@@ -3,29 +3,34 @@
 #include "protocol/modbus/pdu.hpp"
 #include "protocol/modbus/quirks.hpp"
 
-// Every `request` here is a valid request PDU.
+// Matches reply PDUs to their requests. Every `request` here must be a valid request PDU.
 namespace modmux {
 
-// The length of the reply to `request` that begins with `start`, which may run past its end.
-// It is `invalid` as soon as the function, a count or an echoed field does not fit the request.
+// Returns the length of the reply to `request` that begins with `start`, which may also hold bytes after the reply. It
+// is `invalid` as soon as the function, a count or an echoed field does not fit the request.
 Length reply_length(ByteView request, ByteView start, Quirks quirks = {});
 
-// The length of a reply to an unknown request, for the functions that make up most traffic.
+// Returns the length of a reply whose request is not known. It recognizes exceptions and the common reads and writes;
+// any other function is `invalid`.
 Length any_reply_length(ByteView start);
 
+// Whether `reply` could be the whole reply to `request`, normal or exception, from a device with these quirks.
 bool reply_fits(ByteView request, ByteView reply, Quirks quirks = {});
 
-// Equal for two requests if the normal reply to one could be taken for the other's.
+// Returns a key that is equal for two requests if the normal reply to one could be mistaken for the other's.
 Bytes reply_shape(ByteView request, Quirks quirks = {});
-// The quirk under which any reply with the function of `request` is taken.
+// Returns the quirk that turns off the checks of size and content for replies to `request`, leaving only the function
+// code to match.
 Quirk quirk_for_any_reply_to(ByteView request);
 
-// The size of the normal reply, or of the largest where it varies.
+// Returns the PDU size of the normal reply to a plain read or write, and the largest PDU size for any other request.
 std::size_t expected_reply_size(ByteView request);
 
-// GoodWe and Waaree inverters refuse a write with `10 02`, without the exception bit. This sets it.
+// Returns `reply` in the form that the specification prescribes. GoodWe and Waaree inverters refuse a write with `10
+// 02`, without the exception bit, so this sets the bit.
 Bytes standard_form(ByteView reply);
-// Also replaces an acknowledgement of the wrong size, which no client could parse. `reply` fits `request`.
+// Does the same, and also replaces a write acknowledgement of the wrong size, which no client could parse, by the
+// standard one. `reply` must fit `request`.
 Bytes standard_form(ByteView request, ByteView reply);
 
 }  // namespace modmux

@@ -5,18 +5,22 @@
 namespace modmux {
 namespace {
 
-using Verdict = std::optional<Exception>;
+// Each check returns the exception to answer with, or nothing if the request passes.
+using ExceptionIfInvalid = std::optional<Exception>;
 
-constexpr unsigned max_written_coils = 1968;        // 6.11
-constexpr unsigned max_read_write_registers = 121;  // 6.17
-constexpr std::size_t file_record_header = 7;       // 6.14, 6.15
+// Section numbers refer to the Modbus Application Protocol Specification V1.1b3.
+constexpr unsigned max_written_coils = 1968;        // Section 6.11.
+constexpr unsigned max_read_write_registers = 121;  // Section 6.17.
+constexpr std::size_t file_record_header = 7;       // Sections 6.14 and 6.15.
 constexpr unsigned last_file_record = 9999;
 constexpr std::uint8_t file_reference_type = 6;
-constexpr unsigned return_query_data = 0;  // 6.8.1
-// With more than the standard two bytes of data, there would be room for a write frame.
+constexpr unsigned return_query_data = 0;  // Section 6.8.1.
+// Only a diagnostics request with the standard two bytes of data counts as a pure read. A longer one has room to embed
+// a write frame.
 constexpr std::size_t diagnostics_size = 5;
 
-Length counted(ByteView start, std::size_t count_at) {
+// The byte at offset `count_at` says how many bytes follow it.
+Length length_from_count_at(ByteView start, std::size_t count_at) {
   if (start.size() <= count_at) return {Length::need_more};
   return {Length::known, count_at + 1 + start[count_at]};
 }
@@ -25,39 +29,43 @@ Range range_at(ByteView request, Table table, std::size_t at) {
   return {table, word_at(request, at), word_at(request, at + 2)};
 }
 
-Verdict check_count(Range range, unsigned limit) {
+ExceptionIfInvalid check_count(Range range, unsigned limit) {
   if (range.count < 1 || range.count > limit) return Exception::illegal_value;
   return std::nullopt;
 }
 
-Verdict check_range(Range range, unsigned limit) {
-  if (const auto wrong = check_count(range, limit)) return wrong;
+ExceptionIfInvalid check_range(Range range, unsigned limit) {
+  if (const auto exception = check_count(range, limit)) return exception;
   if (range.end() > address_space) return Exception::illegal_address;
   return std::nullopt;
 }
 
-Verdict check_written(Range range, unsigned limit, unsigned byte_count) {
+ExceptionIfInvalid check_written(Range range, unsigned limit, unsigned byte_count) {
   if (byte_count != range.data_bytes()) return Exception::illegal_value;
   return check_range(range, limit);
 }
 
-Verdict check_read_write(ByteView request) {
+// The specification checks both counts (exception 03) before either address (exception 02).
+ExceptionIfInvalid check_read_write(ByteView request) {
   const Range read = range_at(request, Table::holding, 1);
-  if (const auto wrong = check_count(read, max_read_count(read.table))) return wrong;
-  if (const auto wrong = check_written(*written_range(request), max_read_write_registers, request[9])) return wrong;
+  if (const auto exception = check_count(read, max_read_count(read.table))) return exception;
+  if (const auto exception = check_written(*written_range(request), max_read_write_registers, request[9]))
+    return exception;
   return check_range(read, max_read_count(read.table));
 }
 
-Verdict check_file_records(ByteView request) {
-  const bool writing = request[0] == function::write_file;
+// Each sub-request has a reference type at byte 0, a file number at 1, a record number at 3 and a register count at 5.
+// In a write, the registers follow.
+ExceptionIfInvalid check_file_records(ByteView request) {
+  const bool is_writing = request[0] == function::write_file;
   ByteView rest = request.subspan(2);
   std::size_t reply_size = 2;
   if (rest.empty()) return Exception::illegal_value;
   while (!rest.empty()) {
     if (rest.size() < file_record_header) return Exception::illegal_value;
-    const std::size_t data = std::size_t{2} * word_at(rest, 5);
-    const std::size_t size = file_record_header + (writing ? data : 0);
-    reply_size += 2 + data;
+    const std::size_t data_size = std::size_t{2} * word_at(rest, 5);
+    const std::size_t size = file_record_header + (is_writing ? data_size : 0);
+    reply_size += 2 + data_size;
     if (rest.size() < size || reply_size > max_pdu_size) return Exception::illegal_value;
     if (rest[0] != file_reference_type || word_at(rest, 3) > last_file_record) return Exception::illegal_address;
     rest = rest.subspan(size);
@@ -65,10 +73,12 @@ Verdict check_file_records(ByteView request) {
   return std::nullopt;
 }
 
-Verdict require(bool holds) { return holds ? Verdict{} : Exception::illegal_value; }
+ExceptionIfInvalid illegal_value_unless(bool is_valid) {
+  return is_valid ? ExceptionIfInvalid{} : Exception::illegal_value;
+}
 
-// 6.8.1: the loop test, and the sub-functions that return a register or a counter.
-bool only_reports(unsigned sub_function) {
+// Whether this is the loopback test, or a sub-function that only returns a register or a counter (section 6.8.1).
+bool is_read_only_diagnostic(unsigned sub_function) {
   return sub_function == return_query_data || sub_function == 0x02 || (sub_function >= 0x0B && sub_function <= 0x12);
 }
 
@@ -88,11 +98,11 @@ Length request_length(ByteView start) {
     case function::event_log:
     case function::report_server_id: return {Length::known, 1};
     case function::write_coils:
-    case function::write_registers: return counted(start, 5);
+    case function::write_registers: return length_from_count_at(start, 5);
     case function::read_file:
-    case function::write_file: return counted(start, 1);
+    case function::write_file: return length_from_count_at(start, 1);
     case function::mask_write: return {Length::known, 7};
-    case function::read_write: return counted(start, 9);
+    case function::read_write: return length_from_count_at(start, 9);
     case function::read_fifo: return {Length::known, 3};
     case function::encapsulated:
       if (start.size() < 2) return {Length::need_more};
@@ -108,14 +118,15 @@ std::optional<Exception> validate_request(ByteView request) {
   if (length.kind == Length::known && length.size != request.size()) return Exception::illegal_value;
   if (const auto range = read_range(request)) return check_range(*range, max_read_count(range->table));
   switch (request[0]) {
-    case function::diagnostics: return require(request.size() >= 3);
+    case function::diagnostics: return illegal_value_unless(request.size() >= 3);
     case function::write_coils: return check_written(*written_range(request), max_written_coils, request[5]);
     case function::write_registers: return check_written(*written_range(request), max_written_registers, request[5]);
     case function::read_file:
     case function::write_file: return check_file_records(request);
     case function::read_write: return check_read_write(request);
     case function::encapsulated:
-      return require(request[1] != device_identification || (request[2] >= 1 && request[2] <= 4));
+      // Read Device Identification has the access codes 1 to 4.
+      return illegal_value_unless(request[1] != device_identification || (request[2] >= 1 && request[2] <= 4));
     default: return std::nullopt;
   }
 }
@@ -147,7 +158,8 @@ bool is_pure_read(ByteView request) {
     case function::report_server_id:
     case function::read_file:
     case function::read_fifo: return true;
-    case function::diagnostics: return request.size() == diagnostics_size && only_reports(word_at(request, 1));
+    case function::diagnostics:
+      return request.size() == diagnostics_size && is_read_only_diagnostic(word_at(request, 1));
     case function::encapsulated: return request[1] == device_identification;
     default: return read_range(request).has_value();
   }

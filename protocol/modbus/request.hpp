@@ -1,39 +1,44 @@
 #pragma once
 
 #include <optional>
+#include <string>
 
 #include "protocol/modbus/pdu.hpp"
 
+// Measures, validates and classifies request PDUs. Function codes are hexadecimal, and section numbers refer to the
+// Modbus Application Protocol Specification V1.1b3.
 namespace modmux {
 
-inline constexpr unsigned max_written_registers = 123;  // 6.12
+inline constexpr unsigned max_written_registers = 123;  // Section 6.12.
 
-// `start` is the beginning of a request PDU, and may run past its end.
+// Returns the length of the request PDU that begins with `start`, which may also hold bytes after the request.
 Length request_length(ByteView start);
 
-// The exception that the specification prescribes for this request, if any. Vendor codes pass.
+// Returns the exception that the specification prescribes for this request, or nothing if it is valid. A vendor's own
+// function code counts as valid.
 std::optional<Exception> validate_request(ByteView request);
 
 Bytes read_request(Range range);
 
-// The rest take a valid request.
+// The functions below require a request that validate_request() accepts.
 
-// What functions 01 to 04 read.
+// Returns the range that function 01, 02, 03 or 04 reads, and nothing for any other function.
 inline std::optional<Range> read_range(ByteView request) {
   if (request[0] < function::read_coils || request[0] > function::read_input) return std::nullopt;
   return Range{static_cast<Table>(request[0]), word_at(request, 1), word_at(request, 3)};
 }
-// What functions 05, 06, 0F, 10, 16 and 17 write.
+// Returns the range that function 05, 06, 0F, 10, 16 or 17 writes, and nothing for any other function.
 std::optional<Range> written_range(ByteView request);
-// A public function that stores data.
+// Whether the request is a public function that stores data: one with a written range, or Write File Record.
 bool is_write(ByteView request);
-// A write whose reply only acknowledges it, which leaves out function 17.
+// Whether the request is a write whose reply only acknowledges it. That leaves out function 17, which also reads.
 inline bool is_only_acknowledged(ByteView request) { return is_write(request) && request[0] != function::read_write; }
-// Known to change nothing. A vendor code is neither a write nor a pure read.
+// Whether the request is known to change nothing in the device. A vendor's function is neither a write nor a pure read.
 bool is_pure_read(ByteView request);
-// The normal reply to a write with function 05, 06, 0F, 10, 15 or 16, which holds nothing that the request does not.
+// Returns the normal reply to function 05, 06, 0F, 10, 15 or 16, which only repeats fields of the request. Returns
+// nothing for any other function.
 std::optional<Bytes> acknowledgement_of(ByteView request);
-// "read holding 0-9", "write holding 40", "function 0x41"
+// Describes a request as in "read holding 0-9", "write holding 40" or "function 0x41".
 std::string describe_request(ByteView request);
 
 }  // namespace modmux

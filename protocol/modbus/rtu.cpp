@@ -1,5 +1,6 @@
 #include "protocol/modbus/rtu.hpp"
 
+#include <algorithm>
 #include <boost/crc.hpp>
 
 #include "protocol/modbus/request.hpp"
@@ -7,22 +8,23 @@
 namespace modmux {
 namespace {
 
-Parsed frame_of(ByteView bytes) { return {Parsed::complete, {0, bytes[0], pdu_of_rtu(bytes)}, bytes.size()}; }
+Parsed parsed_rtu_frame(ByteView bytes) { return {Parsed::complete, {0, bytes[0], pdu_of_rtu(bytes)}, bytes.size()}; }
 
 Parsed parse_by_crc(ByteView stream) {
   const std::size_t limit = std::min(stream.size(), max_rtu_size);
   for (std::size_t size = rtu_overhead + 1; size <= limit; ++size) {
     if (!crc_matches(stream.first(size))) continue;
-    // A frame whose CRC ends in 00 also checks one byte early, and that is likelier than a next frame to unit 0.
+    // If a frame's CRC ends in 00, the CRC also matches one byte early. A zero that follows is more likely that byte
+    // than the start of a broadcast, so it is included.
     while (size < limit && stream[size] == 0) ++size;
-    return frame_of(stream.first(size));
+    return parsed_rtu_frame(stream.first(size));
   }
   return {stream.size() < max_rtu_size ? Parsed::need_more : Parsed::invalid};
 }
 
 std::optional<Frame> whole_rtu_frame(ByteView bytes, Bytes& /*storage*/) {
   const bool is_intact = crc_matches(bytes) || crc_matches(bytes, Quirk::swapped_crc);
-  return bytes.size() <= max_rtu_size && is_intact ? std::optional(frame_of(bytes).frame) : std::nullopt;
+  return bytes.size() <= max_rtu_size && is_intact ? std::optional(parsed_rtu_frame(bytes).frame) : std::nullopt;
 }
 
 void append_rtu(Bytes& stream, const Frame& frame) { append(stream, rtu_frame(frame.unit, frame.pdu, frame.quirks)); }
@@ -34,6 +36,7 @@ Parsed parse_rtu_stream(ByteView stream, Bytes& /*storage*/) { return parse_rtu_
 const Framing rtu_framing{"rtu", false, parse_rtu_stream, whole_rtu_frame, append_rtu, rtu_size};
 
 std::uint16_t crc16(ByteView bytes) {
+  // These are the parameters of CRC-16/MODBUS: polynomial 0x8005, initial value 0xFFFF, bits reflected.
   boost::crc_optimal<16, 0x8005, 0xFFFF, 0, true, true> crc;
   crc.process_bytes(bytes.data(), bytes.size());
   return crc.checksum();
@@ -42,6 +45,7 @@ std::uint16_t crc16(ByteView bytes) {
 bool crc_matches(ByteView frame, Quirks quirks) {
   if (frame.size() <= rtu_overhead) return false;
   const std::size_t crc_at = frame.size() - 2;
+  // The CRC of a frame that ends with its own CRC, low byte first, is zero.
   return quirks.has(Quirk::swapped_crc) ? crc16(frame.first(crc_at)) == word_at(frame, crc_at) : crc16(frame) == 0;
 }
 
@@ -77,7 +81,7 @@ Parsed parse_rtu_request(ByteView stream) {
   if (length.kind == Length::invalid || length.size > max_pdu_size) return {Parsed::invalid};
   const std::size_t size = length.size + rtu_overhead;
   if (length.kind == Length::need_more || stream.size() < size) return {Parsed::need_more};
-  return crc_matches(stream.first(size)) ? frame_of(stream.first(size)) : Parsed{Parsed::invalid};
+  return crc_matches(stream.first(size)) ? parsed_rtu_frame(stream.first(size)) : Parsed{Parsed::invalid};
 }
 
 }  // namespace modmux

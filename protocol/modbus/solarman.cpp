@@ -1,5 +1,6 @@
 #include "protocol/modbus/solarman.hpp"
 
+#include <algorithm>
 #include <numeric>
 
 #include "protocol/modbus/reply.hpp"
@@ -10,18 +11,20 @@ namespace {
 
 constexpr std::uint8_t start_byte = 0xA5;
 constexpr std::uint8_t end_byte = 0x15;
+// The control code has two bytes: this prefix, then a byte that says what the envelope is.
 constexpr std::uint8_t control_prefix = 0x10;
 constexpr std::uint8_t request_control = 0x45;
 constexpr std::uint8_t reply_control = 0x15;
-constexpr std::uint8_t to_the_inverter = 0x02;
-// The start byte, the payload's length, the control code, the sequence and the stick's serial number.
+constexpr std::uint8_t inverter_frame_type = 0x02;  // It asks the stick to pass the frame on.
+// The header has the start byte, the payload's length at byte 1, the control code at 3, the sequence at 5 and the
+// stick's serial number at 7. Numbers are little-endian.
 constexpr std::size_t header_size = 11;
-// The checksum and the end byte.
+// The trailer has the checksum and the end byte.
 constexpr std::size_t trailer_size = 2;
-// The fields that come before the RTU frame.
+// The payload has this many bytes of other fields before the RTU frame.
 constexpr std::size_t request_preamble = 15;
 constexpr std::size_t reply_preamble = 14;
-// This leaves room for a stick's reports, which are longer than any Modbus frame.
+// This limit leaves room for a stick's reports, which are longer than any Modbus frame.
 constexpr std::size_t max_payload = 1024;
 
 std::uint32_t little_endian(ByteView bytes) {
@@ -29,7 +32,7 @@ std::uint32_t little_endian(ByteView bytes) {
                          [](unsigned sum, unsigned byte) { return sum << 8U | byte; });
 }
 
-// The start byte is left out.
+// The checksum is the sum of all bytes after the start byte.
 std::uint8_t checksum_of(ByteView bytes) { return low_byte(std::accumulate(bytes.begin() + 1, bytes.end(), 0U)); }
 
 std::optional<Frame> whole_solarman_frame(ByteView bytes, Bytes& /*storage*/) {
@@ -72,11 +75,13 @@ SolarmanEnvelope parse_solarman(ByteView stream) {
 std::optional<Frame> frame_in(const SolarmanEnvelope& envelope, Quirks quirks) {
   ByteView frame = envelope.content;
   if (frame.size() <= rtu_overhead) return std::nullopt;
-  // Deye adds two zeros, which keep the CRC valid. They are the frame's own only if its function says so.
+  // Deye's sticks append two zeros to a reply, with which the CRC still matches. They are removed unless the length
+  // that the function code gives includes them.
   const Length length = any_reply_length(frame.subspan(1));
-  const bool is_whole = length.kind == Length::known && length.size + rtu_overhead == frame.size();
+  const bool has_expected_length = length.kind == Length::known && length.size + rtu_overhead == frame.size();
   const bool is_padded = word_at(frame, frame.size() - 2) == 0 && crc_matches(frame.first(frame.size() - 2), quirks);
-  if (envelope.kind == SolarmanEnvelope::reply && is_padded && !is_whole) frame = frame.first(frame.size() - 2);
+  if (envelope.kind == SolarmanEnvelope::reply && is_padded && !has_expected_length)
+    frame = frame.first(frame.size() - 2);
   if (frame.size() > max_rtu_size || !crc_matches(frame, quirks)) return std::nullopt;
   return Frame{envelope.sequence, frame[0], pdu_of_rtu(frame)};
 }
@@ -92,7 +97,7 @@ Bytes solarman_request(std::uint32_t logger, const Frame& frame) {
               low_byte(frame.transaction),
               0};
   for (unsigned shift = 0; shift < 32; shift += 8) bytes.push_back(low_byte(logger >> shift));
-  bytes.push_back(to_the_inverter);
+  bytes.push_back(inverter_frame_type);
   bytes.resize(header_size + request_preamble);
   append(bytes, content);
   bytes.push_back(checksum_of(bytes));

@@ -3,9 +3,10 @@
 #include <cstdint>
 #include <optional>
 
+// Converts binary-coded decimal, which has one decimal digit in every four bits.
 namespace modmux {
 
-// Nothing if a digit is above 9.
+// Returns nothing if a digit is above 9.
 inline std::optional<std::uint32_t> from_bcd(std::uint32_t digits) {
   std::uint32_t number = 0;
   for (std::uint32_t weight = 1; digits != 0; digits >>= 4U, weight *= 10) {

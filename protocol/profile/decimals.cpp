@@ -9,8 +9,10 @@ namespace {
 int decimals_of_quotient(int of_dividend, const Expression& divisor) {
   const auto* number = std::get_if<double>(&divisor.constant);
   if (number == nullptr || *number == 0) return std::max(of_dividend, usual_decimals);
-  const int exact = decimals_of(1 / *number);
-  if (exact < max_decimals) return of_dividend + exact;
+  // Dividing by a constant is multiplying by its reciprocal. If that has no short decimal form, as with 3600, a place
+  // is added for each power of ten in the divisor.
+  const int of_reciprocal = decimals_of(1 / *number);
+  if (of_reciprocal < max_decimals) return of_dividend + of_reciprocal;
   return std::max(usual_decimals, of_dividend + static_cast<int>(std::log10(*number)));
 }
 
@@ -44,11 +46,13 @@ int decimals_of(const Expression& formula, int of_self, const std::function<int(
     case abs:
     case min:
     case max: break;
-    default: return 0;
+    default: return 0;  // The other operations give truth values or whole numbers.
   }
-  int most = 0;
-  for (std::size_t index = 0; index < formula.operands.size(); ++index) most = std::max(most, of_operand(index));
-  return most;
+  // The result needs as many places as the finest operand.
+  int most_decimals = 0;
+  for (std::size_t index = 0; index < formula.operands.size(); ++index)
+    most_decimals = std::max(most_decimals, of_operand(index));
+  return most_decimals;
 }
 
 }  // namespace modmux

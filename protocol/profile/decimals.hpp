@@ -1,15 +1,20 @@
 #pragma once
 
+#include <cstddef>
+#include <functional>
+
 #include "protocol/profile/expression.hpp"
 
-// How many decimal places a value needs, so that rounding it loses nothing that the device has said.
+// Works out how many decimal places a value needs, so that rounding it loses none of the device's resolution.
 namespace modmux {
 
 inline constexpr int max_decimals = 9;
-// For floats, and for quotients that need not end.
+// The places given to floats, and to quotients and powers whose decimals may never end.
 inline constexpr int usual_decimals = 3;
 
+// Returns the places needed to write `number` exactly, up to `max_decimals`: 2 for 0.25.
 int decimals_of(double number);
+// Returns the places that the formula's result needs, given those of `self` and of each point that it names.
 int decimals_of(const Expression& formula, int of_self, const std::function<int(std::size_t point)>& of_point);
 
 }  // namespace modmux

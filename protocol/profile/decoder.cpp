@@ -1,21 +1,25 @@
 #include "protocol/profile/decoder.hpp"
 
+#include <algorithm>
+#include <cassert>
 #include <cmath>
+#include <tuple>
 
 #include "protocol/profile/decimals.hpp"
 
 namespace modmux {
 namespace {
 
-constexpr double largest_exponent = 10;
+constexpr double largest_exponent = 10;  // SunSpec's scale factors run from -10 to 10.
 
 double rounded(double value, int decimals) {
   const double factor = std::pow(10.0, decimals);
-  // Adding zero turns -0 into 0.
+  // Adding zero turns -0 into 0. From 1e15 up, a double has no decimal places worth rounding.
   return std::abs(value) < 1e15 ? std::round(value * factor) / factor + 0.0 : value;
 }
 
-// One value's evaluation. It settles on one sample for each need first, so that no value mixes two reads.
+// The evaluation of one point or expression, used once. It first picks the newest sample for each range that is needed,
+// so that the registers of one range never come from two different reads.
 class Evaluation {
  public:
   Evaluation(const Profile& profile, std::span<const Sample> samples, const LastTotals* last_totals,
@@ -31,27 +35,30 @@ class Evaluation {
     }
   }
 
-  Scalar of(const Expression& expression, const Scalar& self = {}) {
-    return expression.evaluate([this](std::size_t input) { return of_input(input); }, self);
+  Scalar evaluate(const Expression& expression, const Scalar& self = {}) {
+    return expression.evaluate([this](std::size_t input) { return input_value(input); }, self);
   }
 
-  Decoded of(std::size_t index) {
-    Decoded decoded = of(profile_.points[index]);
+  // Decodes a point. A counter that has fallen yields its last total instead. The caller sets the quality and the time.
+  Decoded decode_guarding_counter(std::size_t index) {
+    Decoded decoded = decode(profile_.points[index]);
     if (last_totals_ == nullptr || profile_.points[index].counter == Counter::none) return decoded;
     const auto last = last_totals_->find(index);
     if (last == last_totals_->end() || last->second.value <= 0) return decoded;
     const auto* number = std::get_if<double>(&decoded.value);
-    // A reading older than the last total may rightly be lower.
+    // A reading older than the last total may rightly be lower, though not zero.
     const Sample* sample = sample_for_age(profile_.points[index]);
     const bool is_older = sample != nullptr && sample->reading->asked < last->second.asked;
     const bool has_fallen = number != nullptr && *number < last->second.value && (!is_older || *number <= 0);
     has_counter_dropout = has_counter_dropout || has_fallen || number == nullptr;
     if (!has_fallen) return decoded;
-    held_since = std::min(held_since, last->second.asked);
+    held_total_time = std::min(held_total_time, last->second.asked);
     return {.value = last->second.value, .decimals = decoded.decimals};
   }
 
-  // The sample that dates `point`. An hour-old rated power must not date a value measured just now.
+  // Returns the sample that gives `point` its age and staleness, or null if there is none. For a computed point it
+  // prefers samples that were used, then those of live blocks, then stale ones, then the oldest. Thus an hour-old rated
+  // power does not make a fresh measurement look old.
   const Sample* sample_for_age(const Point& point) {
     if (point.layout) {
       const Source* own = source_of(point.layout->span);
@@ -64,19 +71,21 @@ class Evaluation {
     return sources_.empty() ? nullptr : std::ranges::min(sources_, {}, rank).sample;
   }
 
-  Time held_since = never;  // of a last total that stands in for a counter
-  bool has_counter_dropout = false;
+  // The time of the oldest last total that stood in for a fallen counter, or `never` if none did.
+  Time held_total_time = never;
+  bool has_counter_dropout = false;  // Whether a counter that was above zero has fallen or has no value.
 
  private:
+  // The sample chosen for one needed range.
   struct Source {
     Range need;
     const Sample* sample;
-    bool used = false;
+    bool used = false;  // Whether a value was decoded from it.
   };
 
-  Decoded of(const Point& point) {
+  Decoded decode(const Point& point) {
     Decoded decoded{.decimals = point.decimals};
-    if (point.write_only || (point.when && !is_true(of(*point.when)))) return decoded;
+    if (point.write_only || (point.when && !is_true(evaluate(*point.when)))) return decoded;
     Scalar value;
     if (point.layout) {
       Source* source = source_of(point.layout->span);
@@ -86,7 +95,7 @@ class Evaluation {
       value = point.layout->decode(*source->sample->reading, *exponent);
       decoded.decimals = std::clamp(point.decimals - *exponent, 0, max_decimals);
     }
-    if (point.formula) value = of(*point.formula, value);
+    if (point.formula) value = evaluate(*point.formula, value);
     const auto* number = std::get_if<double>(&value);
     if (number == nullptr) {
       decoded.value = std::move(value);
@@ -98,17 +107,18 @@ class Evaluation {
     return decoded;
   }
 
+  // Returns the power of ten that scales the point, or nothing if the device gives no valid one.
   std::optional<int> exponent_of(const Point& point) {
     if (!point.exponent) return 0;
-    const Scalar value = of(*point.exponent);
+    const Scalar value = evaluate(*point.exponent);
     const auto* number = std::get_if<double>(&value);
-    const bool is_sound = number != nullptr && std::abs(*number) <= largest_exponent && *number == std::round(*number);
-    return is_sound ? std::optional(static_cast<int>(*number)) : std::nullopt;
+    const bool is_valid = number != nullptr && std::abs(*number) <= largest_exponent && *number == std::round(*number);
+    return is_valid ? std::optional(static_cast<int>(*number)) : std::nullopt;
   }
 
-  Scalar of_input(std::size_t index) {
+  Scalar input_value(std::size_t index) {
     if (const auto known = inputs_.find(index); known != inputs_.end()) return known->second;
-    return inputs_.emplace(index, of(index).value).first->second;
+    return inputs_.emplace(index, decode_guarding_counter(index).value).first->second;
   }
 
   Source* source_of(Range span) {
@@ -119,7 +129,7 @@ class Evaluation {
   const Profile& profile_;
   const LastTotals* last_totals_;
   std::vector<Source> sources_;
-  std::map<std::size_t, Scalar> inputs_;
+  std::map<std::size_t, Scalar> inputs_;  // The values of the points already decoded, by index.
 };
 
 }  // namespace
@@ -137,32 +147,33 @@ Decoder::Decoder(const Profile& profile, std::span<const Sample> samples, const 
 }
 
 Decoded Decoder::point(std::size_t index) const {
+  assert(index < profile_.points.size());
   const Point& point = profile_.points[index];
   if (!requirement_met_) return {.decimals = point.decimals};
   Evaluation evaluation(profile_, samples_, last_totals_, point.needs);
-  Decoded decoded = evaluation.of(index);
+  Decoded decoded = evaluation.decode_guarding_counter(index);
   const Sample* sample = evaluation.sample_for_age(point);
   // A formula may fall back on a constant, but that says nothing about a device that was never read.
   if (sample == nullptr && !point.needs.empty()) return {.decimals = point.decimals};
-  const bool is_stale = sample != nullptr && (sample->stale || evaluation.held_since != never);
+  const bool is_stale = sample != nullptr && (sample->stale || evaluation.held_total_time != never);
   decoded.quality = !has_value(decoded.value) ? Quality::unavailable : is_stale ? Quality::stale : Quality::good;
-  if (sample != nullptr) decoded.asked = std::min(sample->reading->asked, evaluation.held_since);
+  if (sample != nullptr) decoded.asked = std::min(sample->reading->asked, evaluation.held_total_time);
   return decoded;
 }
 
 Scalar Decoder::evaluate(const Expression& expression) const {
   std::vector<Range> needs;
   profile_.add_needs(expression, needs);
-  return Evaluation(profile_, samples_, last_totals_, needs).of(expression);
+  return Evaluation(profile_, samples_, last_totals_, needs).evaluate(expression);
 }
 
 bool Decoder::has_counter_dropout(const Expression& expression) const {
   std::vector<Range> needs;
   profile_.add_needs(expression, needs);
   Evaluation evaluation(profile_, samples_, last_totals_, needs);
-  const bool has_no_value = !is_true(evaluation.of(expression));
+  const bool has_no_value = !is_true(evaluation.evaluate(expression));
   // A missing counter does not matter if first() found another value.
-  return evaluation.held_since != never || (evaluation.has_counter_dropout && has_no_value);
+  return evaluation.held_total_time != never || (evaluation.has_counter_dropout && has_no_value);
 }
 
 }  // namespace modmux

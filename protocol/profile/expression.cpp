@@ -11,52 +11,60 @@ namespace {
 
 using Kind = Expression::Kind;
 
-Scalar truth(bool holds) { return holds ? 1.0 : 0.0; }
+// Joined text is cut to this many bytes, so that a chain of formulas cannot make it grow without bound.
+constexpr std::size_t max_joined_text = 256;
+
+Scalar from_bool(bool condition) { return condition ? 1.0 : 0.0; }
 bool is_false(const Scalar& scalar) { return has_value(scalar) && !is_true(scalar); }
 
-// 0.29 * 100 is just below 29 in binary.
-double without_noise(double number) { return std::abs(number) < 1e6 ? std::round(number * 1e9) / 1e9 + 0.0 : number; }
+// Rounds to nine decimal places. In binary, 0.29 * 100 is just below 29, which floor() would turn into 28. Adding zero
+// turns -0 into 0.
+double without_rounding_error(double number) {
+  return std::abs(number) < 1e6 ? std::round(number * 1e9) / 1e9 + 0.0 : number;
+}
 
 std::string text_of(const Scalar& scalar) {
   const auto* number = std::get_if<double>(&scalar);
-  return number != nullptr ? fmt::format("{:.15g}", without_noise(*number)) : std::get<std::string>(scalar);
+  return number != nullptr ? fmt::format("{:.15g}", without_rounding_error(*number)) : std::get<std::string>(scalar);
 }
 
-Scalar of_numbers(Kind kind, double a, double b) {
+Scalar apply_to_numbers(Kind kind, double a, double b) {
   switch (kind) {
-    case Kind::negate: return 0 - a;
+    case Kind::negate: return 0 - a;  // Unlike -a, this never gives -0.
     case Kind::abs: return std::abs(a);
     case Kind::add: return a + b;
     case Kind::subtract: return a - b;
     case Kind::multiply: return a * b;
     case Kind::divide: return b == 0 ? Scalar{} : a / b;
-    case Kind::remainder: return b == 0 ? Scalar{} : without_noise(a - b * std::floor(without_noise(a / b)));
-    case Kind::floor: return std::floor(without_noise(a));
-    case Kind::round: return std::round(without_noise(a));
+    case Kind::remainder:
+      return b == 0 ? Scalar{} : without_rounding_error(a - b * std::floor(without_rounding_error(a / b)));
+    case Kind::floor: return std::floor(without_rounding_error(a));
+    case Kind::round: return std::round(without_rounding_error(a));
     case Kind::pow: return std::pow(a, b);
-    case Kind::less: return truth(a < b);
-    case Kind::at_most: return truth(a <= b);
-    case Kind::greater: return truth(a > b);
-    case Kind::at_least: return truth(a >= b);
+    case Kind::less: return from_bool(a < b);
+    case Kind::at_most: return from_bool(a <= b);
+    case Kind::greater: return from_bool(a > b);
+    case Kind::at_least: return from_bool(a >= b);
     case Kind::min: return std::min(a, b);
     case Kind::max: return std::max(a, b);
-    case Kind::bit: return truth(std::fmod(std::floor(a / std::exp2(b)), 2) != 0);
+    case Kind::bit: return from_bool(std::fmod(std::floor(a / std::exp2(b)), 2) != 0);
     default: return {};
   }
 }
 
-// Operations that have no value unless their operands have. With one operand, `b` repeats `a`.
-Scalar of_values(Kind kind, const Scalar& a, const Scalar& b) {
+// Applies an operation that has no value unless both operands have one. For a unary operation, `b` repeats `a`.
+Scalar apply_to_values(Kind kind, const Scalar& a, const Scalar& b) {
   if (!has_value(a) || !has_value(b)) return {};
-  if (kind == Kind::equal || kind == Kind::unequal) return truth((a == b) == (kind == Kind::equal));
-  if (kind == Kind::logical_not) return truth(!is_true(a));
+  if (kind == Kind::equal || kind == Kind::unequal) return from_bool((a == b) == (kind == Kind::equal));
+  if (kind == Kind::logical_not) return from_bool(!is_true(a));
   const bool has_text = std::holds_alternative<std::string>(a) || std::holds_alternative<std::string>(b);
-  if (kind == Kind::add && has_text) return (text_of(a) + text_of(b)).substr(0, 256);
+  if (kind == Kind::add && has_text) return (text_of(a) + text_of(b)).substr(0, max_joined_text);
   if (a.index() != b.index()) return {};
   if (const auto* text = std::get_if<std::string>(&a)) {
-    return kind == Kind::matches ? truth(fnmatch(std::get<std::string>(b).c_str(), text->c_str(), 0) == 0) : Scalar{};
+    return kind == Kind::matches ? from_bool(fnmatch(std::get<std::string>(b).c_str(), text->c_str(), 0) == 0)
+                                 : Scalar{};
   }
-  const Scalar result = of_numbers(kind, std::get<double>(a), std::get<double>(b));
+  const Scalar result = apply_to_numbers(kind, std::get<double>(a), std::get<double>(b));
   return has_value(result) && std::isfinite(std::get<double>(result)) ? result : Scalar{};
 }
 
@@ -70,9 +78,9 @@ struct Evaluator {
       case Kind::constant: return node.constant;
       case Kind::point: return value_of(node.point);
       case Kind::self: return self;
-      case Kind::has: return truth(has_value(operand(0)));
-      case Kind::logical_and: return decided_by(is_false, node);
-      case Kind::logical_or: return decided_by(is_true, node);
+      case Kind::has: return from_bool(has_value(operand(0)));
+      case Kind::logical_and: return short_circuit(is_false, node);
+      case Kind::logical_or: return short_circuit(is_true, node);
       case Kind::first: return first(node);
       case Kind::sum: return sum(node);
       case Kind::choose: {
@@ -81,17 +89,18 @@ struct Evaluator {
       }
       default: {
         const Scalar a = operand(0);
-        return of_values(node.kind, a, node.operands.size() > 1 ? operand(1) : a);
+        return apply_to_values(node.kind, a, node.operands.size() > 1 ? operand(1) : a);
       }
     }
   }
 
-  // Three-valued logic: one decisive operand settles it even if the other has no value.
-  Scalar decided_by(bool (*decisive)(const Scalar&), const Expression& node) const {
+  // Evaluates `and` or `or` in three-valued logic: one decisive operand settles the result even if the other has no
+  // value.
+  Scalar short_circuit(bool (*decisive)(const Scalar&), const Expression& node) const {
     const Scalar a = (*this)(node.operands[0]);
-    if (decisive(a)) return truth(is_true(a));
+    if (decisive(a)) return from_bool(is_true(a));
     const Scalar b = (*this)(node.operands[1]);
-    return decisive(b) || (has_value(a) && has_value(b)) ? truth(is_true(b)) : Scalar{};
+    return decisive(b) || (has_value(a) && has_value(b)) ? from_bool(is_true(b)) : Scalar{};
   }
 
   Scalar first(const Expression& node) const {
@@ -106,7 +115,7 @@ struct Evaluator {
     for (const Expression& operand : node.operands) {
       const Scalar value = (*this)(operand);
       if (std::holds_alternative<std::string>(value)) return {};
-      if (has_value(value)) total = of_values(Kind::add, has_value(total) ? total : 0.0, value);
+      if (has_value(value)) total = apply_to_values(Kind::add, has_value(total) ? total : 0.0, value);
     }
     return total;
   }

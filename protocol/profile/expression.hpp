@@ -9,13 +9,15 @@
 
 namespace modmux {
 
-// No value, a number, or text.
+// The value of a point or an expression: no value, a number, or text. Booleans are the numbers 1 and 0.
 using Scalar = std::variant<std::monostate, double, std::string>;
 
 inline bool has_value(const Scalar& scalar) { return scalar.index() != 0; }
+// Whether it is a number other than 0, or text that is not empty.
 bool is_true(const Scalar& scalar);
 
-// A formula over a profile's points, as docs/profiles.md describes.
+// A node in the syntax tree of a formula over a profile's points; docs/profiles.md describes the language.
+// parse_expression() builds the tree. A default `Expression` is the constant `none`.
 struct Expression {
   // clang-format off
   enum class Kind {
@@ -23,17 +25,18 @@ struct Expression {
     negate, add, subtract, multiply, divide, remainder,
     equal, unequal, less, at_most, greater, at_least,
     logical_and, logical_or, logical_not,
-    choose, has, first, sum, abs, min, max, bit, matches, floor, round, pow,
+    choose, has, first, sum, abs, min, max, bit, matches, floor, round, pow,  // `choose` is if().
   };
   // clang-format on
 
   Kind kind = Kind::constant;
-  Scalar constant;
-  std::size_t point = 0;
+  Scalar constant;        // The value, for `Kind::constant`.
+  std::size_t point = 0;  // The index into the profile's points, for `Kind::point`.
   std::vector<Expression> operands;
 
-  // The index of each point that it names.
+  // Returns the index of each point that the formula names, once for each mention.
   std::vector<std::size_t> points() const;
+  // `value_of` supplies the value of a point by its index, and `self` is the value of the keyword `self`.
   Scalar evaluate(const std::function<Scalar(std::size_t point)>& value_of, const Scalar& self) const;
 };
 

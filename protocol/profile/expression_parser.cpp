@@ -23,18 +23,18 @@ struct Operator {
   int precedence;
 };
 
-constexpr int comparison = 3;
-constexpr int tightest = 6;
-// A token stands before any that it begins with.
+constexpr int comparison_precedence = 3;
+constexpr int unary_minus_precedence = 6;
+// A higher precedence binds tighter. The first match is taken, so "<=" must come before "<".
 constexpr std::array<Operator, 13> operators{{
     {"or", Kind::logical_or, 1},
     {"and", Kind::logical_and, 2},
-    {"==", Kind::equal, comparison},
-    {"!=", Kind::unequal, comparison},
-    {"<=", Kind::at_most, comparison},
-    {">=", Kind::at_least, comparison},
-    {"<", Kind::less, comparison},
-    {">", Kind::greater, comparison},
+    {"==", Kind::equal, comparison_precedence},
+    {"!=", Kind::unequal, comparison_precedence},
+    {"<=", Kind::at_most, comparison_precedence},
+    {">=", Kind::at_least, comparison_precedence},
+    {"<", Kind::less, comparison_precedence},
+    {">", Kind::greater, comparison_precedence},
     {"+", Kind::add, 4},
     {"-", Kind::subtract, 4},
     {"*", Kind::multiply, 5},
@@ -45,7 +45,7 @@ constexpr std::array<Operator, 13> operators{{
 struct Function {
   std::string_view name;
   Kind kind;
-  std::size_t operands;  // 0 for any number
+  std::size_t operands;  // The number of operands, or 0 for any number.
 };
 
 constexpr std::array<Function, 12> functions{{
@@ -65,78 +65,81 @@ constexpr std::array<Function, 12> functions{{
 
 bool is_name_character(char c) { return std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '_'; }
 
-Expression applied(Kind kind, Expression operand) {
+Expression node_with_operand(Kind kind, Expression operand) {
   Expression node{.kind = kind};
   node.operands.push_back(std::move(operand));
   return node;
 }
 
+// Parses one expression by precedence climbing. It is used once, and throws ExpressionError at the first mistake.
 class Parser {
  public:
   Parser(std::string_view text, const PointResolver& resolve) : text_(text), resolve_(resolve) {}
 
-  Expression whole() {
+  Expression parse_all() {
     if (text_.size() > max_length) fail(fmt::format("longer than {} characters", max_length));
-    Expression result = binary(0);
+    Expression result = parse_binary(0);
     if (!rest().empty()) fail("expected an operator");
     return result;
   }
 
  private:
-  Expression binary(int least_precedence) {
+  // Parses an operand, and all following operators that have at least this precedence.
+  Expression parse_binary(int min_precedence) {
     if (++depth_ > max_depth) fail(fmt::format("nested more than {} deep", max_depth));
-    Expression left = operand();
-    while (const Operator* next = take_operator(least_precedence)) {
-      left = applied(next->kind, std::move(left));
-      left.operands.push_back(binary(next->precedence + 1));
+    Expression left = parse_operand();
+    while (const Operator* next = take_operator(min_precedence)) {
+      left = node_with_operand(next->kind, std::move(left));
+      left.operands.push_back(parse_binary(next->precedence + 1));
     }
     --depth_;
     return left;
   }
 
-  const Operator* take_operator(int least_precedence) {
+  const Operator* take_operator(int min_precedence) {
     for (const Operator& candidate : operators) {
-      if (candidate.precedence >= least_precedence && take(candidate.token)) return &candidate;
+      if (candidate.precedence >= min_precedence && take(candidate.token)) return &candidate;
     }
     return nullptr;
   }
 
-  Expression operand() {
-    if (take("not")) return applied(Kind::logical_not, binary(comparison));
-    if (take("-")) return applied(Kind::negate, binary(tightest));
+  Expression parse_operand() {
+    if (take("not")) return node_with_operand(Kind::logical_not, parse_binary(comparison_precedence));
+    if (take("-")) return node_with_operand(Kind::negate, parse_binary(unary_minus_precedence));
     if (take("none")) return {};
     if (take("self")) return {.kind = Kind::self};
-    if (take("'")) return quoted();
+    if (take("'")) return parse_quoted();
     if (take("(")) {
-      Expression inner = binary(0);
+      Expression inner = parse_binary(0);
       expect(")");
       return inner;
     }
     if (rest().empty() || !is_name_character(rest()[0])) fail("expected a value");
-    return std::isdigit(static_cast<unsigned char>(rest()[0])) != 0 ? number() : named();
+    return std::isdigit(static_cast<unsigned char>(rest()[0])) != 0 ? parse_number() : parse_point_or_call();
   }
 
-  Expression quoted() {
-    const std::size_t end = text_.find('\'', at_);
+  // The opening quote has already been consumed.
+  Expression parse_quoted() {
+    const std::size_t end = text_.find('\'', position_);
     if (end == std::string_view::npos) fail("the quote is not closed");
-    std::string text(text_.substr(at_, end - at_));
-    at_ = end + 1;
+    std::string text(text_.substr(position_, end - position_));
+    position_ = end + 1;
     return {.constant = std::move(text)};
   }
 
-  Expression number() {
+  Expression parse_number() {
     const std::string digits(rest());
     char* end = nullptr;
     const double value = std::strtod(digits.c_str(), &end);
     if (!std::isfinite(value)) fail("the number is too large");
-    at_ += static_cast<std::size_t>(end - digits.c_str());
+    position_ += static_cast<std::size_t>(end - digits.c_str());
     return {.constant = value};
   }
 
-  Expression named() {
+  Expression parse_point_or_call() {
     const std::string_view ahead = rest();
     const std::string_view name(ahead.begin(), std::ranges::find_if_not(ahead, is_name_character));
-    at_ += name.size();
+    position_ += name.size();
     if (!take("(")) return {.kind = Kind::point, .point = resolve_(name)};
     const auto* function = std::ranges::find(functions, name, &Function::name);
     if (function == functions.end()) {
@@ -144,8 +147,8 @@ class Parser {
       std::ranges::transform(functions, std::back_inserter(names), &Function::name);
       fail(fmt::format("there is no function {}()", name), fmt::format("; use one of: {}", fmt::join(names, ", ")));
     }
-    Expression call = applied(function->kind, binary(0));
-    while (take(",")) call.operands.push_back(binary(0));
+    Expression call = node_with_operand(function->kind, parse_binary(0));
+    while (take(",")) call.operands.push_back(parse_binary(0));
     expect(")");
     if (function->operands != 0 && function->operands != call.operands.size()) {
       fail(fmt::format("{}() takes {} values", name, function->operands));
@@ -153,18 +156,20 @@ class Parser {
     return call;
   }
 
+  // Skips white space, and returns the text that remains.
   std::string_view rest() {
-    at_ = std::min(text_.find_first_not_of(" \t\r\n", at_), text_.size());
-    return text_.substr(at_);
+    position_ = std::min(text_.find_first_not_of(" \t\r\n", position_), text_.size());
+    return text_.substr(position_);
   }
 
+  // Consumes `token` if it comes next, and returns whether it did. A keyword does not match the start of a longer name.
   bool take(std::string_view token) {
     const std::string_view ahead = rest();
     if (!ahead.starts_with(token)) return false;
     if (is_name_character(token[0]) && ahead.size() > token.size() && is_name_character(ahead[token.size()])) {
       return false;
     }
-    at_ += token.size();
+    position_ += token.size();
     return true;
   }
 
@@ -172,20 +177,20 @@ class Parser {
     if (!take(token)) fail(fmt::format("expected '{}'", token));
   }
 
-  [[noreturn]] void fail(const std::string& why, const std::string& advice = "") const {
-    throw ExpressionError(fmt::format("{} at character {}{}", why, at_ + 1, advice));
+  [[noreturn]] void fail(const std::string& reason, const std::string& advice = "") const {
+    throw ExpressionError(fmt::format("{} at character {}{}", reason, position_ + 1, advice));
   }
 
   std::string_view text_;
   const PointResolver& resolve_;
-  std::size_t at_ = 0;
+  std::size_t position_ = 0;
   int depth_ = 0;
 };
 
 }  // namespace
 
 Expression parse_expression(std::string_view text, const PointResolver& resolve) {
-  return Parser(text, resolve).whole();
+  return Parser(text, resolve).parse_all();
 }
 
 }  // namespace modmux

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <cassert>
 #include <cmath>
 #include <limits>
 
@@ -23,6 +24,7 @@ std::uint16_t in_byte_order(const Layout& layout, std::uint16_t word) {
   return layout.swaps_bytes ? std::rotl(word, 8) : word;
 }
 
+// Drops NULs and outer spaces. A string of nothing but 0xFF has no value.
 Scalar decode_string(const Words& words) {
   if (std::ranges::all_of(words, [](std::uint16_t word) { return word == 0xFFFF; })) return {};
   std::string text;
@@ -36,6 +38,7 @@ Scalar decode_string(const Words& words) {
   return printable(text);
 }
 
+// Encodes a string, clock or time of day. Anything but text becomes registers of 0xFFFF, which decode to no value.
 Words encode_text(const Layout& layout, const Scalar& value) {
   Words words(layout.span.count, 0xFFFF);
   const auto* text = std::get_if<std::string>(&value);
@@ -47,18 +50,21 @@ Words encode_text(const Layout& layout, const Scalar& value) {
   return words;
 }
 
-std::uint64_t raw_in(const Layout& layout, const Reading& reading) {
+// Joins a number's registers into one unsigned integer.
+std::uint64_t read_raw(const Layout& layout, const Reading& reading) {
   std::uint64_t raw = 0;
   for (const unsigned address : layout.words) raw = raw << 16U | in_byte_order(layout, reading.at(address));
   return raw;
 }
 
-std::optional<double> number_of(const Layout& layout, std::uint64_t raw) {
+// Returns the number before scaling, or nothing if the raw bits stand for no value.
+std::optional<double> number_from_raw(const Layout& layout, std::uint64_t raw) {
   if (layout.type == PointType::f32) return std::bit_cast<float>(static_cast<std::uint32_t>(raw));
   if (layout.type == PointType::f64) return std::bit_cast<double>(raw);
   if (layout.type == PointType::bcd16 || layout.type == PointType::bcd32)
     return from_bcd(static_cast<std::uint32_t>(raw));
-  // A profile cannot list these as `none`, since its numbers have 53 bits.
+  // The lowest s64 and the highest u64 always mean "no value". A profile could not list them under `none`, since its
+  // numbers have only 53 bits.
   if (layout.bit_count == 0 && raw == (layout.type == PointType::s64 ? top_bit : mask_of(64))) return std::nullopt;
   const unsigned bits = layout.bit_count != 0 ? layout.bit_count : 16 * registers_in(layout.type);
   const std::uint64_t field = raw >> layout.lowest_bit & mask_of(bits);
@@ -67,7 +73,8 @@ std::optional<double> number_of(const Layout& layout, std::uint64_t raw) {
                      : static_cast<double>(field);
 }
 
-std::uint64_t raw_of(const Layout& layout, const Scalar& value) {
+// Undoes the offset and the scale. Text is a Unix time. No value becomes the first sentinel, or else NaN or 0.
+std::uint64_t raw_from_value(const Layout& layout, const Scalar& value) {
   if (const auto* text = std::get_if<std::string>(&value)) return unix_time_of(*text);
   if (!has_value(value) && !layout.sentinels.empty()) return layout.sentinels.front();
   if (!has_value(value) && !is_float(layout.type)) return 0;
@@ -83,20 +90,22 @@ std::uint64_t raw_of(const Layout& layout, const Scalar& value) {
 }  // namespace
 
 Scalar Layout::decode(const Reading& reading, int exponent) const {
+  assert(reading.range.contains(span));
   if (words.empty()) {
     Words all;
     for (const std::uint16_t word : reading.slice(span)) all.push_back(in_byte_order(*this, word));
     return type == PointType::string ? decode_string(all) : pattern.decode(all);
   }
-  const std::uint64_t raw = raw_in(*this, reading);
+  const std::uint64_t raw = read_raw(*this, reading);
   if (std::ranges::count(sentinels, raw) != 0) return {};
   if (type == PointType::unix_time) return decode_unix_time(static_cast<std::uint32_t>(raw));
-  const auto number = number_of(*this, raw);
+  const auto number = number_from_raw(*this, raw);
   if (!number || !std::isfinite(*number)) return {};
   return *number * (exponent == 0 ? scale : scale * std::pow(10.0, exponent)) + offset;
 }
 
 void Layout::encode(const Scalar& value, Reading& reading) const {
+  assert(reading.range.contains(span));
   const auto put = [&](unsigned at, std::uint64_t word) {
     reading.values[at - reading.range.start] = in_byte_order(*this, static_cast<std::uint16_t>(word));
   };
@@ -106,7 +115,7 @@ void Layout::encode(const Scalar& value, Reading& reading) const {
     return;
   }
   const std::uint64_t mask = bit_count == 0 ? mask_of(64) : mask_of(bit_count) << lowest_bit;
-  std::uint64_t raw = (raw_in(*this, reading) & ~mask) | (raw_of(*this, value) << lowest_bit & mask);
+  std::uint64_t raw = (read_raw(*this, reading) & ~mask) | (raw_from_value(*this, value) << lowest_bit & mask);
   for (auto at = words.rbegin(); at != words.rend(); ++at, raw >>= 16U) put(*at, raw);
 }
 

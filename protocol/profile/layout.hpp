@@ -1,6 +1,9 @@
 #pragma once
 
 #include <array>
+#include <cstdint>
+#include <string_view>
+#include <vector>
 
 #include "protocol/modbus/reading.hpp"
 #include "protocol/profile/expression.hpp"
@@ -8,6 +11,7 @@
 
 namespace modmux {
 
+// How a point is encoded in its registers; see docs/profiles.md. is_number() relies on the numbers coming first.
 enum class PointType {
   u16,
   s16,
@@ -26,7 +30,7 @@ enum class PointType {
   bit
 };
 
-// As profiles spell them, in the order above.
+// The types' names in profile files, in the order of `PointType`.
 inline constexpr auto point_type_names =
     std::to_array<std::string_view>({"u16", "s16", "u32", "s32", "f32", "u64", "s64", "f64", "bcd16", "bcd32", "string",
                                      "clock", "unix", "time", "bit"});
@@ -38,31 +42,34 @@ constexpr bool is_signed(PointType type) {
   return type == PointType::s16 || type == PointType::s32 || type == PointType::s64;
 }
 
-// For the types whose size is their own, which are all but strings, clocks and times.
+// Returns the number of registers of a type with a fixed size, which is any but `string`, `clock` and `time_of_day`.
 constexpr unsigned registers_in(PointType type) {
   using enum PointType;
   if (type == u64 || type == s64 || type == f64) return 4;
   return type == u32 || type == s32 || type == f32 || type == bcd32 || type == unix_time ? 2 : 1;
 }
 
-// Where a value lies and how its bits are to be read.
+// Where a point's value lies in the device's registers, and how to convert between the registers and the value.
 struct Layout {
-  Range span;  // from its first register to its last, with whatever lies between halves that are apart
+  // The range from the value's first register to its last, including any registers between words that are not adjacent.
+  Range span;
   PointType type = PointType::u16;
-  unsigned address = 0;         // the one that users know it by
-  std::vector<unsigned> words;  // the addresses of a number's registers, the most significant first
-  bool swaps_bytes = false;
-  unsigned lowest_bit = 0;
-  unsigned bit_count = 0;  // 0 for the whole value
+  unsigned address = 0;  // The address that is shown to users: the profile's `at`.
+  // The addresses of a number's registers, the most significant first. It is empty for a string, clock or time of day.
+  std::vector<unsigned> words;
+  bool swaps_bytes = false;  // Whether each register has its low byte first.
+  unsigned lowest_bit = 0;   // Where a bit field begins.
+  unsigned bit_count = 0;    // The width of a bit field, or 0 for the whole value.
   double scale = 1;
   double offset = 0;
-  std::vector<std::uint32_t> sentinels;
-  TimePattern pattern;
+  std::vector<std::uint32_t> sentinels;  // Raw values that mean "no value".
+  TimePattern pattern;                   // Only a clock or a time of day has one.
 
+  // Whether other registers lie between the high and the low word.
   bool halves_lie_apart() const { return !words.empty() && span.count > words.size(); }
-  // `reading` must contain the span. The exponent applies before the offset.
+  // Returns the value in `reading`, which must contain the span. A number is raw * scale * 10^exponent + offset.
   Scalar decode(const Reading& reading, int exponent = 0) const;
-  // The inverse. Bits outside a bit field are kept.
+  // Stores `value` in `reading`, which must contain the span. Bits outside a bit field are kept.
   void encode(const Scalar& value, Reading& reading) const;
 };
 

@@ -3,11 +3,14 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include <algorithm>
+#include <cassert>
 #include <cmath>
 
 namespace modmux {
 namespace {
 
+// The clamp keeps the conversion to an integer from overflowing.
 std::int64_t code_of(double value) { return std::llround(std::clamp(value, -1e15, 1e15)); }
 
 }  // namespace
@@ -20,6 +23,7 @@ std::vector<std::size_t> Point::inputs() const {
 }
 
 std::string Point::text_for(double value) const {
+  assert(enumeration != nullptr);
   const auto found = enumeration->find(code_of(value));
   return found != enumeration->end() ? found->second : fmt::format("Unknown ({})", code_of(value));
 }
@@ -27,6 +31,7 @@ std::string Point::text_for(double value) const {
 bool Point::has_text_for(double value) const { return enumeration && enumeration->contains(code_of(value)); }
 
 std::vector<std::string> Point::active_flags(double value) const {
+  assert(flags != nullptr);
   const auto word = static_cast<std::uint32_t>(code_of(value));
   std::vector<std::string> active;
   for (unsigned bit = 0; bit < 32; ++bit) {
@@ -46,19 +51,21 @@ std::vector<std::string> Point::active_alarms(double value) const {
   if (!flags)
     return value == 0 ? std::vector<std::string>{} : std::vector{boolean ? label : label + ": " + display(value)};
   std::vector<std::string> alarms = active_flags(value);
+  // An unnamed bit says nothing by itself, so it gets the point's label.
   for (std::string& name : alarms) {
     if (name.starts_with("Bit ")) name = fmt::format("{}: {}", label, name);
   }
   return alarms;
 }
 
-std::string Point::display(const Scalar& value, std::optional<int> its_decimals) const {
+std::string Point::display(const Scalar& value, std::optional<int> decimal_places) const {
   if (const auto* text = std::get_if<std::string>(&value)) return *text;
   if (!has_value(value)) return "-";
   const double number = std::get<double>(value);
   if (boolean) return number != 0 ? "yes" : "no";
   if (enumeration) return text_for(number);
-  if (!flags) return fmt::format("{:.{}f}{}{}", number, its_decimals.value_or(decimals), unit.empty() ? "" : " ", unit);
+  if (!flags)
+    return fmt::format("{:.{}f}{}{}", number, decimal_places.value_or(decimals), unit.empty() ? "" : " ", unit);
   const std::vector<std::string> active = active_flags(number);
   return active.empty() ? "none" : fmt::format("{}", fmt::join(active, ", "));
 }

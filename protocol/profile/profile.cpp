@@ -1,72 +1,83 @@
 #include "protocol/profile/profile.hpp"
 
+#include <algorithm>
+#include <cassert>
+
 namespace modmux {
 namespace {
 
-bool is_read(const Point& point) { return point.layout && !point.write_only; }
+bool is_readable(const Point& point) { return point.layout && !point.write_only; }
 
+// Returns the ranges of a block that a read must not cut, in order. Overlapping values are merged if one read can hold
+// them.
 std::vector<Range> value_spans_in(const Profile& profile, const ProfileBlock& block) {
   if (block.zeros_mean_error) return {block.range};
   std::vector<Range> spans;
   for (const Point& point : profile.points) {
-    if (is_read(point) && block.range.contains(point.layout->span)) spans.push_back(point.layout->span);
+    if (is_readable(point) && block.range.contains(point.layout->span)) spans.push_back(point.layout->span);
   }
   std::ranges::sort(spans);
-  std::vector<Range> apart;
+  std::vector<Range> merged;
   for (const Range span : spans) {
-    const bool joins = !apart.empty() && apart.back().overlaps(span);
-    if (joins && hull(apart.back(), span).count <= max_read_count(span.table)) {
-      apart.back() = hull(apart.back(), span);
+    const bool overlaps_last = !merged.empty() && merged.back().overlaps(span);
+    if (overlaps_last && hull(merged.back(), span).count <= max_read_count(span.table)) {
+      merged.back() = hull(merged.back(), span);
     } else {
-      apart.push_back(span);
+      merged.push_back(span);
     }
   }
-  return apart;
+  return merged;
 }
 
+// Adds `range` to `needs`, or widens the need that lies in the same chunk. A range outside every chunk is ignored.
 void add_need(const std::vector<Chunk>& chunks, Range range, std::vector<Range>& needs) {
   const auto chunk = std::ranges::find_if(chunks, [&](const Chunk& each) { return each.range.contains(range); });
   if (chunk == chunks.end()) return;
-  const auto same = std::ranges::find_if(needs, [&](Range need) { return chunk->range.contains(need); });
-  if (same == needs.end()) {
+  const auto in_same_chunk = std::ranges::find_if(needs, [&](Range need) { return chunk->range.contains(need); });
+  if (in_same_chunk == needs.end()) {
     needs.push_back(range);
   } else {
-    *same = hull(*same, range);
+    *in_same_chunk = hull(*in_same_chunk, range);
   }
 }
 
-void plan_point(Profile& profile, std::size_t index, std::vector<bool>& planned) {
+// A point needs its own registers, and those of every point that it depends on.
+void plan_needs_of_point(Profile& profile, std::size_t index, std::vector<bool>& planned) {
   if (planned[index]) return;
   planned[index] = true;
   Point& point = profile.points[index];
-  if (is_read(point)) add_need(profile.chunks, point.layout->span, point.needs);
+  if (is_readable(point)) add_need(profile.chunks, point.layout->span, point.needs);
   for (const std::size_t input : point.inputs()) {
-    plan_point(profile, input, planned);
+    plan_needs_of_point(profile, input, planned);
     for (const Range need : profile.points[input].needs) add_need(profile.chunks, need, point.needs);
   }
 }
 
-bool is_touched(const Layout& layout, Range range) {
+bool has_register_in(const Layout& layout, Range range) {
   if (!layout.halves_lie_apart()) return layout.span.overlaps(range);
   return std::ranges::any_of(layout.words, [&](unsigned word) { return range.contains({layout.span.table, word, 1}); });
 }
 
-unsigned size_of_first_read(Range rest, unsigned most, const Profile* profile) {
-  const unsigned paired = most > 1 ? most - most % 2 : most;
-  if (profile == nullptr || profile->block_containing({rest.table, rest.start + paired - 1, 1}) == nullptr)
-    return paired;
+// Returns how much of `rest`, which is too long for one read, to read first.
+unsigned size_of_first_read(Range rest, unsigned max_count, const Profile* profile) {
+  // Where the values are unknown, an even count is the least likely to cut a 32-bit value.
+  const unsigned even_count = max_count > 1 ? max_count - max_count % 2 : max_count;
+  if (profile == nullptr || profile->block_containing({rest.table, rest.start + even_count - 1, 1}) == nullptr)
+    return even_count;
   const auto values_in = [&](unsigned count) { return profile->whole_values_around({rest.table, rest.start, count}); };
-  for (unsigned count = most; count > 0; --count) {
+  for (unsigned count = max_count; count > 0; --count) {
     if (values_in(count).end() == rest.start + count) return count;
   }
+  // The first value is longer than the limit by itself.
   const ProfileBlock* block = profile->block_containing({rest.table, rest.start, 1});
   const bool must_stay_whole = profile->whole_values || (block != nullptr && block->zeros_mean_error);
-  return must_stay_whole ? std::min(rest.end(), values_in(1).end()) - rest.start : paired;
+  return must_stay_whole ? std::min(rest.end(), values_in(1).end()) - rest.start : even_count;
 }
 
 }  // namespace
 
 void Profile::plan_reads() {
+  assert(chunks.empty() && shown.empty() && counters.empty());
   for (std::size_t block = 0; block < blocks.size(); ++block) {
     for (const Range span : value_spans_in(*this, blocks[block])) {
       const bool same_block = !chunks.empty() && chunks.back().block == block;
@@ -82,7 +93,7 @@ void Profile::plan_reads() {
     if (points[index].counter != Counter::none) counters.push_back(index);
   }
   std::vector<bool> planned(points.size());
-  for (std::size_t index = 0; index < points.size(); ++index) plan_point(*this, index, planned);
+  for (std::size_t index = 0; index < points.size(); ++index) plan_needs_of_point(*this, index, planned);
 }
 
 std::optional<std::size_t> Profile::find_point(std::string_view id) const {
@@ -125,24 +136,26 @@ Range Profile::least_safe_read_of(Range range) const {
 
 Range Profile::whole_values_around(Range range) const {
   Range whole = range;
-  for (Range before; before != whole;) {
-    before = whole;
+  // Widening the range may make it touch further values, so this repeats until nothing changes.
+  for (Range previous; previous != whole;) {
+    previous = whole;
     for (const ProfileBlock& block : blocks) {
       if (block.zeros_mean_error && block.range.overlaps(whole)) whole = hull(whole, block.range);
     }
     for (const Point& point : points) {
-      if (is_read(point) && is_touched(*point.layout, whole)) whole = hull(whole, point.layout->span);
+      if (is_readable(point) && has_register_in(*point.layout, whole)) whole = hull(whole, point.layout->span);
     }
   }
   return whole;
 }
 
 std::vector<Range> split_read(Range range, std::optional<unsigned> limit, const Profile* profile) {
-  const unsigned most = max_read_count(range.table, limit);
+  const unsigned max_count = max_read_count(range.table, limit);
+  assert(max_count > 0);
   std::vector<Range> parts;
   for (Range rest = range; rest.count > 0; rest = range_between(range.table, parts.back().end(), range.end()))
     parts.push_back(
-        {rest.table, rest.start, rest.count <= most ? rest.count : size_of_first_read(rest, most, profile)});
+        {rest.table, rest.start, rest.count <= max_count ? rest.count : size_of_first_read(rest, max_count, profile)});
   return parts;
 }
 

@@ -1,5 +1,11 @@
 #pragma once
 
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
 #include "protocol/modbus/habits.hpp"
 #include "protocol/profile/point.hpp"
 #include "protocol/profile/sunspec_chain.hpp"
@@ -7,72 +13,87 @@
 
 namespace modmux {
 
+// Says how a block is polled and cached: `live` holds measurements, `identity` fixed data such as the serial number,
+// and `settings` registers that can be written.
 enum class BlockKind { live, identity, settings };
 
+// A range that can be read without side effects.
 struct ProfileBlock {
   std::string name;
   Range range;
   BlockKind kind = BlockKind::live;
-  Duration max_age = 1s;
-  bool optional = false;
-  bool zeros_mean_error = false;
+  Duration max_age = 1s;          // How old a cached answer may be.
+  bool optional = false;          // Whether some models lack the block.
+  bool zeros_mean_error = false;  // Whether the device sends a block of zeros in place of an error.
 };
 
 // The part of a block that one request reads.
 struct Chunk {
   Range range;
-  std::size_t block = 0;
+  std::size_t block = 0;  // The index into the profile's blocks.
 };
 
+// A condition that the device must meet for the profile's points to apply.
 struct Requirement {
   Expression when;
-  std::string otherwise;
+  std::string otherwise;  // The text shown in place of the values while `when` is false.
 };
 
-// What is known about a family of devices; see docs/profiles.md.
+// What is known about a family of devices: its register blocks, its points and its limits; see docs/profiles.md. The
+// loader fills in the fields and calls plan_reads(). From then on the profile is shared as const, and any thread may
+// read it.
 struct Profile {
   std::string name;
   std::string title;
-  std::size_t fingerprint = 0;  // of the source text, so that a reload can tell whether it changed
+  // A hash of the source text, by which a reload tells whether the profile changed.
+  std::size_t fingerprint = 0;
   std::vector<ProfileBlock> blocks;
   std::vector<Point> points;
-  std::vector<std::size_t> headline;
-  std::optional<Range> probe;
-  std::optional<Duration> gap;
-  std::optional<Duration> settle;
-  std::optional<unsigned> max_write;
-  bool writes_with_function_16 = false;  // also a single register
+  std::vector<std::size_t> headline;     // The indices of the points for the overview card and the charts.
+  std::optional<Range> probe;            // An address that is safe to read and always answers.
+  std::optional<Duration> gap;           // Extra silence before each request.
+  std::optional<Duration> settle;        // How long after a write nothing is cached.
+  std::optional<unsigned> max_write;     // The most registers in one write.
+  bool writes_with_function_16 = false;  // Whether even a single register must be written with function 16.
   Habits habits;
-  bool whole_values = false;
+  bool whole_values = false;  // Whether the device answers wrongly to a read of only part of a value.
   std::optional<Requirement> requirement;
+  // `modmux scan` recognizes the family by these two conditions, as a likely or a certain match.
   std::optional<Expression> likely;
   std::optional<Expression> certain;
   std::optional<sunspec::Mapping> sunspec;
-  // If the device's SunSpec chain says where its values are: the profile for one with that chain.
+  // It is set if the device's own SunSpec chain says where its values are, and builds the profile for a given chain.
   std::shared_ptr<const Profile> (*for_chain)(const sunspec::Chain&) = nullptr;
-  std::vector<Chunk> chunks;
-  std::vector<std::size_t> shown;  // the points that are not hidden
-  std::vector<std::size_t> counters;
 
-  // Fills in the chunks, the lists of points, and each point's needs. Points must not depend on each other in a circle.
+  // plan_reads() derives the following members.
+  std::vector<Chunk> chunks;
+  std::vector<std::size_t> shown;     // The indices of the points that are not hidden.
+  std::vector<std::size_t> counters;  // The indices of the points that are counters.
+
+  // Fills in `chunks`, `shown`, `counters` and each point's `needs`. It must be called once, and the points must not
+  // depend on each other in a cycle.
   void plan_reads();
 
+  // These return the index of the point with this id. find_shown() leaves out hidden points.
   std::optional<std::size_t> find_point(std::string_view id) const;
   std::optional<std::size_t> find_shown(std::string_view id) const;
+  // Returns null if no single block contains the whole range.
   const ProfileBlock* block_containing(Range range) const;
-  // Adds what must be read to evaluate `expression`, keeping to one range a chunk.
+  // Adds the registers that `expression` needs to `needs`, merging the ranges that lie in the same chunk.
   void add_needs(const Expression& expression, std::vector<Range>& needs) const;
-  // Whether a `zeros_mean_error` block in it is all zeros.
+  // Whether `reading` covers a whole `zeros_mean_error` block, and has only zeros there.
   bool has_zeroed_block(const Reading& reading) const;
-  // The smallest range around `range` that cuts no value. It may be too long for one request.
+  // Returns the smallest range around `range` that cuts no value and no `zeros_mean_error` block. It may be too long
+  // for one request.
   Range whole_values_around(Range range) const;
-  // `range`, widened only as far as a right answer needs: to whole values if the device insists on them, and to the
-  // whole of a block whose zeros mean an error.
+  // Returns `range`, widened only as far as a correct answer needs: to whole values if `whole_values` is set, and to
+  // the whole of any `zeros_mean_error` block that it touches.
   Range least_safe_read_of(Range range) const;
 };
 
-// `range` in reads of at most `limit` registers, cut between values: those of `profile`, which may be null, and where
-// it has none, pairs of registers. Only a value that must not be cut can make a read longer.
+// Splits `range` into reads of at most `limit` registers, or of the protocol's limit. It cuts between the values of
+// `profile`, which may be null, and outside the profile's blocks between pairs of registers. A read exceeds the limit
+// only to hold a value that must not be cut.
 std::vector<Range> split_read(Range range, std::optional<unsigned> limit, const Profile* profile);
 
 }  // namespace modmux

@@ -9,35 +9,41 @@
 namespace modmux::sunspec {
 
 inline constexpr unsigned base_address = 40000;
-inline constexpr std::array<std::uint16_t, 2> marker{0x5375, 0x6E53};  // "SunS"
+inline constexpr std::array<std::uint16_t, 2> marker{0x5375, 0x6E53};  // The text "SunS".
 inline constexpr std::uint16_t end_model_id = 0xFFFF;
 
+// Where one SunSpec model lies in a device's holding registers. A model begins with a header of two registers, its id
+// and its length.
 struct ModelPlace {
   unsigned id = 0;
-  unsigned address = 0;  // of its id
-  unsigned length = 0;   // after its two header registers
+  unsigned address = 0;  // The address of the header.
+  unsigned length = 0;   // The number of registers after the header.
   bool operator==(const ModelPlace&) const = default;
 };
 
-// A device's models, in order.
+// A device's SunSpec models, in the order of their addresses.
 using Chain = std::vector<ModelPlace>;
 
-// Finds the marker at one of the standard's three bases, and follows the models' lengths from there.
+// Discovers a device's SunSpec models. It looks for the marker at the standard's three base addresses, and then steps
+// from each model's header to the next. It does no I/O: its owner reads next_read() from the device and passes the
+// result to take() or take_refusal(), until next_read() returns nothing.
 class ChainWalk {
  public:
-  static constexpr std::size_t most_models = 64;
+  static constexpr std::size_t max_models = 64;
 
-  // Nothing once it has ended.
+  // Returns the two registers to read next, or nothing once the walk has ended.
   std::optional<Range> next_read() const;
+  // `reading` must contain next_read().
   void take(const Reading& reading);
-  // The device is there, but does not serve that read. Some have no end marker.
+  // Notes that the device does not serve next_read(). Before the marker is found, the walk tries the next base address.
+  // After that it ends, since some devices have no end marker.
   void take_refusal();
-  // Empty if there is no marker.
+  // Returns the models found so far. There are none if the device has no marker.
   const Chain& chain() const { return chain_; }
 
  private:
   std::size_t bases_tried_ = 0;
-  std::optional<unsigned> header_;  // the next one's address, once the marker is found
+  std::optional<unsigned> next_header_;  // The next header's address, once the marker is found.
   bool has_ended_ = false;
   Chain chain_;
 };

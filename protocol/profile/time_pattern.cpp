@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cassert>
 #include <chrono>
 #include <sstream>
 
@@ -15,9 +16,9 @@ namespace {
 namespace chrono = std::chrono;
 
 constexpr std::string_view field_letters = "YMDhms";
-constexpr unsigned first_year = 2000;
-constexpr unsigned whole_register = 0x10000;
-constexpr unsigned most_registers = 16;
+constexpr unsigned short_year_base = 2000;    // A year below 100 counts from this one.
+constexpr unsigned whole_register = 0x10000;  // As a modulus, it cuts nothing off.
+constexpr unsigned max_pattern_registers = 16;
 
 using TimeFields = std::array<unsigned, field_letters.size()>;
 
@@ -25,7 +26,7 @@ chrono::year_month_day date_in(const TimeFields& fields) {
   return chrono::year(static_cast<int>(fields[0])) / chrono::month(fields[1]) / chrono::day(fields[2]);
 }
 
-// The numbers in the text are the fields from `first` on.
+// Reads the numbers in the text into consecutive fields, beginning with the field at index `first`.
 TimeFields fields_in(const std::string& iso, std::size_t first) {
   TimeFields fields{};
   std::istringstream text(iso);
@@ -38,24 +39,28 @@ TimeFields fields_in(const std::string& iso, std::size_t first) {
 std::optional<TimePattern> TimePattern::parse(std::string_view text, bool has_date, bool is_bcd) {
   TimePattern pattern;
   pattern.is_bcd_ = is_bcd;
-  bool is_sound = true;
-  const auto add = [&](char letter, unsigned unit, unsigned limit) {
+  bool are_letters_valid = true;
+  const auto add = [&](char letter, unsigned divisor, unsigned modulus) {
     if (letter == '_') return;
-    is_sound = is_sound && field_letters.find(letter) != std::string_view::npos && !pattern.has(letter);
-    pattern.parts_.push_back({field_letters.find(letter), pattern.size_, unit, limit});
+    are_letters_valid =
+        are_letters_valid && field_letters.find(letter) != std::string_view::npos && !pattern.has(letter);
+    pattern.parts_.push_back({field_letters.find(letter), pattern.size_, divisor, modulus});
   };
   std::istringstream words{std::string(text)};
   for (std::string word; words >> word; ++pattern.size_) {
+    // Each word describes a register: "h" is all of it, "hm" its high and low byte, and "hhmm" is h * 100 + m.
     const bool is_decimal = word.size() == 4 && word[0] == word[1] && word[2] == word[3] && !is_bcd;
     if (word.size() > 2 && !is_decimal) return std::nullopt;
-    const unsigned unit = word.size() == 1 ? 1 : is_decimal ? 100 : 256;
-    add(word.front(), unit, whole_register);
-    if (word.size() > 1) add(word.back(), 1, unit);
+    const unsigned divisor = word.size() == 1 ? 1 : is_decimal ? 100 : 256;
+    add(word.front(), divisor, whole_register);
+    if (word.size() > 1) add(word.back(), 1, divisor);
   }
   const bool has_time = pattern.has('h') && pattern.has('m');
-  const std::size_t expected = (has_date ? 3U : 0U) + (has_time ? 2U : 0U) + (has_time && pattern.has('s') ? 1U : 0U);
-  const bool is_whole = has_date ? pattern.has('Y') && pattern.has('M') && pattern.has('D') : has_time;
-  if (!is_sound || !is_whole || pattern.parts_.size() != expected || pattern.size_ > most_registers)
+  const std::size_t expected_fields =
+      (has_date ? 3U : 0U) + (has_time ? 2U : 0U) + (has_time && pattern.has('s') ? 1U : 0U);
+  const bool has_required_fields = has_date ? pattern.has('Y') && pattern.has('M') && pattern.has('D') : has_time;
+  if (!are_letters_valid || !has_required_fields || pattern.parts_.size() != expected_fields ||
+      pattern.size_ > max_pattern_registers)
     return std::nullopt;
   return pattern;
 }
@@ -65,15 +70,16 @@ bool TimePattern::has(char letter) const {
 }
 
 Scalar TimePattern::decode(std::span<const std::uint16_t> words) const {
+  assert(words.size() >= size_);
   TimeFields fields{};
   for (const Part& part : parts_) {
-    const unsigned raw = words[part.word] / part.unit % part.limit;
+    const unsigned raw = words[part.word] / part.divisor % part.modulus;
     const auto number = is_bcd_ ? from_bcd(raw) : raw;
     if (!number) return {};
     fields[part.field] = *number;
   }
   auto& [year, month, day, hour, minute, second] = fields;
-  if (year < 100) year += first_year;
+  if (year < 100) year += short_year_base;
   if (hour > 23 || minute > 59 || second > 59) return {};
   if (has('Y') && (year < 1970 || year > 9999 || month > 12 || day > 31 || !date_in(fields).ok())) return {};
   std::string text = has('Y') ? fmt::format("{}-{:02}-{:02}{}", year, month, day, has('h') ? "T" : "") : "";
@@ -85,9 +91,11 @@ std::vector<std::uint16_t> TimePattern::encode(const std::string& iso) const {
   const TimeFields fields = fields_in(iso, has('Y') ? 0 : field_letters.find('h'));
   std::vector<std::uint16_t> words(size_);
   for (const Part& part : parts_) {
-    const bool is_short_year = part.field == 0 && (part.unit > 1 || part.limit < whole_register);
-    const unsigned number = fields[part.field] - (is_short_year ? first_year : 0);
-    words[part.word] = static_cast<std::uint16_t>(words[part.word] + (is_bcd_ ? to_bcd(number) : number) * part.unit);
+    // A year that shares its register has no room for the century.
+    const bool is_short_year = part.field == 0 && (part.divisor > 1 || part.modulus < whole_register);
+    const unsigned number = fields[part.field] - (is_short_year ? short_year_base : 0);
+    words[part.word] =
+        static_cast<std::uint16_t>(words[part.word] + (is_bcd_ ? to_bcd(number) : number) * part.divisor);
   }
   return words;
 }

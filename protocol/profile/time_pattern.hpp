@@ -3,29 +3,36 @@
 #include <cstdint>
 #include <optional>
 #include <span>
+#include <string>
+#include <string_view>
+#include <vector>
 
 #include "protocol/profile/expression.hpp"
 
 namespace modmux {
 
-// Which registers and bytes hold the fields of a clock or a time of day, as in "YM Dh ms"; see docs/profiles.md.
+// Says which registers and bytes hold the fields of a clock or a time of day, as in "YM Dh ms"; see docs/profiles.md.
+// It is a plain value, made by parse().
 class TimePattern {
  public:
-  // Nothing unless the fields make a date, a date with a time, or with `has_date` false a time alone.
+  // Returns nothing unless the fields make a date with an optional time or, if `has_date` is false, a time alone.
   static std::optional<TimePattern> parse(std::string_view text, bool has_date, bool is_bcd);
 
+  // Returns the number of registers.
   unsigned size() const { return size_; }
-  // In ISO 8601, with the fields that there are. An impossible one is no value.
+  // Returns ISO 8601 text with the fields that the pattern has, or no value for an impossible date or time. `words`
+  // must hold size() registers.
   Scalar decode(std::span<const std::uint16_t> words) const;
+  // Returns the registers for text of the form that decode() gives.
   std::vector<std::uint16_t> encode(const std::string& iso) const;
 
  private:
-  // A part is its register, divided by `unit`, modulo `limit`.
+  // Where one field lies. Its value is the register divided by `divisor`, modulo `modulus`.
   struct Part {
-    std::size_t field;  // an index into "YMDhms"
-    unsigned word;
-    unsigned unit;
-    unsigned limit;
+    std::size_t field;  // An index into "YMDhms".
+    unsigned word;      // The index of the register.
+    unsigned divisor;
+    unsigned modulus;
   };
 
   bool has(char letter) const;
@@ -35,6 +42,7 @@ class TimePattern {
   bool is_bcd_ = false;
 };
 
+// These convert between seconds since 1970 and ISO 8601 text without a time zone. A time of 0 decodes to no value.
 Scalar decode_unix_time(std::uint32_t seconds);
 std::uint32_t unix_time_of(const std::string& iso);
 

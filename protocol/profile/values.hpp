@@ -1,10 +1,17 @@
 #pragma once
 
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
 #include "protocol/profile/decoder.hpp"
 
 namespace modmux {
 
-// One device's decoded values at one moment. It never changes, is cheap to copy, and any thread may read it.
+// A snapshot of one device's values. It owns the profile and the samples, and decodes a point when asked for it. It
+// never changes and is cheap to copy, so any thread may keep a copy and read it.
 class Values {
  public:
   struct Alarm {
@@ -17,16 +24,19 @@ class Values {
 
   const Profile& profile() const { return *parts_->profile; }
   const std::shared_ptr<const Profile>& shared_profile() const { return parts_->profile; }
+  // `point` is an index into the profile's points.
   Decoded operator[](std::size_t point) const { return parts_->decoder.point(point); }
-  // For expressions over the values.
+  // The decoder evaluates expressions over these values.
   const Decoder& decoder() const { return parts_->decoder; }
-  // The profile's own words if the device is known not to meet its requirement, else empty.
+  // Returns the profile's `otherwise` text if the device is known not to meet the requirement, and else empty text.
   std::string_view objection() const { return parts_->decoder.objection(); }
+  // Returns the active alarms of all points that are not hidden.
   std::vector<Alarm> alarms() const;
-  // Those of `points` whose value or quality was another in `earlier`, which has the same profile.
+  // Returns those of `points` whose value or quality differs from that in `earlier`, which must be of the same profile.
   std::vector<std::size_t> changes_since(const Values& earlier, std::span<const std::size_t> points) const;
 
  private:
+  // The decoder refers to the other members, so they stay together at one address, shared by all copies.
   struct Parts {
     Parts(std::shared_ptr<const Profile> its_profile, std::vector<Sample> its_samples, LastTotals its_last_totals)
         : profile(std::move(its_profile)),
@@ -45,9 +55,9 @@ class Values {
 
 inline bool can_alarm(const Point& point) { return point.alarm || !point.alarm_codes.empty(); }
 std::vector<std::string> alarms_of(const Point& point, const Decoded& decoded);
-// A number that can be charted, as opposed to a code, a flag or text.
+// Whether the point is a number that can be charted, as opposed to a code, a flag or text.
 bool is_quantity(const Point& point);
-// The number, if it is one and good.
+// Returns the value if it is a number of good quality.
 std::optional<double> good_number(const Decoded& decoded);
 
 }  // namespace modmux

@@ -9,9 +9,10 @@
 namespace modmux::sunspec {
 namespace {
 
+// The raw values that a SunSpec type can hold, and the one that it reserves for "not implemented".
 struct Limits {
-  double least;
-  double most;
+  double min;
+  double max;
   std::uint32_t not_implemented;
 };
 
@@ -30,7 +31,7 @@ Limits limits_of(Type type) {
 std::vector<std::uint16_t> encode_string(unsigned size, const Scalar& value) {
   Bytes bytes;
   if (const auto* text = std::get_if<std::string>(&value)) {
-    // Clients decode UTF-8, and a cut through a wide character would make them fail.
+    // Only ASCII is kept. Clients decode UTF-8, and would fail on a multi-byte character cut off at the field's end.
     for (const char c : *text)
       bytes.push_back(static_cast<unsigned char>(c) < 0x80 ? static_cast<std::uint8_t>(c) : '?');
   } else if (has_value(value)) {
@@ -43,6 +44,7 @@ std::vector<std::uint16_t> encode_string(unsigned size, const Scalar& value) {
   return words;
 }
 
+// Returns the lowest power of ten, from `finest` up to 10, at which `largest` scales to no more than `limit`.
 int factor_to_fit(double largest, double limit, int finest) {
   int factor = finest;
   while (factor < 10 && largest > limit * std::pow(10.0, factor)) ++factor;
@@ -57,7 +59,7 @@ std::vector<std::uint16_t> encode(const Slot& slot, int factor, const Scalar& va
   std::uint32_t raw = limits.not_implemented;
   if (const auto* number = std::get_if<double>(&value)) {
     const double scaled = std::round(*number * std::pow(10.0, -factor));
-    if (scaled >= limits.least && scaled <= limits.most) raw = static_cast<std::uint32_t>(std::llround(scaled));
+    if (scaled >= limits.min && scaled <= limits.max) raw = static_cast<std::uint32_t>(std::llround(scaled));
   }
   if (slot.size() == 1) return {static_cast<std::uint16_t>(raw)};
   return {static_cast<std::uint16_t>(raw >> 16U), static_cast<std::uint16_t>(raw)};
@@ -80,17 +82,18 @@ Scalar translate(const Source& source, const Scalar& value) {
 }
 
 int scale_factor(std::string_view factor_name, double watts) {
-  constexpr double headroom = 2;  // for overload, and for arrays larger than their inverter
-  constexpr double lowest_volts = 40;
-  constexpr double lifetime_hours = 40 * 4000.0;
+  constexpr double headroom = 2;          // This allows for overload, and for arrays larger than their inverter.
+  constexpr double lowest_dc_volts = 40;  // Current is highest at the lowest voltage.
+  constexpr double lowest_ac_volts = 120;
+  constexpr double lifetime_hours = 40 * 4000.0;  // Forty years of 4000 hours at full power.
   const auto is = [&](auto... names) { return ((factor_name == names) || ...); };
   if (is("Hz_SF")) return -2;
   if (is("PFRtg_SF")) return -3;
   if (is("V_SF", "DCV_SF", "InBatV_SF", "PF_SF", "Tmp_SF", "ChaState_SF", "MinRsvPct_SF", "InOutWRte_SF")) return -1;
   if (is("WMaxLimPct_SF", "OutPFSet_SF", "VArPct_SF", "AhrRtg_SF", "StorAval_SF", "WChaDisChaGra_SF")) return 0;
   if (is("WHRtg_SF")) return 2;
-  if (is("DCA_SF")) return factor_to_fit(watts * headroom / lowest_volts, 0xFFFE, -2);
-  if (is("A_SF", "ARtg_SF")) return factor_to_fit(watts * headroom / 120, 0x7FFF, -2);
+  if (is("DCA_SF")) return factor_to_fit(watts * headroom / lowest_dc_volts, 0xFFFE, -2);
+  if (is("A_SF", "ARtg_SF")) return factor_to_fit(watts * headroom / lowest_ac_volts, 0x7FFF, -2);
   if (is("WH_SF", "DCWH_SF", "TotWh_SF", "TotVAh_SF", "TotVArh_SF")) {
     return factor_to_fit(watts * lifetime_hours, 0xFFFFFFFE, 0);
   }

@@ -6,15 +6,19 @@
 #include "protocol/profile/sunspec_mapping.hpp"
 #include "protocol/sunspec/models.hpp"
 
+// Encodes the value of a single SunSpec point.
 namespace modmux::sunspec {
 
-// The registers for a value, in units of 10^factor. A value that is missing or does not fit is "not implemented".
+// Returns the registers for a value, in units of 10^factor. A value that is missing or does not fit is encoded as
+// SunSpec's "not implemented".
 std::vector<std::uint16_t> encode(const Slot& slot, int factor, const Scalar& value);
 
-// The standard's state or events for the device's own.
+// Converts the device's own state code or event bits to SunSpec's. A state that the source does not list has no value,
+// and a plain number is returned unchanged.
 Scalar translate(const Source& source, const Scalar& value);
 
-// The finest scale factor at which everything that a device of this size can report still fits.
+// Returns the value of the scale factor with this name, such as "W_SF": the finest power of ten at which everything
+// that a device rated at `watts` can report still fits its registers.
 int scale_factor(std::string_view factor_name, double watts);
 
 }  // namespace modmux::sunspec

@@ -2,12 +2,16 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <cassert>
+
 #include "protocol/sunspec/field.hpp"
 
 namespace modmux::sunspec {
 namespace {
 
-constexpr double default_rating = 50000;
+constexpr double default_rating = 50000;  // In watts, for a device that does not report its rating.
+// These are the values of DERTyp in model 120.
 constexpr double pv_only = 4;
 constexpr double pv_and_storage = 82;
 
@@ -25,11 +29,13 @@ double rating_of(const Mapping& mapping, const Decoder& device) {
   return watts != nullptr && *watts > 0 ? *watts : default_rating;
 }
 
-bool adds_up(const Slot& slot) { return slot.name == "DCA" || slot.name == "DCW" || slot.name == "DCWH"; }
+// Whether the point can be summed when several trackers share one module. A voltage or a state cannot.
+bool is_additive(const Slot& slot) { return slot.name == "DCA" || slot.name == "DCW" || slot.name == "DCWH"; }
 
 }  // namespace
 
 std::vector<Range> Map::layout_needs(const Profile& profile) {
+  assert(profile.sunspec.has_value());
   const Mapping& mapping = *profile.sunspec;
   std::vector<Range> needs;
   const auto add_condition = [&](const Part& part) {
@@ -45,6 +51,7 @@ std::vector<Range> Map::layout_needs(const Profile& profile) {
 }
 
 Map::Map(const Profile& profile, const Decoder& device, const Options& options) : profile_(profile) {
+  assert(profile.sunspec.has_value());
   const Mapping& mapping = *profile.sunspec;
   const double watts = options.nameplate.contains("WRtg") ? options.nameplate.at("WRtg") : rating_of(mapping, device);
   const bool three_phase = is_true(device.evaluate(mapping.three_phase));
@@ -63,6 +70,7 @@ Map::Map(const Profile& profile, const Decoder& device, const Options& options) 
   if (options.has_controls) {
     add_header(123, controls_model());
     controls_ = {Table::holding, end_, size_of(controls_model())};
+    // The inverter always shows as connected, with power factor and reactive power control off.
     add_slots(controls_model(), {}, watts, {{"Conn", 1.0}, {"OutPFSet_Ena", 0.0}, {"VArPct_Ena", 0.0}});
   }
   add_header(end_model_id, {});
@@ -75,6 +83,7 @@ void Map::add_inverter(const Decoder& device, double watts, bool three_phase, co
   add_slots(inverter_model(), {&*mapping.inverter}, watts);
   add_header(120, nameplate_model());
   add_slots(nameplate_model(), {&mapping.nameplate}, watts, {{"DERTyp", has_storage ? pv_and_storage : pv_only}});
+  // Nameplate values that the user states replace those from the profile.
   for (Field& field : std::span(fields_).last(nameplate_model().size())) {
     const auto stated = options.nameplate.find(std::string(field.slot.name));
     if (stated != options.nameplate.end()) field = {field.slot, field.address, field.factor, stated->second};
@@ -87,7 +96,7 @@ void Map::add_inverter(const Decoder& device, double watts, bool three_phase, co
 }
 
 void Map::add_word(unsigned word) {
-  // As a signed number, since 0xFFFF is out of range for an unsigned point. Both give the same bits.
+  // The word is stored as a signed number, since 0xFFFF is out of range for an unsigned point. Both give the same bits.
   fields_.push_back({{"", Type::s16}, end_++, 0, static_cast<double>(static_cast<std::int16_t>(word))});
 }
 
@@ -103,7 +112,7 @@ void Map::add_slots(Model model, const Parts& parts, double watts, const Constan
     if (const auto constant = constants.find(slot.name); constant != constants.end()) field.constant = constant->second;
     for (const Part* part : parts) {
       const auto source = part->sources.find(slot.name);
-      if (source != part->sources.end() && (parts.size() == 1 || adds_up(slot)))
+      if (source != part->sources.end() && (parts.size() == 1 || is_additive(slot)))
         field.sources.push_back(&source->second);
     }
     end_ += slot.size();
@@ -113,6 +122,8 @@ void Map::add_slots(Model model, const Parts& parts, double watts, const Constan
 
 void Map::add_trackers(const Decoder& device, double watts, bool battery_modules) {
   const Mapping& mapping = *profile_.sunspec;
+  // Clients expect the battery as modules 3 and 4. With battery modules, the trackers are therefore merged or padded to
+  // exactly two.
   std::vector<std::pair<std::string, Parts>> modules;
   for (const Part& tracker : mapping.trackers) {
     if (!is_present(tracker, device)) continue;
@@ -160,10 +171,10 @@ std::vector<Range> Map::needs(Range part) const {
 }
 
 bool Map::has_counter_dropout(Range part, const Decoder& device) const {
-  const auto is_lost = [&](const Source* source) { return device.has_counter_dropout(source->expression); };
+  const auto has_dropout = [&](const Source* source) { return device.has_counter_dropout(source->expression); };
   return std::ranges::any_of(fields_, [&](const Field& field) {
     return field.slot.type == Type::acc32 && field.range().overlaps(part) &&
-           std::ranges::any_of(field.sources, is_lost);
+           std::ranges::any_of(field.sources, has_dropout);
   });
 }
 

@@ -7,6 +7,7 @@ namespace {
 
 using enum Type;
 
+// The names, numbers and order in these tables are those of the SunSpec information model specification.
 constexpr auto inverter_states = std::to_array<Symbol>({{"OFF", 1},
                                                         {"SLEEPING", 2},
                                                         {"STARTING", 3},
@@ -166,7 +167,6 @@ Model tracker_model() { return tracker; }
 Model meter_model() { return meter; }
 Model storage_model() { return storage; }
 Model nameplate_model() { return nameplate; }
-
 Model controls_model() { return controls; }
 
 }  // namespace modmux::sunspec
