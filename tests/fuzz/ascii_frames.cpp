@@ -1,4 +1,5 @@
-// What an ASCII line or client may send. The first byte says how it is cut.
+// Fuzzes the Modbus ASCII scanner with what a line or a client may send. The first byte sets the size of the pieces in
+// which the rest arrives.
 #include "gateway/line/ascii_scanner.hpp"
 #include "protocol/modbus/ascii.hpp"
 #include "tests/fuzz/check.hpp"
@@ -6,13 +7,14 @@
 namespace modmux {
 namespace {
 
-std::vector<Bytes> frames_in(ByteView stream, std::size_t cut) {
+// Feeds `stream` to a scanner in pieces, and returns the frames that it finds, encoded again.
+std::vector<Bytes> frames_in(ByteView stream, std::size_t piece_size) {
   Ledgers ledgers;
   AsciiScanner scanner(ledgers, FrameScanner::Role::follower);
   std::vector<Bytes> frames;
   std::size_t accounted = 0;
-  for (ByteView rest = stream; !rest.empty(); rest = rest.subspan(std::min(cut, rest.size()))) {
-    scanner.add(rest.first(std::min(cut, rest.size())));
+  for (ByteView rest = stream; !rest.empty(); rest = rest.subspan(std::min(piece_size, rest.size()))) {
+    scanner.add(rest.first(std::min(piece_size, rest.size())));
     while (const auto piece = scanner.next(false)) {
       accounted += piece->bytes.size();
       if (piece->pdu.empty()) continue;
@@ -33,7 +35,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   if (size == 0) return 0;
   const ByteView stream(data + 1, size - 1);
   const std::vector<Bytes> frames = frames_in(stream, 16U + data[0]);
-  check(frames == frames_in(stream, size), "cuts do not matter");
-  for (const Bytes& frame : frames) check(frames_in(frame, 7) == std::vector<Bytes>{frame}, "a frame reads back");
+  check(frames == frames_in(stream, size), "the result does not depend on how the stream is split");
+  for (const Bytes& frame : frames)
+    check(frames_in(frame, 7) == std::vector<Bytes>{frame}, "a re-encoded frame parses to itself");
   return 0;
 }

@@ -1,4 +1,5 @@
-// A configuration file, or with a first line `title = ...`, a profile.
+// Fuzzes the loading of a configuration file. Input that begins with "title" is loaded as a profile instead, and is
+// then also used as register data to decode.
 #include "config/site/loader.hpp"
 #include "config/site/routes.hpp"
 #include "tests/fuzz/check.hpp"
@@ -10,7 +11,7 @@ namespace {
 void check_routes(const Settings& settings, const Routes& routes) {
   for (const Route& route : routes) {
     check(route.buses.empty() == (route.kind == Route::none), "a route leads to a bus");
-    for (const std::size_t bus : route.buses) check(bus < settings.buses.size(), "that bus exists");
+    for (const std::size_t bus : route.buses) check(bus < settings.buses.size(), "a route's bus exists");
     check(
         route.kind != Route::sunspec || settings.buses[route.buses[0]].device(route.slave).profile->sunspec.has_value(),
         "a SunSpec unit has a mapping");

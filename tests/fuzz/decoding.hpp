@@ -7,10 +7,11 @@
 #include "protocol/sunspec/map.hpp"
 #include "tests/fuzz/check.hpp"
 
-// A large profile takes a millisecond to decode, so each input tries only a few of its points or registers.
+// Decodes fuzzed register data under a profile, and checks the results. A large profile takes a millisecond to decode,
+// so each input tries only a few of its points or registers.
 namespace modmux {
 
-// `data` is repeated to fill them.
+// Returns a sample for each range in `needs`, filled by repeating `data`.
 inline std::vector<Sample> samples_for(const std::vector<Range>& needs, ByteView data) {
   std::vector<Sample> samples;
   std::size_t used = 0;
@@ -23,6 +24,7 @@ inline std::vector<Sample> samples_for(const std::vector<Range>& needs, ByteView
   return samples;
 }
 
+// Decodes up to eight points, beginning at index `first` and wrapping around.
 inline void decode_points(const Profile& profile, ByteView data, std::size_t first) {
   for (std::size_t count = 0; count < std::min<std::size_t>(profile.points.size(), 8); ++count) {
     const std::size_t index = (first + count) % profile.points.size();
@@ -31,16 +33,17 @@ inline void decode_points(const Profile& profile, ByteView data, std::size_t fir
     if (profile.requirement) profile.add_needs(profile.requirement->when, needs);
     const std::vector<Sample> samples = samples_for(needs, data);
     const Decoded decoded = Decoder(profile, samples).point(index);
-    check(has_value(decoded.value) == (decoded.quality == Quality::good), "quality goes with the value");
+    check(has_value(decoded.value) == (decoded.quality == Quality::good), "a point is good exactly if it has a value");
     const std::string shown = point.display(decoded.value);
     check(printable(shown) == shown, "text is clean");
     const auto* number = std::get_if<double>(&decoded.value);
     if (number == nullptr) continue;
     check(std::isfinite(*number), "numbers are finite");
-    check(point.active_alarms(*number).size() <= 64, "a point has an alarm a bit at most");
+    check(point.active_alarms(*number).size() <= 64, "a point has at most one alarm for each bit");
   }
 }
 
+// Renders up to 16 registers of the profile's SunSpec map, beginning at offset `first` modulo the map's size.
 inline void render_sunspec(const Profile& profile, ByteView data, unsigned first) {
   const std::vector<Sample> layout = samples_for(sunspec::Map::layout_needs(profile), data);
   const sunspec::Map map(profile, Decoder(profile, layout), {126, true});
@@ -48,7 +51,8 @@ inline void render_sunspec(const Profile& profile, ByteView data, unsigned first
   check(whole.count > 0, "the SunSpec map is not empty");
   const Range part = intersection(whole, {Table::holding, whole.start + first % whole.count, 16});
   const std::vector<Sample> samples = samples_for(map.needs(part), data);
-  check(map.render(part, Decoder(profile, samples)).size() == part.count, "the SunSpec map has its length");
+  check(map.render(part, Decoder(profile, samples)).size() == part.count,
+        "as many registers are rendered as were asked for");
 }
 
 }  // namespace modmux

@@ -1,4 +1,4 @@
-// Somebody's register map. The first byte stands for the flags.
+// Fuzzes the importer of register maps. The first byte chooses the import options, and the rest is the file.
 #include "config/import/import.hpp"
 #include "tests/fuzz/check.hpp"
 
@@ -13,7 +13,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   if ((flags & 0x10U) != 0) options.low_word_first = true;
   const auto [map, profile] = import_map(std::string(data + 1, data + size), "map", options);
   check(profile.empty() != map.errors.empty(), "there is a profile or a reason");
-  for (const Problem& error : map.errors) check(error.place.file == "map", "the profile that it writes loads");
+  for (const Problem& error : map.errors)
+    check(error.place.file == "map", "no error comes from loading the generated profile");
   for (const Problem& row : map.skipped)
     check(row.place.line > 0 && !row.message.empty(), "a skipped row has its line and reason");
   return 0;

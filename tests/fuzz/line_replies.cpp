@@ -1,5 +1,5 @@
-// What a bus may be sent, in RTU, ASCII or Modbus TCP, or overhear. After a byte that picks one of those, the input is
-// a series of steps, each a kind, a length and that many bytes.
+// Fuzzes what a bus receives. The first byte picks an RTU master, an RTU bus that only listens, an ASCII master or a
+// Modbus TCP master. The rest is a series of steps, each a kind, a length and that many bytes.
 #include <ranges>
 
 #include "gateway/line/master.hpp"
@@ -14,21 +14,24 @@
 namespace modmux {
 namespace {
 
-class Line {
+// A bus master, or a tap, on a fake clock. The fuzz target calls step() for each step of the input, then finish().
+class FuzzedLine {
  public:
-  // Slave 2 has every quirk that bends the framing.
-  Line(const Framing& framing, bool only_listens) {
+  // Slave 1 follows the protocol. Slave 2 has the quirks that loosen the matching of replies to requests.
+  FuzzedLine(const Framing& framing, bool only_listens) {
     bus_.link.framing = &framing;
     master_ = master_for(bus_, ledgers_, traffic_);
     if (only_listens) tap_.emplace(bus_, ledgers_, traffic_);
     ledgers_.configure(2, Quirks(Quirk::any_reply_address) | Quirk::any_reply_size | Quirk::loose_write_ack, 1s);
   }
 
+  // The low two bits of `kind` choose the step: 0 sends `bytes` as a request, 1 receives them raw, 2 receives them in a
+  // valid frame, and 3 waits `kind` milliseconds. Bit 2 picks the slave.
   void step(std::uint8_t kind, ByteView bytes) {
     const std::uint8_t slave = 1 + (kind >> 2U & 1U);
-    if (kind % 4 == 0) ask(slave, bytes);
+    if (kind % 4 == 0) send_request(slave, bytes);
     if (kind % 4 == 1) hear(bytes);
-    // With a right checksum or header, which the fuzzer would hardly find by itself.
+    // The frame gets a correct checksum or header, which the fuzzer would rarely find by itself.
     if (kind % 4 == 2) {
       Bytes frame;
       bus_.link.framing->append(frame, {transaction_, slave, bytes});
@@ -39,22 +42,22 @@ class Line {
 
   void finish() {
     advance(1min);
-    check(!asked_, "every exchange ends");
+    check(!exchange_, "every exchange ends");
     master_->reset(now_);
-    std::uint64_t accounted = accepted_;
+    std::uint64_t accounted = accepted_bytes_;
     for (const Count& count : traffic_.discarded_bytes().counts()) accounted += count.value;
-    check(accounted == heard_, "every byte is accepted or counted");
+    check(accounted == heard_bytes_, "every byte is accepted or counted");
   }
 
  private:
-  void ask(std::uint8_t slave, ByteView request) {
-    if (tap_ || asked_ || validate_request(request)) return;
-    asked_ = {slave, copy_of(request), 100ms, false, "request", now_ - 200ms, 20ms};
-    transaction_ = word_at(master_->begin(*asked_, now_), 0);
+  void send_request(std::uint8_t slave, ByteView request) {
+    if (tap_ || exchange_ || validate_request(request)) return;
+    exchange_ = {slave, copy_of(request), 100ms, false, "request", now_ - 200ms, 20ms};
+    transaction_ = word_at(master_->begin(*exchange_, now_), 0);
   }
 
   void hear(ByteView bytes) {
-    heard_ += bytes.size();
+    heard_bytes_ += bytes.size();
     if (tap_) return tap_->hear(bytes, now_);
     master_->hear(bytes, now_);
     count_accepted();
@@ -64,12 +67,12 @@ class Line {
     now_ += duration;
     for (const LineEvent& event : master_->advance(now_)) {
       if (!event.ends_exchange()) continue;
-      check(asked_ && event.slave == asked_->slave, "an exchange ends once");
+      check(exchange_ && event.slave == exchange_->slave, "an exchange ends once");
       if (event.kind == LineEvent::answered) {
-        const bool fits = reply_fits(asked_->request, event.reply, ledgers_[event.slave].quirks());
+        const bool fits = reply_fits(exchange_->request, event.reply, ledgers_[event.slave].quirks());
         check(event.reply.size() <= max_pdu_size && fits, "an accepted reply fits");
       }
-      asked_.reset();
+      exchange_.reset();
     }
     if (tap_) {
       for (const Tap::Event& event : tap_->advance(now_)) {
@@ -82,12 +85,13 @@ class Line {
     count_accepted();
   }
 
+  // Adds up the received bytes that the traffic log has recorded as accepted since the last call.
   void count_accepted() {
     for (const TrafficRecord& record : traffic_.records() | std::views::reverse) {
-      if (record.number <= counted_) break;
-      if (!record.sent && !record.is_discard()) accepted_ += record.bytes.size();
+      if (record.number <= last_counted_record_) break;
+      if (!record.sent && !record.is_discard()) accepted_bytes_ += record.bytes.size();
     }
-    if (!traffic_.records().empty()) counted_ = traffic_.records().back().number;
+    if (!traffic_.records().empty()) last_counted_record_ = traffic_.records().back().number;
   }
 
   BusSettings bus_;
@@ -97,10 +101,10 @@ class Line {
   std::optional<Tap> tap_;
   std::uint16_t transaction_ = 0;
   Time now_{1h};
-  std::optional<Exchange> asked_;
-  std::uint64_t heard_ = 0;
-  std::uint64_t accepted_ = 0;
-  std::uint64_t counted_ = 0;
+  std::optional<Exchange> exchange_;  // The exchange under way, if any.
+  std::uint64_t heard_bytes_ = 0;
+  std::uint64_t accepted_bytes_ = 0;
+  std::uint64_t last_counted_record_ = 0;
 };
 
 }  // namespace
@@ -111,7 +115,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   log::silence();
   if (size == 0) return 0;
   const std::array framings{&rtu_framing, &rtu_framing, &ascii_framing, &mbap_framing};
-  Line line(*framings.at(data[0] % 4U), data[0] % 4 == 1);
+  FuzzedLine line(*framings.at(data[0] % 4U), data[0] % 4 == 1);
   for (ByteView rest(data + 1, size - 1); rest.size() >= 2;) {
     const ByteView bytes = rest.subspan(2, std::min<std::size_t>(rest[1], rest.size() - 2));
     line.step(rest[0], bytes);

@@ -1,4 +1,5 @@
-// A client's byte stream. The first byte chooses the framing and how the stream is cut.
+// Fuzzes a session with a client's byte stream. The first byte chooses Modbus TCP or RTU framing, and the size of the
+// pieces in which the rest arrives.
 #include "gateway/clients/session.hpp"
 #include "gateway/operations/address_windows.hpp"
 #include "protocol/modbus/reply.hpp"
@@ -8,10 +9,12 @@
 namespace modmux {
 namespace {
 
+// Checks how the request is classified and translated through address windows. Returns the exception for an invalid
+// request, and a copy of a valid one as a stand-in for its answer.
 Bytes answer_to(ByteView request) {
   static const std::vector<Window> windows{{{Table::holding, 0, 10}, {Table::holding, 65526, 10}},
                                            {{Table::holding, 10, 100}, {Table::input, 0, 100}}};
-  if (const auto wrong = validate_request(request)) return exception_reply(request[0], *wrong);
+  if (const auto exception = validate_request(request)) return exception_reply(request[0], *exception);
   check(!describe_request(request).empty() && expected_reply_size(request) <= max_pdu_size,
         "a valid request is understood");
   check(!(is_write(request) && is_pure_read(request)), "no write is a pure read");
@@ -31,11 +34,12 @@ Bytes answer_to(ByteView request) {
   return copy_of(request);
 }
 
-Bytes output_for(const Framing& framing, ByteView stream, std::size_t piece) {
+// Feeds `stream` to a session in pieces, answers each request, and returns all that the session sends back.
+Bytes output_for(const Framing& framing, ByteView stream, std::size_t piece_size) {
   Session session(framing);
   Bytes output;
-  for (; !stream.empty() && session.wants_input(); stream = stream.subspan(std::min(piece, stream.size()))) {
-    session.receive(stream.first(std::min(piece, stream.size())), {});
+  for (; !stream.empty() && session.wants_input(); stream = stream.subspan(std::min(piece_size, stream.size()))) {
+    session.receive(stream.first(std::min(piece_size, stream.size())), {});
     while (const Session::Request* request = session.begin_request()) {
       session.answer(request->id, {answer_to(request->pdu)}, {});
       append(output, session.output());
@@ -54,6 +58,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   const ByteView stream(data + 1, size - 1);
   const Framing& framing = data[0] < 0xC0 ? mbap_framing : rtu_framing;
   const Bytes output = output_for(framing, stream, 1U + data[0] % 64U);
-  check(!framing.has_transaction_id || output == output_for(framing, stream, Session::read_size), "cuts do not matter");
+  check(!framing.has_transaction_id || output == output_for(framing, stream, Session::read_size),
+        "the result does not depend on how the stream is split");
   return 0;
 }

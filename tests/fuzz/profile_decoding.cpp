@@ -1,11 +1,12 @@
-// Any registers under a built-in profile. The first byte picks the profile, and the next two the points.
+// Fuzzes the decoding of register data under the built-in profiles. The first byte picks the profile, and from 0xE0 up
+// its SunSpec map instead of its points. The next two bytes pick where to begin, and the rest is the data.
 #include "config/profile/profile_library.hpp"
 #include "tests/fuzz/decoding.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   using namespace modmux;
-  static Problems none;
-  static const auto profiles = builtin_profiles(none);
+  static Problems problems;
+  static const auto profiles = builtin_profiles(problems);
   if (size < 3) return 0;
   const ByteView input(data, size);
   const Profile& profile = *profiles[input[0] % profiles.size()];

@@ -1,5 +1,6 @@
-// What a Solarman stick may send. After a byte that says how the stream is cut, the input is heard as it is, and then
-// again as the content of a well-formed reply, which the fuzzer would hardly find by itself.
+// Fuzzes what a Solarman stick may send. The first byte sets the size of the pieces in which the stream arrives. The
+// rest is received three times: raw, inside a valid reply envelope, and as the PDU of a valid RTU frame in such an
+// envelope. The fuzzer would rarely find the last two by itself.
 #include <numeric>
 
 #include "gateway/line/solarman_master.hpp"
@@ -10,6 +11,7 @@
 namespace modmux {
 namespace {
 
+// Wraps `content` in a reply envelope with sequence 1. An 11-byte header and a 14-byte preamble come before it.
 Bytes reply_around(ByteView content) {
   const std::size_t size = 14 + content.size();
   Bytes bytes{0xA5, low_byte(size), high_byte(size), 0x10, 0x15, 1};
@@ -20,8 +22,9 @@ Bytes reply_around(ByteView content) {
   return bytes;
 }
 
-// The answer to a read, or nothing.
-Bytes answer_in(ByteView stream, std::size_t cut) {
+// Sends a read and receives `stream` in pieces. Returns the reply that the master accepts, or no bytes if it accepts
+// none.
+Bytes accepted_reply_in(ByteView stream, std::size_t piece_size) {
   const BusSettings bus;
   Ledgers ledgers;
   TrafficLog traffic("bus", bus.name);
@@ -29,8 +32,8 @@ Bytes answer_in(ByteView stream, std::size_t cut) {
   const Time now{1h};
   const Bytes request = read_request({Table::holding, 0, 1});
   master.begin({1, request, 1s, false, "request"}, now);
-  for (ByteView rest = stream; !rest.empty(); rest = rest.subspan(std::min(cut, rest.size())))
-    master.hear(rest.first(std::min(cut, rest.size())), now);
+  for (ByteView rest = stream; !rest.empty(); rest = rest.subspan(std::min(piece_size, rest.size())))
+    master.hear(rest.first(std::min(piece_size, rest.size())), now);
   const std::vector<LineEvent> events = master.advance(now + 1min);
   check(events.size() == 1, "an exchange ends once");
   check(events[0].reply.empty() || reply_fits(request, events[0].reply), "an accepted reply fits");
@@ -51,7 +54,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   if (size < 2) return 0;
   const ByteView input(data + 1, size - 1);
   for (const Bytes& stream : {copy_of(input), reply_around(input), reply_around(rtu_frame(1, input))}) {
-    check(answer_in(stream, 1U + data[0]) == answer_in(stream, stream.size()), "cuts do not matter");
+    check(accepted_reply_in(stream, 1U + data[0]) == accepted_reply_in(stream, stream.size()),
+          "the result does not depend on how the stream is split");
     Bytes storage;
     const auto frame = solarman_framing.whole_frame(stream, storage);
     check(!frame || (!frame->pdu.empty() && frame->pdu.size() <= max_pdu_size), "a frame has a PDU of a legal size");

@@ -1,3 +1,4 @@
+// Tests the Modbus ASCII framing.
 #include "protocol/modbus/ascii.hpp"
 
 #include <gtest/gtest.h>
@@ -15,7 +16,7 @@ Bytes ascii_frame_of(std::uint8_t slave, const Bytes& pdu) {
   return frame;
 }
 
-TEST(Ascii, AKnownFrame) {
+TEST(Ascii, EncodesAndDecodesAKnownFrame) {
   EXPECT_EQ(ascii_frame_of(0xF7, hex("03 1389 000A")), bytes_of_text(":F7031389000A60\r\n"));
   Bytes storage;
   for (const char* text : {":F7031389000A60\r\n", ":f7031389000a60\n"})
@@ -39,7 +40,7 @@ TEST(Ascii, FramesAreFoundAtEverySplitPoint) {
   }
 }
 
-TEST(Ascii, NoFlippedBitChangesAFrame) {
+TEST(Ascii, AFlippedBitNeverYieldsADifferentFrame) {
   Chance chance(6);
   Bytes storage;
   for (int run = 0; run < 5000; ++run) {
@@ -51,7 +52,7 @@ TEST(Ascii, NoFlippedBitChangesAFrame) {
   }
 }
 
-TEST(Ascii, WhatIsInvalidIsSkippedUpToTheNextFrame) {
+TEST(Ascii, InvalidInputIsSkippedUpToTheNextFrame) {
   const Bytes good = ascii_frame_of(1, hex("07"));
   Bytes storage;
   for (const char* bad : {"noise", ":0103", ":0107F9\r\n", ":0107F\r\n", ":01FF\r\n", ":01G7F8\r\n", ":\n"}) {

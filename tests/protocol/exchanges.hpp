@@ -5,6 +5,7 @@
 
 namespace modmux {
 
+// A request and its reply, both in hexadecimal.
 struct Example {
   std::string_view request;
   std::string_view reply;
@@ -34,7 +35,7 @@ inline constexpr auto public_functions = std::to_array<Example>({
     {"2B 0E 01 00", "2B 0E 01 81 00 00 02 00 02 4D4D 01 01 58"},
 });
 
-// Whole RTU frames as vendors print them.
+// Whole RTU frames, with address and CRC, as vendors print them in their manuals.
 inline constexpr auto vendor_frames = std::to_array<Example>({
     {"01 03 00CA 0003 25F5", "01 03 06 08FC 1388 04B0 F7F3"},
     {"01 10 0140 0001 02 0898 BE3A", "01 10 0140 0001 01E1"},

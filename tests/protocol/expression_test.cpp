@@ -1,3 +1,4 @@
+// Tests the parsing and evaluation of the expressions in profiles.
 #include "protocol/profile/expression.hpp"
 
 #include <gmock/gmock.h>
@@ -25,11 +26,13 @@ Expression parsed(std::string_view text) {
   });
 }
 
+// Evaluates `text` with `self` as 10, and with these values for the points in `ids`.
 Scalar value_of(std::string_view text) {
   const std::array<Scalar, ids.size()> values{2.0, Scalar{}, "GW10K-ET", 5.0, 7.0};
   return parsed(text).evaluate([&](std::size_t point) { return values.at(point); }, 10.0);
 }
 
+// Returns the parser's error message, or empty text if `text` is valid.
 std::string error_of(std::string_view text) {
   try {
     parsed(text);
@@ -59,12 +62,12 @@ TEST(Expression, ComparisonsBindTighterThanNotThenAndThenOr) {
 
 TEST(Expression, AnIdMayBeginWithAKeyword) { expect_numbers({{"0 or order", 1}, {"notes", 7}, {"notes-order", 2}}); }
 
-TEST(Expression, AMissingValueSpreads) {
+TEST(Expression, AnOperationOnAMissingValueHasNoValue) {
   expect_no_value({"none", "missing + 1", "-missing", "missing == missing", "missing != 1", "not missing",
                    "abs(missing)", "min(1, missing)", "bit(missing, 0)", "if(missing, 1, 1)", "matches(missing, '*')"});
 }
 
-TEST(Expression, OneDecisiveOperandSettlesAndAndOr) {
+TEST(Expression, OneDecisiveOperandSettlesALogicalOperator) {
   expect_numbers({{"0 and missing", 0}, {"missing and 0", 0}, {"1 or missing", 1}, {"missing or 1", 1}});
   expect_no_value({"1 and missing", "missing and 1", "0 or missing", "missing or 0"});
 }
@@ -73,7 +76,7 @@ TEST(Expression, ImpossibleArithmeticHasNoValue) {
   expect_no_value({"1 / 0", "1e308 * 10", "model * 2", "model < 'Z'"});
 }
 
-TEST(Expression, Functions) {
+TEST(Expression, FunctionsGiveTheirDocumentedResults) {
   expect_numbers({{"if(two, 3, missing)", 3}, {"if(0, missing, 4)", 4}, {"has(0)", 1}, {"has(missing)", 0}});
   expect_numbers({{"first(missing, 0, 1)", 0}, {"sum(two, missing, 3)", 5}, {"abs(-3)", 3}, {"min(two, 1)", 1}});
   expect_numbers({{"max(two, 1)", 2}, {"bit(5, 2)", 1}, {"bit(5, 1)", 0}, {"bit(0x80000000, 31)", 1}});
@@ -92,7 +95,7 @@ TEST(Expression, ListsThePointsThatItNames) {
   EXPECT_THAT(parsed("if(model, self, two + 1)").points(), ElementsAre(2, 0));
 }
 
-TEST(Expression, AnErrorSaysWhatAndWhere) {
+TEST(Expression, AnErrorNamesItsCauseAndPosition) {
   EXPECT_EQ(error_of(""), "expected a value at character 1");
   EXPECT_EQ(error_of("1 +"), "expected a value at character 4");
   EXPECT_EQ(error_of("two = 2"), "expected an operator at character 5");
@@ -114,7 +117,7 @@ TEST(Expression, LengthAndNestingAreLimited) {
   EXPECT_THAT(error_of(ones + "+1"), HasSubstr("longer than 1000 characters"));
 }
 
-TEST(Expression, AnyRunOfTokensIsRefusedOrGivesAFiniteValue) {
+TEST(Expression, RandomTokensAreRefusedOrGiveAFiniteValue) {
   Chance chance(1);
   int accepted = 0;
   for (int round = 0; round < 5000; ++round) {

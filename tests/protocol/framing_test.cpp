@@ -1,3 +1,4 @@
+// Tests the RTU and Modbus TCP framings, and the silence between frames on a serial line.
 #include <gtest/gtest.h>
 
 #include "protocol/modbus/line_speed.hpp"
@@ -12,7 +13,8 @@
 namespace modmux {
 namespace {
 
-// Every proper prefix needs more, and the whole is found with or without something after it.
+// Expects that each incomplete prefix of `frame` gives `need_more`, and that the whole frame is parsed whether or not
+// other bytes follow it. The frame must be for unit 247.
 void expect_found_at_every_split(Parsed (*parse)(ByteView), const Bytes& frame, const Bytes& pdu) {
   for (std::size_t size = 0; size < frame.size(); ++size) {
     EXPECT_EQ(parse(ByteView(frame).first(size)).kind, Parsed::need_more) << to_hex(frame) << " after " << size;
@@ -26,7 +28,7 @@ void expect_found_at_every_split(Parsed (*parse)(ByteView), const Bytes& frame, 
   }
 }
 
-TEST(Rtu, VendorsFramesAreKnownAnswers) {
+TEST(Rtu, FramesFromVendorsManualsAreReproducedAndAccepted) {
   for (const Example& example : vendor_frames) {
     const Bytes request = hex(example.request);
     const Bytes reply = hex(example.reply);
@@ -43,7 +45,7 @@ TEST(Rtu, RequestsAreFoundAtEverySplitPoint) {
   expect_found_at_every_split(parse_rtu_request, rtu_frame(247, hex("41 010203")), hex("41 010203"));
 }
 
-TEST(Rtu, NoFlippedBitGoesUnnoticed) {
+TEST(Rtu, TheCrcDetectsAnyFlippedBit) {
   Chance chance(3);
   for (int run = 0; run < 2000; ++run) {
     Bytes frame = rtu_frame(1, chance.bytes(chance.between(1, max_pdu_size)));
@@ -64,7 +66,7 @@ TEST(Mbap, FramesAreFoundAtEverySplitPoint) {
   }
 }
 
-TEST(Mbap, AWrongProtocolOrLengthIsInvalidAsSoonAsItShows) {
+TEST(Mbap, AWrongProtocolIdOrLengthIsInvalidAsSoonAsItArrives) {
   for (const char* start : {"0001 0001", "0001 0000 0000", "0001 0000 0001", "0001 0000 00FF", "0001 0000 0106"}) {
     EXPECT_EQ(parse_mbap(hex(start)).kind, Parsed::invalid) << start;
   }

@@ -1,3 +1,4 @@
+// Tests how requests are validated, how replies are matched to them, and how read data is packed.
 #include <gtest/gtest.h>
 
 #include "protocol/modbus/reading.hpp"
@@ -38,7 +39,7 @@ TEST(Request, GetsTheExceptionThatTheSpecificationNames) {
   for (const char* pdu : {"00", "83 02"}) EXPECT_EQ(validate_request(hex(pdu)), Exception::illegal_function) << pdu;
 }
 
-TEST(Request, LimitsThemselvesAndVendorCodesPass) {
+TEST(Request, RequestsAtTheLimitsAndVendorFunctionsAreValid) {
   for (const char* pdu : {"03 FF83 007D", "01 0000 07D0", "03 FFFF 0001", "41", "64 01 02 03", "2B 0D 00"}) {
     EXPECT_EQ(validate_request(hex(pdu)), std::nullopt) << pdu;
   }
@@ -54,7 +55,7 @@ TEST(Request, OnlyWhatIsKnownToChangeNothingIsAPureRead) {
   }
 }
 
-TEST(Reply, LengthIsRightOrStillOpenAtEverySplitPoint) {
+TEST(Reply, EveryPrefixGivesTheRightLengthOrNeedsMore) {
   for (const Example& example : public_functions) {
     const Bytes request = hex(example.request);
     const Bytes reply = hex(example.reply);
@@ -90,12 +91,12 @@ TEST(Reply, SizeAndEchoedFieldsMustMatch) {
 TEST(Reply, RefusalWithoutTheExceptionBitBecomesAStandardOne) {
   EXPECT_EQ(reply_length(hex("10 0001 0001 02 FFFF"), hex("10 02")).size, 2U);
   EXPECT_EQ(standard_form(hex("10 02")), hex("90 02"));
-  // At an address that begins with 02, the next byte tells the two apart.
+  // The acknowledgement of a write to address 02xx begins like the refusal, so the next byte must tell them apart.
   EXPECT_EQ(reply_length(hex("10 02BE 0001 02 0001"), hex("10 02 BE 00 01")).size, 5U);
   EXPECT_EQ(reply_length(hex("10 02BE 0001 02 0001"), hex("10 02 AC 01")).size, 2U);
 }
 
-TEST(Reading, SurvivesEncodingForAnyTableAndCount) {
+TEST(Reading, RoundTripsThroughAReplyForAnyTableAndCount) {
   Chance chance(1);
   for (int run = 0; run < 500; ++run) {
     const Table table = all_tables[chance.below(4)];

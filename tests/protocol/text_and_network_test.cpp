@@ -1,3 +1,4 @@
+// Tests the cleaning of untrusted text, and the parsing and matching of IP addresses, subnets and endpoints.
 #include <gtest/gtest.h>
 
 #include "protocol/base/network.hpp"
@@ -27,7 +28,8 @@ TEST(Text, ControlCharactersAreReplaced) {
 }
 
 TEST(Text, EachMalformedByteIsReplaced) {
-  // A stray continuation, cut short, overlong twice, a surrogate, beyond U+10FFFF, never valid.
+  // The cases are a stray continuation byte, a truncated sequence, two overlong encodings, a surrogate, a code point
+  // beyond U+10FFFF, and bytes that UTF-8 never uses.
   for (const std::string text :
        {"\x80", "\xE2\x82", "\xC0\xAF", "\xE0\x80\xAF", "\xED\xA0\x80", "\xF4\x90\x80\x80", "\xFF\xFE"}) {
     EXPECT_EQ(printable(text), replacements(text.size()));
@@ -62,7 +64,7 @@ TEST(Network, AMappedAddressIsTheIpv4Address) {
   EXPECT_FALSE(address("::1").is_v4());
 }
 
-TEST(Network, KnowsLoopbackAndAny) {
+TEST(Network, RecognizesLoopbackAndWildcardAddresses) {
   for (const char* text : {"127.0.0.1", "127.8.9.10", "::1"}) EXPECT_TRUE(address(text).is_loopback()) << text;
   for (const char* text : {"0.0.0.0", "::"}) EXPECT_TRUE(address(text).is_any()) << text;
   for (const char* text : {"192.0.2.127", "::127.0.0.1", "2001:db8::1"}) {
@@ -82,7 +84,7 @@ TEST(Network, ASubnetEndsExactlyAtItsPrefix) {
   EXPECT_FALSE(lies_in("2001:db8::/33", "2001:db8:8000::1"));
 }
 
-TEST(Network, AllOfIpv4DoesNotTakeInIpv6) {
+TEST(Network, TheSubnetOfAllIpv4ExcludesIpv6) {
   EXPECT_TRUE(lies_in("0.0.0.0/0", "203.0.113.1"));
   EXPECT_FALSE(lies_in("0.0.0.0/0", "2001:db8::1"));
   EXPECT_TRUE(lies_in("::/0", "203.0.113.1"));
@@ -119,7 +121,7 @@ TEST(Network, MalformedEndpointsAreRefused) {
   }
 }
 
-TEST(Network, OnlyARemoteEndMayHaveAName) {
+TEST(Network, AHostAndPortMayHaveAHostNameButAnEndpointMayNot) {
   EXPECT_EQ(parse_host_and_port("bridge.example:4196"), (HostAndPort{"bridge.example", 4196}));
   EXPECT_EQ(parse_host_and_port("[::1]:502"), (HostAndPort{"::1", 502}));
   EXPECT_FALSE(parse_endpoint("bridge.example:4196"));

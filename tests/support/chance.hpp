@@ -7,13 +7,16 @@
 
 namespace modmux {
 
-// Seeded choices that come out the same with every standard library.
+// A seeded source of random choices for tests. It avoids the standard distributions, whose results differ between
+// standard libraries, so that a seed repeats the same test everywhere.
 class Chance {
  public:
   explicit Chance(unsigned seed) : engine_(seed) {}
 
+  // below() excludes its limit. between() and up_to() include theirs.
   unsigned below(std::size_t limit) { return static_cast<unsigned>(engine_() % limit); }
   unsigned between(unsigned least, unsigned most) { return least + below(most - least + 1); }
+  // Returns true with a probability of `share` percent.
   bool percent(unsigned share) { return below(100) < share; }
   Duration up_to(Duration most) { return 1us * below(static_cast<std::size_t>(most / 1us) + 1); }
 

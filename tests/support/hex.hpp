@@ -5,9 +5,10 @@
 
 #include "protocol/base/bytes.hpp"
 
+// Lets tests write byte strings as literals.
 namespace modmux {
 
-// hex("03 00CA 0003"); spaces mean nothing.
+// Returns the bytes of hexadecimal text such as "03 00CA 0003". Spaces are ignored.
 inline Bytes hex(std::string_view text) {
   std::string digits(text);
   std::erase(digits, ' ');

@@ -6,8 +6,10 @@
 #include "config/profile/profile_loader.hpp"
 #include "protocol/profile/decoder.hpp"
 
+// Loads profiles for tests, and fakes the registers of a device that has one.
 namespace modmux {
 
+// Loads a profile from TOML text, and throws the first problem if it is not valid.
 inline std::shared_ptr<const Profile> profile_from(std::string_view toml) {
   Problems problems;
   auto profile = load_profile(toml, "test", "test.toml", problems);
@@ -23,7 +25,8 @@ inline std::shared_ptr<const Profile> builtin_profile(const std::string& name) {
   return profile;
 }
 
-// A device whose every block has been read, and holds zeros except where a test says otherwise.
+// The registers of a device, as if every block of its profile had been read. They are zero until a test sets them. The
+// image must outlive any decoder that it returns.
 class DeviceImage {
  public:
   explicit DeviceImage(std::shared_ptr<const Profile> profile) : profile_(std::move(profile)) {
@@ -34,6 +37,7 @@ class DeviceImage {
     }
   }
 
+  // Sets consecutive raw registers, beginning at `address`.
   DeviceImage& set(unsigned address, std::initializer_list<int> words, Table table = Table::holding) {
     for (const int word : words) {
       Reading& reading = reading_of({table, address, 1});
@@ -42,6 +46,7 @@ class DeviceImage {
     return *this;
   }
 
+  // Encodes `value` into the registers of the point with this id.
   DeviceImage& set(std::string_view id, const Scalar& value) {
     const Layout& layout = point(id).layout.value();
     layout.encode(value, reading_of(layout.span));
@@ -53,6 +58,7 @@ class DeviceImage {
   Decoder decoder() const { return {*profile_, samples_}; }
   const Point& point(std::string_view id) const { return profile_->points[profile_->find_point(id).value()]; }
   Scalar value(std::string_view id) const { return decoder().point(profile_->find_point(id).value()).value; }
+  // Returns the point's value as a user would see it.
   std::string shown(std::string_view id) const { return point(id).display(value(id)); }
 
  private:
