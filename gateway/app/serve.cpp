@@ -14,7 +14,7 @@ namespace {
 
 void report_ready() {
 #ifdef __GLIBC__
-  // Parsing leaves much free memory between what stays.
+  // Parsing the configuration leaves much free memory in the heap, which this returns to the system.
   malloc_trim(0);
 #endif
   systemd::notify("READY=1");
@@ -56,13 +56,14 @@ Problems serve(const std::function<LoadedSettings()>& load, bool trace,
       if (!stopping) reload(service, load_with_flags());
       return;
     }
+    // The first signal lets the exchanges under way finish. A second one stops the gateway at once.
     if (std::exchange(stopping, true)) return loop.stop();
     log::info("stopping");
     systemd::notify("STOPPING=1");
     service.drain();
   });
 
-  // Fed by the loop itself, so that a loop that hangs gets the process restarted.
+  // The loop itself feeds systemd's watchdog, so that a loop that hangs gets the process restarted.
   const auto watchdog_timeout = systemd::watchdog_timeout();
   Timer watchdog(loop, [&] {
     systemd::notify("WATCHDOG=1");

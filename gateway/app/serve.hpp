@@ -6,7 +6,9 @@
 
 namespace modmux {
 
-// Runs the gateway until SIGTERM or SIGINT. SIGHUP calls `load` again. Returns the problems that kept it from starting.
+// Runs the gateway with the settings from `load` until SIGTERM or SIGINT, and calls `load` again at each SIGHUP.
+// `trace` overrides the configured log level. `started` is called once, when the gateway is ready for clients. Returns
+// the problems that kept it from starting, or none after a normal stop.
 Problems serve(const std::function<LoadedSettings()>& load, bool trace,
                const std::function<void(const Settings&)>& started = {});
 

@@ -1,5 +1,7 @@
 #include "gateway/app/service.hpp"
 
+#include <algorithm>
+#include <cassert>
 #include <future>
 
 #include "config/site/warnings.hpp"
@@ -14,11 +16,13 @@ constexpr Duration drain_check_interval = 20ms;
 constexpr Duration longest_wait_for_loop = 2s;
 constexpr Duration longest_wait_for_ports = 2s;
 
-template <class DeviceResult>
-DeviceResult ask_loop(EventLoop& loop, std::function<DeviceResult()> question) {
-  const auto answer = std::make_shared<std::promise<DeviceResult>>();
-  std::future<DeviceResult> future = answer->get_future();
-  loop.post([answer, question = std::move(question)] { answer->set_value(question()); });
+// Runs `work` on the loop's thread, and waits for its result on the calling thread. Throws std::runtime_error if the
+// loop does not get to it in time.
+template <class Value>
+Value call_on_loop(EventLoop& loop, std::function<Value()> work) {
+  const auto promise = std::make_shared<std::promise<Value>>();
+  std::future<Value> future = promise->get_future();
+  loop.post([promise, work = std::move(work)] { promise->set_value(work()); });
   if (future.wait_for(longest_wait_for_loop) != std::future_status::ready)
     throw std::runtime_error("the gateway does not answer");
   return future.get();
@@ -37,23 +41,25 @@ Service::Service(EventLoop& loop)
       web_(*this, MODMUX_VERSION) {}
 
 Problems Service::start(Settings settings) {
+  assert(drivers_.empty());
   Problems problems;
   OpenLinks links = try_serial_ports(settings, problems);
   std::ranges::copy(bind(settings), std::back_inserter(problems));
-  if (problems.empty()) adopt(std::move(settings), std::move(links));
+  if (problems.empty()) apply_settings(std::move(settings), std::move(links));
   return problems;
 }
 
-// What only a person can mend stops the start. A port that is merely missing may still turn up.
+// Opens every serial port, and runs the loop until that is done. A failure that only a person can mend is added to
+// `problems`, and so stops the start. A port that is merely missing is not, since it may still turn up.
 OpenLinks Service::try_serial_ports(const Settings& settings, Problems& problems) {
   OpenLinks links;
-  std::vector<std::unique_ptr<LinkAttempt>> openings;
+  std::vector<std::unique_ptr<LinkAttempt>> attempts;
   std::size_t ended = 0;
   const auto try_port = [&](const LinkSettings& port, const Place& place) {
-    openings.push_back(open_link(loop_, port, 0s, [&](std::unique_ptr<Link> link, const LinkError& error) {
+    attempts.push_back(open_link(loop_, port, 0s, [&](std::unique_ptr<Link> link, const LinkError& error) {
       if (!link && error.needs_a_person()) problems.push_back({place, error.what()});
       links[port.port] = std::move(link);
-      if (++ended == openings.size()) loop_.stop();
+      if (++ended == attempts.size()) loop_.stop();
     }));
   };
   for (const BusSettings& bus : settings.buses) {
@@ -62,18 +68,18 @@ OpenLinks Service::try_serial_ports(const Settings& settings, Problems& problems
   for (const ListenerSettings& listener : settings.listeners) {
     if (listener.is_serial()) try_port(listener.link, listener.place);
   }
-  // One that has stalled must not hold up the others.
+  // A stalled adapter must not hold up the start. Its driver will try to open it again.
   const Time limit = Clock::now() + longest_wait_for_ports;
-  Timer overdue(loop_, [this] { loop_.stop(); });
-  overdue.fire_by(limit);
-  while (ended < openings.size() && Clock::now() < limit) loop_.run();
+  Timer timeout(loop_, [this] { loop_.stop(); });
+  timeout.fire_by(limit);
+  while (ended < attempts.size() && Clock::now() < limit) loop_.run();
   return links;
 }
 
 Problems Service::reload(Settings settings) {
   Problems problems = bind(settings);
   if (problems.empty()) {
-    adopt(std::move(settings), {});
+    apply_settings(std::move(settings), {});
   } else {
     bind(gateway_.settings());
   }
@@ -81,7 +87,8 @@ Problems Service::reload(Settings settings) {
 }
 
 Problems Service::bind(const Settings& settings) {
-  // An address may pass from a bus to a listener, or the other way.
+  // An address may pass from a dial-in bus to a listener, or the other way. This first call frees the addresses that
+  // buses give up, and the second takes those that listeners have given up.
   dial_in_.bind(settings.buses);
   Problems problems = listeners_.bind(settings.listeners);
   std::ranges::copy(dial_in_.bind(settings.buses), std::back_inserter(problems));
@@ -97,7 +104,7 @@ Problems Service::bind(const Settings& settings) {
     if (web.place) {
       problems.push_back({*web.place, why});
     } else {
-      // Nobody asked for the default address, so its being taken must not keep Modbus from running.
+      // The address is the default and not the user's choice, so failing to get it must not keep Modbus from running.
       web_.stop_listening();
       log::warn("no status page: {}", why);
     }
@@ -105,7 +112,7 @@ Problems Service::bind(const Settings& settings) {
   return problems;
 }
 
-void Service::adopt(Settings settings, OpenLinks links) {
+void Service::apply_settings(Settings settings, OpenLinks links) {
   log::set_level(settings.log_level);
   for (const ListenerSettings& listener : settings.listeners) {
     if (std::ranges::count(gateway_.settings().listeners, listener.name(), &ListenerSettings::name) != 0) continue;
@@ -118,10 +125,11 @@ void Service::adopt(Settings settings, OpenLinks links) {
   for (const auto& devices : gateway_.buses())
     drivers_.try_emplace(devices.get(), loop_, dial_in_, *devices, consumer,
                          std::move(links[devices->bus().settings().link.port]));
-  listeners_.review_serial_ports(std::move(links));
-  const std::size_t for_the_page = gateway_.settings().web.address ? web::limits::connections : 0;
-  listeners_.review_connections(reserve_descriptors(gateway_.settings(), for_the_page));
-  review_mqtt();
+  assert(drivers_.size() == gateway_.buses().size());
+  listeners_.reconfigure_serial_ports(std::move(links));
+  const std::size_t for_web_server = gateway_.settings().web.address ? web::limits::connections : 0;
+  listeners_.reconfigure_connections(reserve_descriptors(gateway_.settings(), for_web_server));
+  reconfigure_mqtt();
   deliver(std::move(answers));
   power_limit_check_.fire_soon();
   check_certificates();
@@ -132,7 +140,7 @@ void Service::deliver(std::vector<DeferredAnswer> answers) {
   listeners_.deliver(std::move(answers));
 }
 
-void Service::review_mqtt() {
+void Service::reconfigure_mqtt() {
   try {
     if (!mqtt_ && gateway_.settings().mqtt) mqtt_.emplace(loop_, gateway_);
     if (mqtt_) mqtt_->reconfigure();
@@ -141,7 +149,7 @@ void Service::review_mqtt() {
   }
 }
 
-// Daily, since a certificate may expire years after the last `modmux check`.
+// The check is repeated daily, since a certificate may expire years after the last `modmux check`.
 void Service::check_certificates() {
   for (const std::string& warning : certificate_warnings(gateway_.settings())) log::warn("{}", warning);
   certificate_check_.fire_by(Clock::now() + 24h);
@@ -164,7 +172,7 @@ void Service::stop_if_drained() {
 }
 
 Status Service::status() {
-  return ask_loop<Status>(loop_, [this] {
+  return call_on_loop<Status>(loop_, [this] {
     Status status = status_of(gateway_, Clock::now());
     listeners_.report(status);
     status.reloads = reloads_.counts();
@@ -175,16 +183,16 @@ Status Service::status() {
 }
 
 std::optional<Registers> Service::registers(const std::string& bus, std::uint8_t slave) {
-  return ask_loop<std::optional<Registers>>(
+  return call_on_loop<std::optional<Registers>>(
       loop_, [this, bus, slave] { return registers_of(gateway_, bus, slave, Clock::now()); });
 }
 
 std::optional<Traffic> Service::traffic(const std::string& bus) {
-  return ask_loop<std::optional<Traffic>>(loop_, [this, bus] { return traffic_of(gateway_, bus, Clock::now()); });
+  return call_on_loop<std::optional<Traffic>>(loop_, [this, bus] { return traffic_of(gateway_, bus, Clock::now()); });
 }
 
 std::optional<Traffic> Service::traffic_of_serial_master(std::uint64_t id) {
-  return ask_loop<std::optional<Traffic>>(loop_, [this, id] { return listeners_.traffic_of_serial_master(id); });
+  return call_on_loop<std::optional<Traffic>>(loop_, [this, id] { return listeners_.traffic_of_serial_master(id); });
 }
 
 }  // namespace modmux

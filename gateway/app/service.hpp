@@ -7,14 +7,18 @@
 
 namespace modmux {
 
-// The running gateway with its listeners, ports and web server.
+// The running gateway: it owns the Gateway, and joins it to the listeners, the buses' drivers, MQTT and the web server.
+//
+// serve() owns it, and calls it on the loop's thread: start() once before the loop runs, then reload() any number of
+// times, and drain() last. The web server calls the StatusSource functions from its own thread, and they fetch their
+// data through the loop.
 class Service final : private web::StatusSource {
  public:
   explicit Service(EventLoop& loop);
 
-  // With problems, nothing runs.
+  // Opens the ports and starts listening. If it returns problems, the gateway has not started.
   Problems start(Settings settings);
-  // With problems, nothing changes.
+  // Switches to these settings. If it returns problems, the previous settings stay in force.
   Problems reload(Settings settings);
   void note_reload(Reload result) { reloads_.add(result); }
   // Takes no more requests, and stops the loop once every line's exchange has ended and been answered.
@@ -22,10 +26,12 @@ class Service final : private web::StatusSource {
 
  private:
   OpenLinks try_serial_ports(const Settings& settings, Problems& problems);
+  // Opens the listening sockets that `settings` need, and closes the others.
   Problems bind(const Settings& settings);
-  void adopt(Settings settings, OpenLinks links);
+  // Puts settings into force whose addresses have been bound. `links` are serial ports that are already open.
+  void apply_settings(Settings settings, OpenLinks links);
   void deliver(std::vector<DeferredAnswer> answers);
-  void review_mqtt();
+  void reconfigure_mqtt();
   void stop_if_drained();
   void check_certificates();
 
@@ -45,8 +51,10 @@ class Service final : private web::StatusSource {
   Tally<Reload> reloads_;
   Timer drain_check_;
   Timer certificate_check_;
+  // Whether every bus was idle at the previous check.
   bool was_drained_ = false;
-  web::Server web_;  // last, so that its thread ends first
+  // This is the last member, so that its thread ends before anything that it uses is destroyed.
+  web::Server web_;
 };
 
 }  // namespace modmux

@@ -1,15 +1,21 @@
 #include "gateway/io/drivers/bus_driver.hpp"
 
+#include <algorithm>
+#include <array>
+#include <cassert>
+
 #include "gateway/io/sockets/socket_options.hpp"
 
 namespace modmux {
 namespace {
 
-// TCP would keep trying to deliver a write for a quarter of an hour. This much rides out three lost packets in a row.
+// A connection is dropped if a request stays unacknowledged for this long, since TCP would otherwise deliver a write up
+// to a quarter of an hour late. The limit allows for three lost packets in a row.
 constexpr Duration usual_delivery_limit = 3s;
 
-// A processor wakes more promptly from a very short sleep, which shows at the end of a fast line's 1.75 ms of silence.
-Time ahead_of(Time deadline) {
+// Splits a short wait in two, by waking 100 us before its deadline. A processor wakes more promptly from a very short
+// sleep, and the difference matters for the 1.75 ms of silence on a fast line.
+Time early_wake_for(Time deadline) {
   const Duration left = deadline - Clock::now();
   return left > 300us && left < 2ms ? deadline - 100us : deadline;
 }
@@ -34,20 +40,21 @@ BusDriver::~BusDriver() {
 
 std::unique_ptr<Link> BusDriver::release_link() {
   watch_.reset();
-  delivery_due_ = never;
+  delivery_deadline_ = never;
   return std::move(link_ ? link_ : already_open_);
 }
 
-// Reading comes first whatever woke it, so that no deadline is judged and no request sent with bytes unheard.
+// A round always reads first, whatever began it, so that no timeout is declared and no request sent while received
+// bytes are unread.
 void BusDriver::run_round() {
   if (link_) receive();
-  if (Clock::now() >= delivery_due_) check_delivery();
+  if (Clock::now() >= delivery_deadline_) check_delivery();
   auto [actions, results] = devices_.advance(Clock::now());
   if (!actions.send.empty()) send(actions.send);
   if (actions.open) open();
-  timer_.fire_by(ahead_of(std::min(actions.wake, delivery_due_)));
+  timer_.fire_by(early_wake_for(std::min(actions.wake, delivery_deadline_)));
   if (watch_) watch_->await(Watch::readable);
-  if (link_ && link_->holds_input()) timer_.fire_soon();
+  if (link_ && link_->has_buffered_input()) timer_.fire_soon();
   if (!results.empty()) consumer_(std::move(results));
 }
 
@@ -59,26 +66,31 @@ void BusDriver::receive() {
     if (*size > 0) devices_.bus().hear(ByteView(buffer).first(*size), Clock::now());
   } catch (const LinkError& error) {
     const std::string why = fmt::format("lost {}: {}", settings().link.port, error.what());
+    // With TLS 1.3, a server rejects a certificate only after the handshake has seemed to succeed.
     if (error.needs_a_person()) opening_error_.emplace(why, true);
-    lose(why, error.needs_a_person() ? LinkState::Loss::turned_away : LinkState::Loss::plain);
+    lose_link(why, error.needs_a_person() ? LinkState::Loss::turned_away : LinkState::Loss::plain);
   }
 }
 
 void BusDriver::check_delivery() {
-  delivery_due_ = never;
+  assert(link_);
+  delivery_deadline_ = never;
   if (!has_undelivered_bytes(link_->descriptor())) return;
-  lose(fmt::format("lost {}: it has not taken a request within {}", settings().link.port, to_string(delivery_limit())));
+  lose_link(
+      fmt::format("lost {}: it has not taken a request within {}", settings().link.port, to_string(delivery_limit())));
 }
 
 Duration BusDriver::delivery_limit() const { return std::max(usual_delivery_limit, settings().longest_timeout()); }
 
 void BusDriver::send(ByteView frame) {
-  if (tcp_ends_ && (delivery_due_ == never || !has_undelivered_bytes(link_->descriptor())))
-    delivery_due_ = Clock::now() + delivery_limit();
+  assert(link_);
+  // The deadline belongs to the oldest unacknowledged request, so a later request does not extend it.
+  if (tcp_ends_ && (delivery_deadline_ == never || !has_undelivered_bytes(link_->descriptor())))
+    delivery_deadline_ = Clock::now() + delivery_limit();
   try {
     if (link_->send(frame) < frame.size()) throw LinkError("the other end takes no more data");
   } catch (const LinkError& error) {
-    lose(error.what());
+    lose_link(error.what());
   }
 }
 
@@ -88,31 +100,32 @@ void BusDriver::close() {
   link_.reset();
   if (may_miss_the_close) close_notice_.emplace(loop_, *tcp_ends_);
   tcp_ends_.reset();
-  delivery_due_ = never;
+  delivery_deadline_ = never;
 }
 
 void BusDriver::open() {
   close();
-  if (already_open_) return adopt(std::move(already_open_));
+  if (already_open_) return adopt_link(std::move(already_open_));
   const auto opened = [this](std::unique_ptr<Link> link, const LinkError& error) {
     opening_error_ = link ? std::nullopt : std::optional(error);
     if (link) {
-      adopt(std::move(link));
+      adopt_link(std::move(link));
     } else {
-      lose(error.what(), error.was_connected ? LinkState::Loss::turned_away : LinkState::Loss::plain);
+      lose_link(error.what(), error.was_connected ? LinkState::Loss::turned_away : LinkState::Loss::plain);
     }
-    opening_.reset();
+    attempt_.reset();
   };
   try {
     const LinkSettings& link = settings().link;
-    opening_ = link.dial_in ? dial_in_.open(*link.dial_in, opened)
+    attempt_ = link.dial_in ? dial_in_.open(*link.dial_in, opened)
                             : open_link(loop_, link, settings().longest_timeout(), opened);
   } catch (const std::system_error& error) {
-    lose(fmt::format("cannot open {}: {}", settings().link.port, error.what()));
+    lose_link(fmt::format("cannot open {}: {}", settings().link.port, error.what()));
   }
 }
 
-void BusDriver::adopt(std::unique_ptr<Link> link) {
+void BusDriver::adopt_link(std::unique_ptr<Link> link) {
+  assert(link && !link_);
   link_ = std::move(link);
   tcp_ends_ = settings().link.is_remote() ? CloseNotice::ends_of(link_->descriptor()) : std::nullopt;
   watch_.emplace(loop_, link_->descriptor(), [this](Watch::Event /*event*/) { run_round(); });
@@ -120,7 +133,7 @@ void BusDriver::adopt(std::unique_ptr<Link> link) {
   timer_.fire_soon();
 }
 
-void BusDriver::lose(const std::string& why, LinkState::Loss loss) {
+void BusDriver::lose_link(const std::string& why, LinkState::Loss loss) {
   close();
   devices_.bus().link_lost(why, Clock::now(), loss);
   timer_.fire_soon();

@@ -1,5 +1,7 @@
 #include "gateway/io/drivers/bus_reader.hpp"
 
+#include <algorithm>
+#include <cassert>
 #include <csignal>
 #include <utility>
 
@@ -10,7 +12,8 @@ namespace modmux {
 
 BusReader::BusReader(BusSettings settings, bool trace)
     : settings_(std::move(settings)), signals_(loop_, {SIGINT, SIGTERM}) {
-  // The bus's warnings are about a running gateway and its file. A command says what went wrong in its own words.
+  // The bus's warnings are about a running gateway and its configuration file. A command says what went wrong in its
+  // own words.
   if (trace) {
     log::set_level(LogLevel::trace);
   } else {
@@ -26,49 +29,53 @@ void BusReader::set_speed(const LineSpeed& speed) {
   if (std::exchange(settings_.link.speed, speed) != speed) close();
 }
 
-void BusReader::prepare(const commissioning::DirectRead& question) {
-  if (devices_ && question.forgets_unanswered && !devices_->bus().owes_nothing(question.slave)) close();
+void BusReader::prepare(const commissioning::DirectRead& direct_read) {
+  // A new bus knows nothing of the slave's unanswered requests.
+  if (devices_ && direct_read.forgets_unanswered && !devices_->bus().owes_nothing(direct_read.slave)) close();
   if (!devices_) open();
-  settings_.defaults = {.timeout = question.timeout,
-                        .retries = question.retries,
-                        .gap = question.gap,
-                        .habits = question.habits,
-                        .probe = question.probe};
+  settings_.defaults = {.timeout = direct_read.timeout,
+                        .retries = direct_read.retries,
+                        .gap = direct_read.gap,
+                        .habits = direct_read.habits,
+                        .probe = direct_read.probe};
   devices_->reconfigure(settings_);
 }
 
-JobOutcome BusReader::send(const commissioning::DirectRead& question, const Bytes& request) {
-  prepare(question);
-  JobOutcome outcome = await(question.slave, request);
-  // A gateway would answer 0A while a slow port or name is still being opened. A command can wait.
+JobOutcome BusReader::send(const commissioning::DirectRead& direct_read, const Bytes& request) {
+  prepare(direct_read);
+  JobOutcome outcome = send_and_wait(direct_read.slave, request);
+  // While a slow port is still opening or a name is being resolved, the bus refuses requests, as it would with
+  // exception 0A for a client. A command can afford to wait.
   while (outcome.failure == Failure::port_down && driver_->is_opening()) {
     run_for(100ms);
-    outcome = await(question.slave, request);
+    outcome = send_and_wait(direct_read.slave, request);
   }
   if (outcome.failure == Failure::port_down) throw link_error();
   return outcome;
 }
 
-commissioning::DirectReadResult BusReader::read(const commissioning::DirectRead& question) {
-  prepare(question);
+commissioning::DirectReadResult BusReader::read(const commissioning::DirectRead& direct_read) {
+  prepare(direct_read);
   const commissioning::Observer observer(devices_->bus());
-  commissioning::DirectRead prepared = question;
+  commissioning::DirectRead prepared = direct_read;
+  // send() must not replace the bus again, since the observer refers to it.
   prepared.forgets_unanswered = false;
-  commissioning::DirectReadResult answer = observer.answer(send(prepared, read_request(question.range)));
-  if (!answer.is_from_device()) answer.needed_quirks = devices_->bus().health(question.slave).quirk_detector().quirks();
-  return answer;
+  commissioning::DirectReadResult result = observer.answer(send(prepared, read_request(direct_read.range)));
+  if (!result.is_from_device())
+    result.needed_quirks = devices_->bus().health(direct_read.slave).quirk_detector().quirks();
+  return result;
 }
 
-void BusReader::listen(Duration duration, const std::function<void(const TrafficRecord&)>& heard) {
+void BusReader::listen(Duration duration, const std::function<void(const TrafficRecord&)>& on_frame) {
   settings_.listen_only = true;
   if (!devices_) open();
   const TrafficLog& traffic = devices_->bus().traffic();
-  std::uint64_t last = traffic.records().empty() ? 0 : traffic.records().back().number;
+  std::uint64_t last_seen = traffic.records().empty() ? 0 : traffic.records().back().number;
   for (const Time end = Clock::now() + duration; Clock::now() < end;) {
     run_for(50ms);
     for (const TrafficRecord& record : traffic.records()) {
-      if (record.number > last) heard(record);
-      last = std::max(last, record.number);
+      if (record.number > last_seen) on_frame(record);
+      last_seen = std::max(last_seen, record.number);
     }
     if (interrupted_) throw commissioning::Interrupted();
     if (devices_->bus().link().phase() == LinkState::down && !driver_->is_opening()) throw link_error();
@@ -76,8 +83,8 @@ void BusReader::listen(Duration duration, const std::function<void(const Traffic
 }
 
 void BusReader::run_for(Duration duration) {
-  Timer later(loop_, [this] { loop_.stop(); });
-  later.fire_by(Clock::now() + duration);
+  Timer timeout(loop_, [this] { loop_.stop(); });
+  timeout.fire_by(Clock::now() + duration);
   loop_.run();
 }
 
@@ -91,6 +98,7 @@ void BusReader::open() {
   dial_in_.expect({settings_});
   devices_.emplace(settings_);
   const auto consumer = [this](std::vector<DeviceResult> results) {
+    assert(!results.empty());
     outcome_ = std::move(results.front().outcome);
     loop_.stop();
   };
@@ -103,7 +111,8 @@ void BusReader::close() {
   devices_.reset();
 }
 
-JobOutcome BusReader::await(std::uint8_t slave, const Bytes& request) {
+JobOutcome BusReader::send_and_wait(std::uint8_t slave, const Bytes& request) {
+  assert(devices_ && driver_);
   outcome_.reset();
   devices_->device(slave).forward({}, request, Clock::now());
   while (!outcome_ && !interrupted_) loop_.run();

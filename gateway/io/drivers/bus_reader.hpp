@@ -6,33 +6,41 @@
 
 namespace modmux {
 
-// The gateway's own bus for a command that waits for each answer. While it exists, SIGINT and SIGTERM interrupt it.
+// Gives the commands `scan`, `read` and `write` blocking access to one line, through the same bus and driver that the
+// gateway uses. It has its own event loop, which runs only during its calls.
+//
+// Only one may exist at a time, since it catches SIGINT and SIGTERM. After either, reading, sending and listening throw
+// commissioning::Interrupted.
 class BusReader final : public commissioning::Reader {
  public:
-  // The port is opened by the first read, which throws LinkError if it cannot be.
+  // The port is opened on first use, and that call throws LinkError if it cannot be. With `trace` every frame is
+  // logged, and without it the log is silenced.
   BusReader(BusSettings settings, bool trace);
 
   void set_speed(const LineSpeed& speed) override;
-  commissioning::DirectReadResult read(const commissioning::DirectRead& question) override;
-  // Any request, with the rest as for a read. Throws as that does.
-  JobOutcome send(const commissioning::DirectRead& question, const Bytes& request);
+  commissioning::DirectReadResult read(const commissioning::DirectRead& direct_read) override;
+  // Sends any request PDU, with the slave, timeout and other options of `direct_read`. Throws as read() does.
+  JobOutcome send(const commissioning::DirectRead& direct_read, const Bytes& request);
+  // Waits for that long while the bus keeps running. A signal ends the wait early.
   void run_for(Duration duration);
-  // Sends nothing for that long, and tells `heard` of each frame. Throws as read() does.
-  void listen(Duration duration, const std::function<void(const TrafficRecord&)>& heard);
+  // Sends nothing for that long, and calls `on_frame` for each frame on the line. Throws as read() does.
+  void listen(Duration duration, const std::function<void(const TrafficRecord&)>& on_frame);
 
  private:
-  void prepare(const commissioning::DirectRead& question);
+  // Opens the bus if necessary, and applies the options of `direct_read` to it.
+  void prepare(const commissioning::DirectRead& direct_read);
   LinkError link_error();
   void open();
   void close();
-  JobOutcome await(std::uint8_t slave, const Bytes& request);
+  JobOutcome send_and_wait(std::uint8_t slave, const Bytes& request);
 
   BusSettings settings_;
   EventLoop loop_;
   Signals signals_;
   DropLog drops_;
   DialIn dial_in_{loop_, drops_};
-  std::unique_ptr<Link> kept_link_;  // to a box that has dialed in, and might not do so again soon
+  // The connection of a box that has dialed in is kept from close() to open(), since the box might not dial again soon.
+  std::unique_ptr<Link> kept_link_;
   bool interrupted_ = false;
   std::optional<JobOutcome> outcome_;
   std::optional<BusDevices> devices_;

@@ -2,47 +2,53 @@
 
 #include <poll.h>
 
+#include <array>
+#include <cassert>
+
 namespace modmux {
 
 Connection::Connection(EventLoop& loop, Gateway& gateway, std::unique_ptr<Link> link, std::shared_ptr<Client> client,
-                       Owner owner)
+                       EventHandler on_event)
     : gateway_(gateway),
       link_(std::move(link)),
       client_(std::move(client)),
-      owner_(std::move(owner)),
+      on_event_(std::move(on_event)),
       session_(client_->listener->framing()),
       standing_{Admission::Standing::idle, client_->last_request},
       watch_(loop, link_->descriptor(), [this](Watch::Event event) { receive(event); }),
-      serving_(loop, [this] { serve(); }),
-      sending_(loop, [this] { send(); }) {
+      serve_timer_(loop, [this] { serve(); }),
+      send_timer_(loop, [this] { send(); }) {
   await_input();
 }
 
-// A socket with room in it is writable, so that gives the loop a turn between the parts of what a link holds.
-void Connection::await_input() { watch_.await(link_->holds_input() ? Watch::writable : Watch::readable); }
+// Input that the link has buffered does not make its socket readable. The socket is nearly always writable, so awaiting
+// that instead resumes reading after the loop has served the other connections.
+void Connection::await_input() { watch_.await(link_->has_buffered_input() ? Watch::writable : Watch::readable); }
 
 Connection::~Connection() { gateway_.client_left(*client_, Clock::now()); }
 
 void Connection::take(DeferredAnswer answer) {
+  assert(answer.client_id == client_->id);
   session_.answer(answer.request, std::move(answer.served), Clock::now());
   serve();
 }
 
-// The connections that are ready take each of these three steps together. That is quicker than one by one, since a
-// system call evicts the gateway's own code from the processor's caches.
+// Receiving, serving and sending are separate steps, joined by timers, so that all ready connections take each step
+// together. That is quicker than finishing one connection at a time, since each system call evicts the gateway's own
+// code from the processor's caches.
 void Connection::receive(Watch::Event event) {
   if (event == Watch::failed) return end();
   try {
-    if ((event == Watch::readable || link_->holds_input()) && session_.wants_input()) take_input();
+    if ((event == Watch::readable || link_->has_buffered_input()) && session_.wants_input()) read_from_link();
   } catch (const LinkError&) {
     return end();
   }
-  serving_.fire_soon();
+  serve_timer_.fire_soon();
 }
 
 void Connection::serve() {
   gateway_.serve(session_, client_, Clock::now());
-  sending_.fire_soon();
+  send_timer_.fire_soon();
 }
 
 void Connection::send() {
@@ -55,29 +61,30 @@ void Connection::send() {
   standing_ = {session_.is_answering() ? Admission::Standing::awaiting_answer : Admission::Standing::idle,
                client_->last_request};
   if (!session_.output().empty()) watch_.await(Watch::writable);
-  // Only an empty link shows that what comes next is new.
+  // After reading was paused, the session takes requests for old ones until the link has been seen empty.
   pollfd input{link_->descriptor(), POLLIN, 0};
-  if (session_.wants_input() && session_.suspects_backlog() && !link_->holds_input() && poll(&input, 1, 0) == 0)
+  if (session_.wants_input() && session_.suspects_backlog() && !link_->has_buffered_input() && poll(&input, 1, 0) == 0)
     session_.link_is_empty();
-  // While nothing is read, only this would notice a reset.
   if (session_.wants_input()) {
     await_input();
   } else {
+    // While reading is paused, nothing else would notice that the client has reset the connection.
     watch_.await(Watch::failed);
   }
 }
 
-// Inlined, as is flush(): after a system call the processor mispredicts each return to a caller from before it.
-[[gnu::always_inline]] inline void Connection::take_input() {
+// This and flush() are inlined because, after a system call, the processor mispredicts each return to a caller from
+// before that call.
+[[gnu::always_inline]] inline void Connection::read_from_link() {
   std::array<std::uint8_t, Session::read_size> buffer;
   const auto size = link_->receive(buffer);
   if (!size) return session_.end_of_input();
   if (*size == 0) return;
-  if (!session_.receive(ByteView(buffer).first(*size), Clock::now())) owner_(*this, News::sent_garbage);
-  if (session_.take_wrong_length()) owner_(*this, News::sent_wrong_length);
+  if (!session_.receive(ByteView(buffer).first(*size), Clock::now())) on_event_(*this, Event::sent_garbage);
+  if (session_.take_wrong_length()) on_event_(*this, Event::sent_wrong_length);
 }
 
-// True if anything was sent, which may let more requests through.
+// Returns true if anything was sent, which may let the session begin more requests.
 [[gnu::always_inline]] inline bool Connection::flush() {
   const std::size_t sent = session_.output().empty() ? 0 : link_->send(session_.output());
   session_.sent(sent);

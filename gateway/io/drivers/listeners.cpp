@@ -1,5 +1,8 @@
 #include "gateway/io/drivers/listeners.hpp"
 
+#include <algorithm>
+#include <cassert>
+
 #include "gateway/io/links/open_link.hpp"
 #include "gateway/io/links/tcp_link.hpp"
 #include "gateway/io/links/tls_link.hpp"
@@ -9,7 +12,8 @@
 namespace modmux {
 namespace {
 
-// More than one, so that a port can be reopened too.
+// When descriptors run out, this many clients are evicted. One would do for the new client, but a serial port may need
+// descriptors to reopen too.
 constexpr int evictions_after_failure = 4;
 
 Endpoint address_of(const Acceptor& acceptor) { return acceptor.socket()->address(); }
@@ -38,7 +42,7 @@ Problems Listeners::bind(const std::vector<ListenerSettings>& wanted) {
       return each.address == address && each.takes_datagrams() == for_datagrams;
     });
   };
-  // Those that go, go first: a new address may overlap an old one.
+  // Unwanted sockets are closed first, since a new address may overlap an old one, as 0.0.0.0 does any other.
   acceptors_.remove_if([&](const Acceptor& each) { return !is_wanted(address_of(each), false); });
   udp_listeners_.remove_if([&](const UdpListener& each) { return !is_wanted(each.address(), true); });
   Problems problems;
@@ -65,12 +69,12 @@ void Listeners::stop_accepting() {
   handshakes_.clear();
 }
 
-void Listeners::review_connections(std::size_t limit) {
+void Listeners::reconfigure_connections(std::size_t limit) {
   std::erase_if(recent_writes_, [&](const auto& each) {
     return std::ranges::count(udp_listeners_, each.first, [](const auto& udp) { return to_string(udp.address()); }) ==
            0;
   });
-  for (UdpListener& listener : udp_listeners_) listener.review();
+  for (UdpListener& listener : udp_listeners_) listener.expire_clients();
   for (auto next = connections_.begin(); next != connections_.end();) {
     Client& client = (next++)->second.client();
     if (gateway_.readmit(client)) continue;
@@ -81,11 +85,11 @@ void Listeners::review_connections(std::size_t limit) {
   while (admission_.is_over_limit()) evict(*admission_.next_to_go());
 }
 
-void Listeners::review_serial_ports(OpenLinks links) {
+void Listeners::reconfigure_serial_ports(OpenLinks links) {
   std::erase_if(serial_ports_, [&](const auto& each) { return !gateway_.readmit(each.second.client()); });
   for (const ListenerSettings& listener : gateway_.settings().listeners) {
-    const auto drives_it = [&](const auto& each) { return each.second.client().listener.get() == &listener; };
-    if (!listener.is_serial() || std::ranges::any_of(serial_ports_, drives_it)) continue;
+    const auto is_its_driver = [&](const auto& each) { return each.second.client().listener.get() == &listener; };
+    if (!listener.is_serial() || std::ranges::any_of(serial_ports_, is_its_driver)) continue;
     const auto client = gateway_.new_client(gateway_.share(&listener), Clock::now());
     serial_ports_.try_emplace(client->id, loop_, gateway_, client, std::move(links[listener.link.port]));
   }
@@ -98,13 +102,14 @@ void Listeners::deliver(std::vector<DeferredAnswer> answers) {
     } else if (const auto port = serial_ports_.find(answer.client_id); port != serial_ports_.end()) {
       port->second.take(std::move(answer));
     } else {
+      // The answer is offered to each UDP listener until one knows the client.
       for (auto each = udp_listeners_.begin(); each != udp_listeners_.end() && !each->take(answer);) ++each;
     }
   }
 }
 
 void Listeners::admit(Accepted accepted) {
-  ++accepted_;
+  ++accepted_count_;
   const auto client = gateway_.new_client(gateway_.share(gateway_.settings().listener_at(accepted.local, false)),
                                           Clock::now(), accepted.peer, accepted.local);
   if (!client->listener || !admits(client->listener->allow, accepted.peer.address))
@@ -119,6 +124,7 @@ void Listeners::begin_handshake(const std::shared_ptr<Client>& client, Descripto
     const auto ended = [this, client, done](std::unique_ptr<Link> link, const LinkError& error) {
       if (!link) return done(fmt::format("TLS: {}", error.what()));
       client->certificate = link->certificate();
+      // The configuration may have been reloaded during the handshake.
       if (!gateway_.readmit(*client)) return done("the new configuration does not admit it");
       connect(client, std::move(link));
       done("");
@@ -130,8 +136,9 @@ void Listeners::begin_handshake(const std::shared_ptr<Client>& client, Descripto
 void Listeners::connect(const std::shared_ptr<Client>& client, std::unique_ptr<Link> link) {
   if (const auto evicted = admission_.decide(Admission::Standing::idle).evicts) evict(*evicted);
   log::debug("client {} connected", client->name());
-  const auto owner = [this](Connection& connection, Connection::News news) { hear_of(connection, news); };
-  const auto added = connections_.try_emplace(client->id, loop_, gateway_, std::move(link), client, owner);
+  const auto on_event = [this](Connection& connection, Connection::Event event) { handle_event(connection, event); };
+  const auto added = connections_.try_emplace(client->id, loop_, gateway_, std::move(link), client, on_event);
+  assert(added.second);
   admission_.enter(client->id, added.first->second.standing());
 }
 
@@ -141,15 +148,16 @@ void Listeners::note_accept_failure(const std::runtime_error& error) {
     evict(*admission_.next_to_go());
 }
 
-void Listeners::hear_of(Connection& connection, Connection::News news) {
+void Listeners::handle_event(Connection& connection, Connection::Event event) {
   const Client& client = connection.client();
-  if (news == Connection::News::ended) return close(client.id);
-  if (news == Connection::News::sent_wrong_length) {
-    return wrong_length_.raise(
+  if (event == Connection::Event::ended) return close(client.id);
+  if (event == Connection::Event::sent_wrong_length) {
+    return wrong_length_warning_.raise(
         Clock::now(),
         R"(client {} gets the length field of its requests wrong; add `quirks = ["wrong-length"]` to its [[listener]])",
         to_string(client.address));
   }
+  // RTU and ASCII framings find the next frame after garbage, so their clients are not dropped for it.
   if (!client.listener->protocol->framing->has_transaction_id) return gateway_.note_bad_frame();
   drops_.note(Drop::garbage, client.address, "it does not speak Modbus TCP");
 }
@@ -172,7 +180,7 @@ std::optional<Traffic> Listeners::traffic_of_serial_master(std::uint64_t id) con
 }
 
 void Listeners::report(Status& status) const {
-  status.connections = accepted_;
+  status.connections = accepted_count_;
   status.drops = drops_.counts();
   status.clients.reserve(connections_.size());
   for (const auto& [id, port] : serial_ports_) {
@@ -180,7 +188,8 @@ void Listeners::report(Status& status) const {
     if (port.is_up()) status.clients.push_back(status_of(port.client()));
   }
   for (const UdpListener& listener : udp_listeners_) {
-    for (const auto& [id, sender] : listener.senders().all()) status.clients.push_back(status_of(*sender.client));
+    for (const auto& [id, udp_client] : listener.clients().all())
+      status.clients.push_back(status_of(*udp_client.client));
   }
   for (const auto& [id, connection] : connections_) status.clients.push_back(status_of(connection.client()));
 }

@@ -1,6 +1,7 @@
 #include "gateway/io/drivers/serial_listener.hpp"
 
 #include <array>
+#include <cassert>
 
 namespace modmux {
 namespace {
@@ -15,16 +16,18 @@ SerialListener::SerialListener(EventLoop& loop, Gateway& gateway, std::shared_pt
       gateway_(gateway),
       client_(std::move(client)),
       port_(client_->listener->link, [this](std::uint8_t address) { return gateway_.has_route(*client_, address); }),
-      timer_(loop, [this] { proceed(); }) {
-  if (already_open) adopt(std::move(already_open));
+      timer_(loop, [this] { run_round(); }) {
+  assert(client_->listener->is_serial());
+  if (already_open) adopt_link(std::move(already_open));
   timer_.fire_soon();
 }
 
 SerialListener::~SerialListener() { gateway_.client_left(*client_, Clock::now()); }
 
 void SerialListener::take(DeferredAnswer answer) {
+  assert(answer.client_id == client_->id);
   port_.session().answer(answer.request, std::move(answer.served), Clock::now());
-  proceed();
+  run_round();
 }
 
 SerialMasterStatus SerialListener::status() const {
@@ -36,8 +39,8 @@ Traffic SerialListener::traffic(Time now) const {
   return {now, client_->listener->link.framing, {records.begin(), records.end()}};
 }
 
-// Reading comes first, so that no answer is sent with the master's next request unheard.
-void SerialListener::proceed() {
+// A round always reads first, so that no answer is sent while the master's next request is unread.
+void SerialListener::run_round() {
   if (link_) receive();
   const Time now = Clock::now();
   port_.set_echo(client_->listener->echo);
@@ -59,7 +62,7 @@ void SerialListener::receive() {
     if (!size) throw LinkError("it was unplugged or closed");
     if (*size > 0) port_.hear(ByteView(buffer).first(*size), Clock::now());
   } catch (const LinkError& error) {
-    lose(error.what());
+    lose_link(error.what());
   }
 }
 
@@ -67,39 +70,40 @@ void SerialListener::send(ByteView frame) {
   try {
     link_->send(frame);
   } catch (const LinkError& error) {
-    lose(error.what());
+    lose_link(error.what());
   }
 }
 
 void SerialListener::open() {
   open_at_ = never;
   try {
-    opening_ =
+    attempt_ =
         open_link(loop_, client_->listener->link, 0s, [this](std::unique_ptr<Link> link, const LinkError& error) {
           if (link) {
-            adopt(std::move(link));
+            adopt_link(std::move(link));
           } else {
-            lose(error.what());
+            lose_link(error.what());
           }
           timer_.fire_soon();
-          opening_.reset();
+          attempt_.reset();
         });
   } catch (const std::system_error& error) {
-    lose(error.what());
+    lose_link(error.what());
   }
 }
 
-void SerialListener::adopt(std::unique_ptr<Link> link) {
+void SerialListener::adopt_link(std::unique_ptr<Link> link) {
+  assert(link && !link_);
   if (!std::exchange(problem_, "").empty()) log::info("listener {} is up", client_->name());
   open_at_ = never;
   client_->connected = Clock::now();
   link_ = std::move(link);
-  watch_.emplace(loop_, link_->descriptor(), [this](Watch::Event /*event*/) { proceed(); });
+  watch_.emplace(loop_, link_->descriptor(), [this](Watch::Event /*event*/) { run_round(); });
 }
 
-void SerialListener::lose(const std::string& why) {
+void SerialListener::lose_link(const std::string& why) {
   const Time now = Clock::now();
-  if (std::exchange(problem_, why) != why) down_.raise(now, "listener {} is down: {}", client_->name(), why);
+  if (std::exchange(problem_, why) != why) down_warning_.raise(now, "listener {} is down: {}", client_->name(), why);
   watch_.reset();
   link_.reset();
   port_.reset();

@@ -3,8 +3,9 @@
 namespace modmux {
 namespace {
 
+// A flood of datagrams must not keep the loop from its other work.
 constexpr int datagrams_per_turn = 16;
-constexpr Duration review_interval = 10s;
+constexpr Duration udp_expiry_interval = 10s;
 
 std::string explain_dropped_datagram(Drop cause) {
   if (cause == Drop::not_allowed) return "its address is not in the listener's `allow`";
@@ -18,37 +19,37 @@ UdpListener::UdpListener(EventLoop& loop, Gateway& gateway, DropLog& drops, Rece
                          const Endpoint& address)
     : drops_(drops),
       socket_(address),
-      senders_(gateway, writes),
+      clients_(gateway, writes),
       watch_(loop, socket_.descriptor(), [this](Watch::Event /*event*/) { receive(); }),
-      next_review_(loop, [this] { review(); }) {
+      expiry_timer_(loop, [this] { expire_clients(); }) {
   watch_.await(Watch::readable);
 }
 
 bool UdpListener::take(DeferredAnswer& answer) {
-  const bool is_ours = senders_.take(answer, Clock::now());
+  const bool is_ours = clients_.take(answer, Clock::now());
   flush();
   return is_ours;
 }
 
-void UdpListener::review() {
-  senders_.review(Clock::now());
-  if (!senders_.all().empty()) next_review_.fire_by(Clock::now() + review_interval);
+void UdpListener::expire_clients() {
+  clients_.review(Clock::now());
+  if (!clients_.all().empty()) expiry_timer_.fire_by(Clock::now() + udp_expiry_interval);
 }
 
 void UdpListener::receive() {
   for (int turn = 0; turn < datagrams_per_turn; ++turn) {
     const auto datagram = socket_.receive();
     if (!datagram) break;
-    if (const auto cause = senders_.receive(*datagram, Clock::now()))
+    if (const auto cause = clients_.receive(*datagram, Clock::now()))
       drops_.note(*cause, datagram->peer, explain_dropped_datagram(*cause));
     flush();
   }
-  next_review_.fire_by(Clock::now() + review_interval);
+  expiry_timer_.fire_by(Clock::now() + udp_expiry_interval);
   watch_.await(Watch::readable);
 }
 
 void UdpListener::flush() {
-  for (Datagram& datagram : senders_.take_output()) socket_.send(std::move(datagram));
+  for (Datagram& datagram : clients_.take_output()) socket_.send(std::move(datagram));
 }
 
 }  // namespace modmux

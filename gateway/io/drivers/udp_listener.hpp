@@ -7,20 +7,23 @@
 
 namespace modmux {
 
-// Moves datagrams between a socket and its senders.
+// Does the I/O of one UDP listener: it gives the datagrams that arrive to UdpClients, and sends the answers that this
+// produces. Listeners owns it, and uses it on the loop's thread.
 class UdpListener {
  public:
-  // Throws std::system_error.
+  // Throws std::system_error if the address cannot be bound.
   UdpListener(EventLoop& loop, Gateway& gateway, DropLog& drops, RecentWrites& writes, const Endpoint& address);
-  ~UdpListener() { senders_.forget_all(Clock::now()); }
+  ~UdpListener() { clients_.forget_all(Clock::now()); }
   UdpListener(const UdpListener&) = delete;
   UdpListener& operator=(const UdpListener&) = delete;
 
   const Endpoint& address() const { return socket_.address(); }
-  const UdpClients& senders() const { return senders_; }
-  // False if it is for none of its senders.
+  const UdpClients& clients() const { return clients_; }
+  // Takes and sends a deferred answer. Returns false, and leaves the answer alone, if it is for none of this listener's
+  // clients.
   bool take(DeferredAnswer& answer);
-  void review();
+  // Forgets the clients that have fallen silent, or that the gateway's current settings do not admit.
+  void expire_clients();
 
  private:
   void receive();
@@ -28,9 +31,9 @@ class UdpListener {
 
   DropLog& drops_;
   DatagramSocket socket_;
-  UdpClients senders_;
+  UdpClients clients_;
   Watch watch_;
-  Timer next_review_;
+  Timer expiry_timer_;
 };
 
 }  // namespace modmux

@@ -3,6 +3,8 @@
 #include <sys/socket.h>
 
 #include <algorithm>
+#include <array>
+#include <cassert>
 
 #include "gateway/io/links/tcp_link.hpp"
 #include "gateway/io/sockets/socket_options.hpp"
@@ -11,27 +13,32 @@
 namespace modmux {
 namespace {
 
-// For the rest of a longer name.
-constexpr Duration end_of_registration = 100ms;
-constexpr std::size_t longest_first_bytes = 256;
+// When one registration is the beginning of another, the shorter counts as complete after this much silence.
+constexpr Duration registration_end_silence = 100ms;
+constexpr std::size_t registration_read_size = 256;
 
 }  // namespace
 
+// What is known of one bus's box. It is shared with the bus's link and attempt, which may outlive a reload that removes
+// it.
 struct DialIn::Box {
   DialInSettings settings;
-  std::string bus;
+  std::string bus_name;
   AllowList allow;
-  Endpoint peer;            // of the newest connection
-  Descriptor unclaimed;     // that connection, until the bus takes it
-  BoxLink* link = nullptr;  // which the bus has
-  Timer* waiting = nullptr;
+  Endpoint peer;            // Where the newest connection came from.
+  Descriptor unclaimed;     // That connection, until the bus takes it.
+  BoxLink* link = nullptr;  // The link that the bus is using, if any.
+  Timer* waiter = nullptr;  // Wakes the bus's attempt to open, if one is waiting.
 
+  // Ends the current connection. If the bus is using it, its next receive() fails with `why`.
   void cut_off(const std::string& why);
 };
 
+// A box's connection once the bus has claimed it. It is a TCP link that can be made to fail from outside.
 class DialIn::BoxLink final : public TcpLink {
  public:
   explicit BoxLink(std::shared_ptr<Box> box) : TcpLink(std::move(box->unclaimed)), box_(std::move(box)) {
+    assert(descriptor() >= 0);
     box_->link = this;
   }
   ~BoxLink() override {
@@ -40,18 +47,19 @@ class DialIn::BoxLink final : public TcpLink {
 
   // The bus reads before it sends, so no request goes out on a connection that has been replaced.
   std::optional<std::size_t> receive(std::span<std::uint8_t> buffer) override {
-    if (!why_cut_off_.empty()) throw LinkError(why_cut_off_);
+    if (!cut_off_reason_.empty()) throw LinkError(cut_off_reason_);
     return TcpLink::receive(buffer);
   }
 
   void cut_off(const std::string& why) {
-    why_cut_off_ = why;
-    shutdown(descriptor(), SHUT_RD);  // wakes the bus
+    assert(!why.empty());
+    cut_off_reason_ = why;
+    shutdown(descriptor(), SHUT_RD);  // This makes the socket readable, so that the bus's driver calls receive().
   }
 
  private:
   std::shared_ptr<Box> box_;
-  std::string why_cut_off_;
+  std::string cut_off_reason_;  // Empty until the link is cut off.
 };
 
 void DialIn::Box::cut_off(const std::string& why) {
@@ -59,15 +67,16 @@ void DialIn::Box::cut_off(const std::string& why) {
   if (link != nullptr) link->cut_off(why);
 }
 
-class DialIn::Waiting final : public LinkAttempt {
+// A bus's attempt to open its link. It succeeds as soon as the box has an unclaimed connection.
+class DialIn::WaitForBox final : public LinkAttempt {
  public:
-  Waiting(EventLoop& loop, std::shared_ptr<Box> box, Handler handler)
+  WaitForBox(EventLoop& loop, std::shared_ptr<Box> box, Handler handler)
       : box_(std::move(box)), handler_(std::move(handler)), timer_(loop, [this] { claim(); }) {
-    box_->waiting = &timer_;
+    box_->waiter = &timer_;
     timer_.fire_soon();
   }
-  ~Waiting() override {
-    if (box_->waiting == &timer_) box_->waiting = nullptr;
+  ~WaitForBox() override {
+    if (box_->waiter == &timer_) box_->waiter = nullptr;
   }
 
  private:
@@ -82,14 +91,15 @@ class DialIn::Waiting final : public LinkAttempt {
   Timer timer_;
 };
 
-class DialIn::Registering final : public LinkAttempt {
+// Reads the first bytes of a new connection until they match the registration of one bus, or cannot match any.
+class DialIn::RegistrationReader final : public LinkAttempt {
  public:
-  Registering(DialIn& owner, const Endpoint& address, Accepted accepted, PendingHandshakes::Done done)
+  RegistrationReader(DialIn& owner, const Endpoint& address, Accepted accepted, PendingHandshakes::Done done)
       : owner_(owner),
         address_(address),
         accepted_(std::move(accepted)),
         done_(std::move(done)),
-        pause_(owner.loop_, [this] { proceed(); }) {
+        silence_timer_(owner.loop_, [this] { proceed(); }) {
     watch_.emplace(owner.loop_, accepted_.socket.get(), [this](Watch::Event /*event*/) { proceed(); });
     watch_->await(Watch::readable);
   }
@@ -106,17 +116,18 @@ class DialIn::Registering final : public LinkAttempt {
       log::debug("box {} sent {}", to_string(accepted_.peer), to_hex(first_bytes_));
       return finish("what it sent first is no bus's `registration`; the log level \"debug\" shows it");
     }
-    const Time over = last_heard_ + end_of_registration;
-    if (match.kind == Registered::known || (match.kind == Registered::probably && Clock::now() >= over)) {
+    const Time complete_at = last_heard_ + registration_end_silence;
+    if (match.kind == Registered::known || (match.kind == Registered::probably && Clock::now() >= complete_at)) {
       watch_.reset();
       return finish(owner_.connect({address_, registrations[match.index]}, std::move(accepted_)));
     }
-    if (match.kind == Registered::probably) pause_.fire_by(over);
+    if (match.kind == Registered::probably) silence_timer_.fire_by(complete_at);
     watch_->await(Watch::readable);
   }
 
+  // Returns false if the box has closed the connection, or if it has failed.
   bool receive() {
-    std::array<std::uint8_t, longest_first_bytes> buffer{};
+    std::array<std::uint8_t, registration_read_size> buffer{};
     const ssize_t size = recv(accepted_.socket.get(), buffer.data(), buffer.size(), 0);
     if (size <= 0) return size < 0 && errno == EAGAIN;
     append(first_bytes_, ByteView(buffer).first(static_cast<std::size_t>(size)));
@@ -124,6 +135,7 @@ class DialIn::Registering final : public LinkAttempt {
     return true;
   }
 
+  // Calls a copy of `done_`, since the call destroys this object.
   void finish(const std::string& problem) { PendingHandshakes::Done{done_}(problem); }
 
   DialIn& owner_;
@@ -132,7 +144,7 @@ class DialIn::Registering final : public LinkAttempt {
   PendingHandshakes::Done done_;
   Bytes first_bytes_;
   Time last_heard_;
-  Timer pause_;
+  Timer silence_timer_;
   std::optional<Watch> watch_;
 };
 
@@ -168,7 +180,7 @@ void DialIn::expect(const std::vector<BusSettings>& buses) {
     if (!bus.link.dial_in) continue;
     const auto known = find(*bus.link.dial_in);
     Box& box = *boxes.emplace_back(known ? known : std::make_shared<Box>(Box{*bus.link.dial_in}));
-    box.bus = bus.name;
+    box.bus_name = bus.name;
     handshakes_.time_limit = std::max(handshakes_.time_limit, bus.longest_timeout());
     box.allow = bus.allow;
     if (!admits(box.allow, box.peer.address)) box.cut_off("the new configuration does not admit its box");
@@ -177,35 +189,37 @@ void DialIn::expect(const std::vector<BusSettings>& buses) {
 }
 
 std::unique_ptr<LinkAttempt> DialIn::open(const DialInSettings& settings, LinkAttempt::Handler handler) {
-  return std::make_unique<Waiting>(loop_, find(settings), std::move(handler));
+  auto box = find(settings);
+  assert(box);
+  return std::make_unique<WaitForBox>(loop_, std::move(box), std::move(handler));
 }
 
 void DialIn::admit(const Endpoint& address, Accepted accepted) {
   const Endpoint peer = accepted.peer;
-  const auto is_open_to_it = [&](const auto& box) {
+  const auto admits_peer = [&](const auto& box) {
     return box->settings.address == address && admits(box->allow, peer.address);
   };
-  if (std::ranges::none_of(boxes_, is_open_to_it))
+  if (std::ranges::none_of(boxes_, admits_peer))
     return drops_.note(Drop::not_allowed, peer, "its address is not in the bus's `allow`");
+  // A bus without a `registration` takes every connection at its address.
   if (find({address, {}})) {
     connect({address, {}}, std::move(accepted));
     return;
   }
   handshakes_.add(peer, [&](PendingHandshakes::Done done) {
-    return std::make_unique<Registering>(*this, address, std::move(accepted), std::move(done));
+    return std::make_unique<RegistrationReader>(*this, address, std::move(accepted), std::move(done));
   });
 }
 
-// Returns the problem, if there is one.
 std::string DialIn::connect(const DialInSettings& settings, Accepted accepted) {
   Box& box = *find(settings);
   if (!admits(box.allow, accepted.peer.address)) return "its address is not in the `allow` of the bus that it names";
-  log::debug("bus {}: its box has dialed in from {}", box.bus, to_string(accepted.peer));
+  log::debug("bus {}: its box has dialed in from {}", box.bus_name, to_string(accepted.peer));
   tune_bus_socket(accepted.socket.get());
   box.cut_off("its box has dialed in again");
   box.unclaimed = std::move(accepted.socket);
   box.peer = accepted.peer;
-  if (box.waiting != nullptr) box.waiting->fire_soon();
+  if (box.waiter != nullptr) box.waiter->fire_soon();
   return "";
 }
 

@@ -1,13 +1,17 @@
 #pragma once
 
 #include <map>
+#include <stdexcept>
+#include <string>
+#include <vector>
 
 #include "gateway/base/counters.hpp"
 #include "gateway/base/log.hpp"
 
 namespace modmux {
 
-// Counts the peers that are closed or turned away, and logs each reason at most once a minute.
+// Counts the clients and boxes that the gateway disconnects or turns away, and logs each reason at most once a minute.
+// The listeners and DialIn share one, on the loop's thread.
 class DropLog {
  public:
   void note(Drop cause, const Endpoint& peer, const std::string& why) {
@@ -24,9 +28,11 @@ class DropLog {
   std::vector<Count> counts() const { return counts_.counts(); }
 
  private:
+  // This bounds the memory used. Any further reasons share one rate limit, under the empty key.
   static constexpr std::size_t most_reasons = 64;
 
   Tally<Drop> counts_;
+  // The rate limit of each reason, by its text.
   std::map<std::string, log::RateLimitedWarning> warnings_;
   log::RateLimitedWarning accept_failed_;
 };

@@ -16,7 +16,7 @@ LinkError gpio_error(const GpioPin& pin, int number) {
   if (number == EBUSY) why = "another program or a driver holds it; `gpioinfo` says which";
   if (number == ENOENT || number == ENOTTY) why = "there is no such GPIO chip; `gpiodetect` lists them";
   if (number == EINVAL) why = "the chip has no such line; `gpioinfo` lists them";
-  // The chip of a USB adapter may still turn up.
+  // Only a missing chip may turn up by itself, since it can be part of a USB adapter.
   return LinkError(fmt::format("cannot use line {} of {}: {}", pin.line, pin.chip, why), number != ENOENT);
 }
 

@@ -1,7 +1,10 @@
 #pragma once
 
+#include <cerrno>
 #include <optional>
+#include <span>
 #include <stdexcept>
+#include <string>
 
 #include "config/tls/certificate.hpp"
 #include "gateway/io/loop/descriptor.hpp"
@@ -9,39 +12,45 @@
 
 namespace modmux {
 
-// Says what is wrong with a link, and how to mend it.
+// The failure of a link, or of an attempt to open one. Its message is for the user, and says how to mend it if it can.
 class LinkError : public std::runtime_error {
  public:
   explicit LinkError(const std::string& message, bool needs_a_person = false)
       : std::runtime_error(message), needs_a_person_(needs_a_person) {}
 
-  // As opposed to a missing adapter or an absent server, which may turn up by itself.
+  // Whether the failure lasts until someone acts, as with a missing permission or a rejected certificate. A missing
+  // adapter or an absent server may turn up by itself.
   bool needs_a_person() const { return needs_a_person_; }
 
-  // An opening failed after its connection had been made, and so has cost more than a packet or two.
+  // Whether the attempt to open failed after the connection was made, as in a TLS handshake. Such an attempt costs far
+  // more traffic than a refused connection, so it is repeated less often.
   bool was_connected = false;
 
  private:
   bool needs_a_person_;
 };
 
-// Moves bytes to and from a client or a bus, and knows nothing of what they mean. Nothing here blocks.
+// An open serial port, TCP or TLS connection, or UDP socket. It moves bytes to and from a client or a bus, and knows
+// nothing of what they mean. One driver owns it and calls it on the loop's thread. No call blocks, and destroying the
+// link closes it.
 class Link {
  public:
   virtual ~Link() = default;
-  // To be watched.
+  // The descriptor to watch for events. It stays the same for the life of the link.
   virtual int descriptor() const = 0;
-  // How many bytes it has put in `buffer`, which may be none; or nothing, once the input has ended. Throws LinkError.
+  // Returns how many bytes it has put in `buffer`, which is 0 if none are waiting. An empty result means that the other
+  // end has closed. Throws LinkError.
   virtual std::optional<std::size_t> receive(std::span<std::uint8_t> buffer) = 0;
-  // How many bytes it has taken. Throws LinkError.
+  // Returns how many of the bytes it has taken, which may be fewer than all. Throws LinkError.
   virtual std::size_t send(ByteView bytes) = 0;
-  // Whether receive() has more to give, though the descriptor may not say so.
-  virtual bool holds_input() const { return false; }
+  // Whether receive() has more to give even though the descriptor may not be readable, as happens with TLS.
+  virtual bool has_buffered_input() const { return false; }
+  // The peer's certificate. Only a TLS link has one.
   virtual std::optional<PeerCertificate> certificate() const { return std::nullopt; }
 };
 
-// Link::receive() on a plain stream, from what read() or recv() has just returned.
-inline std::optional<std::size_t> received(ssize_t size) {
+// Turns what read() or recv() has just returned, with errno, into the result of Link::receive(). Throws LinkError.
+inline std::optional<std::size_t> to_receive_result(ssize_t size) {
   if (size < 0 && errno != EAGAIN && errno != EINTR) throw LinkError(describe_errno(errno));
   return size == 0 ? std::nullopt : std::optional(size < 0 ? 0 : static_cast<std::size_t>(size));
 }

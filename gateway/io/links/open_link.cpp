@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cassert>
 
 #include "gateway/io/links/serial_link.hpp"
 #include "gateway/io/links/tcp_link.hpp"
@@ -25,10 +26,11 @@ constexpr std::array link_makers{
 
 }  // namespace
 
-std::unique_ptr<LinkAttempt> open_link(EventLoop& loop, const LinkSettings& settings, Duration patience,
+std::unique_ptr<LinkAttempt> open_link(EventLoop& loop, const LinkSettings& settings, Duration min_timeout,
                                        LinkAttempt::Handler handler) {
-  return std::ranges::find(link_makers, settings.kind, &LinkMaker::kind)
-      ->open(loop, settings, patience, std::move(handler));
+  const auto* maker = std::ranges::find(link_makers, settings.kind, &LinkMaker::kind);
+  assert(maker != link_makers.end());
+  return maker->open(loop, settings, min_timeout, std::move(handler));
 }
 
 }  // namespace modmux

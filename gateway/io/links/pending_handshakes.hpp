@@ -1,35 +1,45 @@
 #pragma once
 
+#include <functional>
 #include <list>
+#include <memory>
+#include <string>
 
 #include "gateway/io/links/drop_log.hpp"
 #include "gateway/io/links/open_link.hpp"
 
 namespace modmux {
 
-// Connections that have yet to prove who they are. They have places of their own, and so displace nobody who has.
+// Holds the accepted connections that have yet to prove who they are, by a TLS handshake or by a box's registration. It
+// limits their number and the time they may take. They do not count towards `max_connections`, so they cannot displace
+// an established client.
+//
+// Listeners and DialIn each own one, and use it on the loop's thread.
 class PendingHandshakes {
  public:
   static constexpr std::size_t capacity = 64;
   static constexpr Duration usual_time_limit = 10s;
 
-  // To be called once, from the loop, and last: it destroys the attempt. `problem` is empty if the peer has passed.
+  // Ends a handshake. `problem` says why it failed, and is empty if it succeeded. Call it once, from the loop, and as
+  // the attempt's last action, since it destroys the attempt.
   using Done = std::function<void(const std::string& problem)>;
+  // Starts a handshake and returns its attempt. It must not call Done before it returns.
   using Begin = std::function<std::unique_ptr<LinkAttempt>(Done)>;
 
-  // `task` is what they have to do, such as "the TLS handshake".
-  PendingHandshakes(EventLoop& loop, DropLog& drops, Drop cause, std::string task)
-      : drops_(drops), cause_(cause), task_(std::move(task)), timer_(loop, [this] { expire(); }) {}
+  // Failures are counted under `cause`. `handshake_name` is for their messages, such as "the TLS handshake".
+  PendingHandshakes(EventLoop& loop, DropLog& drops, Drop cause, std::string handshake_name)
+      : drops_(drops), cause_(cause), handshake_name_(std::move(handshake_name)), timer_(loop, [this] { expire(); }) {}
 
+  // Calls `begin` at once. If `capacity` is reached, another handshake is dropped first.
   void add(const Endpoint& peer, const Begin& begin);
-  void clear() { waiting_.clear(); }
+  void clear() { pending_.clear(); }
 
   Duration time_limit = usual_time_limit;
 
  private:
   struct Handshake {
     Endpoint peer;
-    Time came;
+    Time accepted_at;
     std::unique_ptr<LinkAttempt> attempt;
   };
 
@@ -39,8 +49,8 @@ class PendingHandshakes {
 
   DropLog& drops_;
   Drop cause_;
-  std::string task_;
-  std::list<Handshake> waiting_;  // oldest first
+  std::string handshake_name_;
+  std::list<Handshake> pending_;  // The oldest is first.
   Timer timer_;
 };
 

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <atomic>
+#include <cassert>
 #include <filesystem>
 
 #include "gateway/io/links/serial_port.hpp"
@@ -10,25 +12,27 @@
 namespace modmux {
 namespace {
 
-// usb-serial cannot flush, so closing would wait 30 s for a stalled adapter to drain. A signal ends that wait.
+// Closing a port waits this long for its output to drain. The usb-serial driver cannot discard output, so closing a
+// stalled adapter would take 30 s if no signal ended the wait.
 constexpr Duration longest_drain = 200ms;
-// A frame that has waited this long for the one before it is not sent any more.
+// A frame that has waited this long behind the previous one is not sent, and the link counts as failed.
 constexpr Duration longest_wait_to_send = 500ms;
 constexpr unsigned most_unsent_frames = 2;
 
-// The port's work in the background keeps its order, under whichever name the port is opened.
+// Names the port's background lane by its real path, so that closing and reopening stay in order even if the port is
+// reached through different symbolic links.
 std::string lane_of(const std::string& path) {
   std::error_code error;
   const auto resolved = std::filesystem::canonical(path, error);
   return error ? path : resolved.string();
 }
 
-// What the loop and the port's lane share.
+// The state that the loop's thread shares with the port's background lane.
 struct SharedPort {
   std::optional<SerialPort> port;
   std::optional<LinkError> opening_error;
   std::atomic<unsigned> unsent_frames = 0;
-  std::atomic<bool> has_failed = false;
+  std::atomic<bool> has_failed = false;  // Once it is set, the lane sends no more frames.
 
   void close() {
     const background::Interrupter interrupter(longest_drain);
@@ -40,19 +44,24 @@ void close_in_background(const std::string& lane, const std::shared_ptr<SharedPo
   shared->has_failed = true;
   try {
     background::run(lane, [shared] { shared->close(); });
-  } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch): its last owner then closes it
+  } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch)
+    // Without a thread, the port is closed when the last pointer to it goes.
   }
 }
 
+// An open serial port as a Link. Destroying it discards the frames that are still queued, and closes the port in the
+// background.
 class SerialLink final : public Link {
  public:
   SerialLink(std::string lane, std::shared_ptr<SharedPort> shared)
-      : lane_(std::move(lane)), shared_(std::move(shared)) {}
+      : lane_(std::move(lane)), shared_(std::move(shared)) {
+    assert(shared_->port);
+  }
   ~SerialLink() override { close_in_background(lane_, shared_); }
 
   int descriptor() const override { return shared_->port->descriptor(); }
   std::optional<std::size_t> receive(std::span<std::uint8_t> buffer) override {
-    return received(::read(descriptor(), buffer.data(), buffer.size()));
+    return to_receive_result(::read(descriptor(), buffer.data(), buffer.size()));
   }
 
   std::size_t send(ByteView frame) override {
@@ -65,14 +74,14 @@ class SerialLink final : public Link {
   }
 
  private:
-  // A failure shows at the next frame.
+  // A failure in the background is reported by the next call.
   void send_in_background(ByteView frame) {
     if (shared_->has_failed || ++shared_->unsent_frames > most_unsent_frames)
       throw LinkError(fmt::format("cannot write to {}: it takes no more data", lane_));
     try {
-      background::run(lane_, [shared = shared_, bytes = copy_of(frame), limit = Clock::now() + longest_wait_to_send] {
+      background::run(lane_, [shared = shared_, bytes = copy_of(frame), send_by = Clock::now() + longest_wait_to_send] {
         try {
-          if (Clock::now() > limit) shared->has_failed = true;
+          if (Clock::now() > send_by) shared->has_failed = true;
           if (!shared->has_failed) shared->port->transmit(bytes);
         } catch (const LinkError&) {
           shared->has_failed = true;
@@ -88,16 +97,17 @@ class SerialLink final : public Link {
   std::shared_ptr<SharedPort> shared_;
 };
 
-class SerialOpening final : public LinkAttempt {
+// Opens the port in its background lane. If the attempt is abandoned, the port is closed again.
+class SerialLinkAttempt final : public LinkAttempt {
  public:
-  SerialOpening(EventLoop& loop, const LinkSettings& settings, Handler handler) : lane_(lane_of(settings.port)) {
+  SerialLinkAttempt(EventLoop& loop, const LinkSettings& settings, Handler handler) : lane_(lane_of(settings.port)) {
     const auto open = [shared = shared_, settings](const std::atomic<bool>& is_abandoned) {
       try {
         shared->port.emplace(settings);
       } catch (const LinkError& error) {
         shared->opening_error = error;
       }
-      // Now, since the next attempt may already be waiting.
+      // The port is closed at once, since the next attempt to open it may already be queued in this lane.
       if (is_abandoned) shared->close();
     };
     call_.emplace(loop, lane_, open, [this, handler = std::move(handler)] {
@@ -107,22 +117,23 @@ class SerialOpening final : public LinkAttempt {
     });
   }
 
-  ~SerialOpening() override {
+  ~SerialLinkAttempt() override {
     call_.reset();
     if (shared_) close_in_background(lane_, shared_);
   }
 
  private:
   std::string lane_;
+  // Null once the result has been given to the handler.
   std::shared_ptr<SharedPort> shared_ = std::make_shared<SharedPort>();
   std::optional<background::Call> call_;
 };
 
 }  // namespace
 
-std::unique_ptr<LinkAttempt> open_serial_link(EventLoop& loop, const LinkSettings& settings, Duration /*patience*/,
+std::unique_ptr<LinkAttempt> open_serial_link(EventLoop& loop, const LinkSettings& settings, Duration /*min_timeout*/,
                                               LinkAttempt::Handler handler) {
-  return std::make_unique<SerialOpening>(loop, settings, std::move(handler));
+  return std::make_unique<SerialLinkAttempt>(loop, settings, std::move(handler));
 }
 
 }  // namespace modmux

@@ -19,10 +19,10 @@
 namespace modmux {
 namespace {
 
-// The serial line specification asks a receiver to bear 2% (3.2).
+// The Modbus serial line specification (3.2) requires a receiver to accept a baud rate that is off by 2%.
 constexpr double greatest_rate_error = 0.02;
 
-LinkError opening_error(const std::string& path, int number) {
+LinkError port_open_error(const std::string& path, int number) {
   if (number == EACCES || number == EPERM) {
     return LinkError(fmt::format("not permitted to open {}; add this user to the dialout group "
                                  "(sudo usermod -aG dialout $USER) and log in again",
@@ -39,11 +39,12 @@ LinkError opening_error(const std::string& path, int number) {
   return LinkError(fmt::format("cannot open {}: {}", path, describe_errno(number)));
 }
 
-// Every open raises RTS, which may set the holder's transceiver to send, and root is let in even if a port is
-// exclusive. So the lock is looked up from outside first.
+// Looks for another program's flock() on the port without opening it. Every open raises RTS, which may switch that
+// program's transceiver to send, and TIOCEXCL does not keep root out.
 bool is_locked(const std::string& path) {
   struct stat node{};
   if (stat(path.c_str(), &node) != 0) return false;
+  // /proc/locks names a file by its device numbers and inode.
   const std::string name = fmt::format(" {:02x}:{:02x}:{} ", major(node.st_dev), minor(node.st_dev), node.st_ino);
   std::ifstream locks("/proc/locks");
   for (std::string line; std::getline(locks, line);) {
@@ -80,7 +81,7 @@ SerialPort::SerialPort(const LinkSettings& settings)
   context_.reset(modbus_new_rtu(path_.c_str(), static_cast<int>(settings.speed.baud), settings.speed.format.parity,
                                 static_cast<int>(settings.speed.format.data_bits),
                                 static_cast<int>(settings.speed.format.stop_bits)));
-  if (!context_ || modbus_connect(context_.get()) != 0) throw opening_error(path_, errno);
+  if (!context_ || modbus_connect(context_.get()) != 0) throw port_open_error(path_, errno);
   set_direction(settings);
   set_speed();
   ask_for_low_latency(descriptor());
@@ -91,40 +92,41 @@ SerialPort::SerialPort(const LinkSettings& settings)
 
 SerialPort::~SerialPort() {
   ioctl(descriptor(), TIOCNXCL);
-  // The frame must not go out late.
+  // Unsent output is discarded, so that no request goes out after it was reported as failed.
   ioctl(descriptor(), TCFLSH, TCOFLUSH);
 }
 
-// modbus_close would restore the earlier settings. Left as they are, the port echoes nothing onto the line when it is
-// next opened, and RTS stays where it rests.
+// This avoids modbus_close(), which would restore the port's earlier settings. With the gateway's settings left in
+// place, the port echoes nothing onto the line when it is next opened, and RTS stays at its idle level.
 void SerialPort::CloseContext::operator()(modbus_t* context) const {
   const Descriptor closing(modbus_get_socket(context));
   modbus_free(context);
 }
 
-// libmodbus locks nothing, and would change the settings of a port that is in use.
+// This comes first because libmodbus takes no lock, and would change the settings of a port that another program uses.
 void SerialPort::lock() {
-  if (is_locked(path_)) throw opening_error(path_, EBUSY);
+  if (is_locked(path_)) throw port_open_error(path_, EBUSY);
   lock_ = Descriptor(::open(path_.c_str(), O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC));
   termios mode{};
   if (!lock_ || ioctl(lock_.get(), TCGETS, &mode) != 0 || flock(lock_.get(), LOCK_EX | LOCK_NB) != 0)
-    throw opening_error(path_, errno);
-  // A fresh terminal echoes what it hears back onto the line.
+    throw port_open_error(path_, errno);
+  // With its default settings, a terminal echoes what it receives back onto the line.
   mode.c_lflag = 0;
-  // A pseudo-terminal drops parity, and tcsetattr fails if that leaves nothing to change. libmodbus undoes this.
+  // This gives libmodbus's tcsetattr() a flag to change back. A pseudo-terminal ignores parity, and tcsetattr() fails
+  // if that leaves it nothing to change.
   mode.c_iflag = IGNBRK;
   ioctl(lock_.get(), TCSETS, &mode);
-  if (direction_ == Direction::rts) switch_to_send(false);
+  if (direction_ == Direction::rts) set_transmitting(false);
 }
 
-// libmodbus turns a rate that it does not know into 9600, and a driver that cannot do one keeps another. Neither says
-// so.
+// Sets the exact baud rate, and checks that the rate and the format took effect. libmodbus silently turns a rate that
+// it does not know into 9600, and a driver silently keeps another if it cannot do the one asked for.
 void SerialPort::set_speed() const {
   termios mode{};
-  if (ioctl(descriptor(), TCGETS, &mode) != 0) throw opening_error(path_, errno);
-  // With the VMIN=0 that libmodbus leaves, "nothing yet" could not be told from "unplugged".
+  if (ioctl(descriptor(), TCGETS, &mode) != 0) throw port_open_error(path_, errno);
+  // With the VMIN=0 that libmodbus sets, read() would return 0 both for "no data yet" and for "unplugged".
   mode.c_cc[VMIN] = 1;
-  if (ioctl(descriptor(), TCSETS, &mode) != 0) throw opening_error(path_, errno);
+  if (ioctl(descriptor(), TCSETS, &mode) != 0) throw port_open_error(path_, errno);
   termios2 exact{};
   if (ioctl(descriptor(), TCGETS2, &exact) == 0 && exact.c_ospeed != speed_.baud) {
     exact.c_cflag = (exact.c_cflag & ~tcflag_t{CBAUD | CIBAUD}) | BOTHER;
@@ -132,7 +134,7 @@ void SerialPort::set_speed() const {
     ioctl(descriptor(), TCSETS2, &exact);
   }
   if (is_pseudo_terminal(descriptor())) return;
-  if (ioctl(descriptor(), TCGETS2, &exact) != 0) throw opening_error(path_, errno);
+  if (ioctl(descriptor(), TCGETS2, &exact) != 0) throw port_open_error(path_, errno);
   if (std::abs(static_cast<double>(exact.c_ospeed) / speed_.baud - 1) > greatest_rate_error) {
     throw LinkError(fmt::format("{} cannot run at {} baud, and its driver chose {}; use another rate or adapter", path_,
                                 speed_.baud, exact.c_ospeed),
@@ -146,44 +148,47 @@ void SerialPort::set_speed() const {
 void SerialPort::set_direction(const LinkSettings& settings) {
   if (direction_ == Direction::kernel) return enable_kernel_direction();
   if (settings.gpio) gpio_ = claim_output(*settings.gpio, direction_ == Direction::gpio_inverted);
-  if (switches_direction() && !switch_to_send(false)) throw lacks("RTS line");
+  if (switches_direction() && !set_transmitting(false)) throw missing_feature_error("RTS line");
 }
 
-bool SerialPort::switch_to_send(bool sends) const {
-  const bool is_set = sends == (direction_ == Direction::rts || direction_ == Direction::gpio);
+bool SerialPort::set_transmitting(bool is_transmitting) const {
+  const bool is_asserted = is_transmitting == (direction_ == Direction::rts || direction_ == Direction::gpio);
   const int rts = TIOCM_RTS;
-  return gpio_ ? set_output(gpio_, is_set) : ioctl(lock_.get(), is_set ? TIOCMBIS : TIOCMBIC, &rts) == 0;
+  return gpio_ ? set_output(gpio_, is_asserted) : ioctl(lock_.get(), is_asserted ? TIOCMBIS : TIOCMBIC, &rts) == 0;
 }
 
-// The device tree's polarity and delays are kept. It is never turned off again, which would zero them until a reboot.
+// Turns on the kernel's RS485 mode, and keeps the polarity and delays from the device tree. The mode is never turned
+// off again, since that would zero them until the next reboot.
 void SerialPort::enable_kernel_direction() const {
   serial_rs485 mode{};
   const bool is_known = ioctl(descriptor(), TIOCGRS485, &mode) == 0;
   if (is_known && (mode.flags & SER_RS485_ENABLED) != 0) return;
   mode.flags |= SER_RS485_ENABLED;
-  if (!is_known || ioctl(descriptor(), TIOCSRS485, &mode) != 0) throw lacks("kernel RS485 mode");
+  if (!is_known || ioctl(descriptor(), TIOCSRS485, &mode) != 0) throw missing_feature_error("kernel RS485 mode");
 }
 
-LinkError SerialPort::lacks(std::string_view what) const {
+LinkError SerialPort::missing_feature_error(std::string_view what) const {
   return LinkError(
       fmt::format(R"({} has no {}; use direction = "auto" if the adapter switches by itself)", path_, what), true);
 }
 
 void SerialPort::transmit(ByteView frame) {
-  // A character's time on either side, since no driver says exactly when the frame has left.
+  // The transmitter is on for one character time before and after the frame, since no driver says exactly when the
+  // frame has left.
   if (switches_direction()) {
-    switch_to_send(true);
+    set_transmitting(true);
     std::this_thread::sleep_for(speed_.time_of(1));
   }
   const auto size = static_cast<int>(frame.size());
-  // libmodbus appends the CRC itself, and so can only send a standard RTU frame.
+  // libmodbus appends the two CRC bytes itself, and so can only send a standard RTU frame. Any other is written
+  // directly.
   const bool is_standard = frame.size() <= max_rtu_size && crc_matches(frame);
   const bool is_sent = is_standard ? modbus_send_raw_request(context_.get(), frame.data(), size - 2) == size
                                    : ::write(descriptor(), frame.data(), frame.size()) == size;
   const int error = errno;
   if (switches_direction()) {
     std::this_thread::sleep_for(speed_.time_of(frame.size() + 1));
-    switch_to_send(false);
+    set_transmitting(false);
   }
   if (!is_sent) throw LinkError(fmt::format("cannot write to {}: {}", path_, modbus_strerror(error)));
 }

@@ -8,7 +8,7 @@
 namespace modmux {
 
 std::optional<std::size_t> TcpLink::receive(std::span<std::uint8_t> buffer) {
-  return received(recv(socket_.get(), buffer.data(), buffer.size(), 0));
+  return to_receive_result(recv(socket_.get(), buffer.data(), buffer.size(), 0));
 }
 
 std::size_t TcpLink::send(ByteView bytes) {
@@ -17,9 +17,9 @@ std::size_t TcpLink::send(ByteView bytes) {
   return sent < 0 ? 0 : static_cast<std::size_t>(sent);
 }
 
-std::unique_ptr<LinkAttempt> open_tcp_link(EventLoop& loop, const LinkSettings& settings, Duration patience,
+std::unique_ptr<LinkAttempt> open_tcp_link(EventLoop& loop, const LinkSettings& settings, Duration min_timeout,
                                            LinkAttempt::Handler handler) {
-  return dial(loop, settings.remote, SOCK_STREAM, patience,
+  return dial(loop, settings.remote, SOCK_STREAM, min_timeout,
               [handler = std::move(handler)](Descriptor socket, const LinkError& error) {
                 if (!socket) return handler(nullptr, error);
                 tune_bus_socket(socket.get());

@@ -4,6 +4,7 @@
 
 namespace modmux {
 
+// A plain TCP connection as a Link, to a client or to a bus. It takes over a socket that is connected and non-blocking.
 class TcpLink : public Link {
  public:
   explicit TcpLink(Descriptor socket) : socket_(std::move(socket)) {}
@@ -16,7 +17,8 @@ class TcpLink : public Link {
   Descriptor socket_;
 };
 
-std::unique_ptr<LinkAttempt> open_tcp_link(EventLoop& loop, const LinkSettings& settings, Duration patience,
+// The TCP case of open_link().
+std::unique_ptr<LinkAttempt> open_tcp_link(EventLoop& loop, const LinkSettings& settings, Duration min_timeout,
                                            LinkAttempt::Handler handler);
 
 }  // namespace modmux

@@ -11,57 +11,61 @@
 namespace modmux {
 namespace {
 
-constexpr std::size_t ports_avoided = 256;
+constexpr std::size_t recent_ports_kept = 256;
+constexpr int most_tries_for_fresh_port = 8;
 
-void expect_of_socket(bool succeeded) {
+void throw_link_error_unless(bool succeeded) {
   if (!succeeded) throw LinkError(describe_errno(errno));
 }
 
-// Without transaction ids, only a fresh source port for each request keeps a doubled or late reply from being taken
-// for the next one's. The descriptor to watch must stay the same, so it is an epoll set that holds the socket.
+// A connected UDP socket to a bus, as a Link.
+//
+// If the framing has no transaction ids, each request goes out from a new socket. Only a fresh source port keeps a
+// duplicated or late reply from being taken for the next request's. A link's descriptor must not change, so
+// descriptor() is an epoll set that holds the current socket.
 class UdpLink final : public Link {
  public:
   UdpLink(Descriptor socket, bool needs_fresh_ports) : needs_fresh_ports_(needs_fresh_ports) {
-    expect_of_socket(set_ && getpeername(socket.get(), peer_.raw(), &peer_.size) == 0);
-    use(std::move(socket));
+    throw_link_error_unless(epoll_ && getpeername(socket.get(), peer_.raw(), &peer_.size) == 0);
+    switch_to(std::move(socket));
   }
 
-  int descriptor() const override { return set_.get(); }
+  int descriptor() const override { return epoll_.get(); }
 
-  // An ICMP error is about an earlier datagram, whose timeout tells the same.
+  // Errors are ignored. They come from ICMP and concern an earlier request, whose timeout reports the failure anyway.
   std::optional<std::size_t> receive(std::span<std::uint8_t> buffer) override {
     return static_cast<std::size_t>(std::max<ssize_t>(recv(socket_.get(), buffer.data(), buffer.size(), 0), 0));
   }
 
   std::size_t send(ByteView bytes) override {
-    if (needs_fresh_ports_) use(fresh_socket());
-    expect_of_socket(::send(socket_.get(), bytes.data(), bytes.size(), 0) >= 0);
+    if (needs_fresh_ports_) switch_to(fresh_socket());
+    throw_link_error_unless(::send(socket_.get(), bytes.data(), bytes.size(), 0) >= 0);
     return bytes.size();
   }
 
  private:
-  void use(Descriptor socket) {
+  void switch_to(Descriptor socket) {
     epoll_event readable{.events = EPOLLIN};
-    expect_of_socket(epoll_ctl(set_.get(), EPOLL_CTL_ADD, socket.get(), &readable) == 0);
+    throw_link_error_unless(epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, socket.get(), &readable) == 0);
     socket_ = std::move(socket);
   }
 
-  // The kernel picks ports at random, and so now and then one that was just used.
+  // The kernel picks source ports at random, so this tries again if it gets one that was used recently.
   Descriptor fresh_socket() {
     for (int tries = 1;; ++tries) {
       Descriptor socket(::socket(peer_.storage.ss_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
       SocketAddress local;
-      expect_of_socket(socket && connect(socket.get(), peer_.raw(), peer_.size) == 0 &&
-                       getsockname(socket.get(), local.raw(), &local.size) == 0);
-      if (tries < 8 && std::ranges::count(recent_ports_, local.endpoint().port) != 0) continue;
-      if (recent_ports_.size() == ports_avoided) recent_ports_.pop_front();
+      throw_link_error_unless(socket && connect(socket.get(), peer_.raw(), peer_.size) == 0 &&
+                              getsockname(socket.get(), local.raw(), &local.size) == 0);
+      if (tries < most_tries_for_fresh_port && std::ranges::count(recent_ports_, local.endpoint().port) != 0) continue;
+      if (recent_ports_.size() == recent_ports_kept) recent_ports_.pop_front();
       recent_ports_.push_back(local.endpoint().port);
       return socket;
     }
   }
 
   bool needs_fresh_ports_;
-  Descriptor set_{epoll_create1(EPOLL_CLOEXEC)};
+  Descriptor epoll_{epoll_create1(EPOLL_CLOEXEC)};
   Descriptor socket_;
   SocketAddress peer_;
   std::deque<std::uint16_t> recent_ports_;
@@ -69,7 +73,7 @@ class UdpLink final : public Link {
 
 }  // namespace
 
-std::unique_ptr<LinkAttempt> open_udp_link(EventLoop& loop, const LinkSettings& settings, Duration patience,
+std::unique_ptr<LinkAttempt> open_udp_link(EventLoop& loop, const LinkSettings& settings, Duration min_timeout,
                                            LinkAttempt::Handler handler) {
   const auto dialed = [handler = std::move(handler), has_ids = settings.framing->has_transaction_id](Descriptor socket,
                                                                                                      LinkError error) {
@@ -81,7 +85,7 @@ std::unique_ptr<LinkAttempt> open_udp_link(EventLoop& loop, const LinkSettings& 
     }
     handler(std::move(link), error);
   };
-  return dial(loop, settings.remote, SOCK_DGRAM, patience, dialed);
+  return dial(loop, settings.remote, SOCK_DGRAM, min_timeout, dialed);
 }
 
 }  // namespace modmux

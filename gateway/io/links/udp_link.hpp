@@ -4,8 +4,8 @@
 
 namespace modmux {
 
-// Each send() is one datagram, and so is each receive().
-std::unique_ptr<LinkAttempt> open_udp_link(EventLoop& loop, const LinkSettings& settings, Duration patience,
+// The UDP case of open_link(). Each send() on the link is one datagram, and so is each receive().
+std::unique_ptr<LinkAttempt> open_udp_link(EventLoop& loop, const LinkSettings& settings, Duration min_timeout,
                                            LinkAttempt::Handler handler);
 
 }  // namespace modmux

@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include <cassert>
 #include <condition_variable>
 #include <csignal>
 #include <deque>
@@ -15,24 +16,26 @@ namespace {
 struct Lanes {
   std::mutex mutex;
   std::condition_variable became_idle;
-  std::map<std::string, std::deque<std::function<void()>>> waiting;  // a lane is listed while its thread lives
+  // The queued work, by lane. A lane has an entry exactly as long as its thread lives.
+  std::map<std::string, std::deque<std::function<void()>>> queues;
 };
 
-// Never destroyed, since a thread may still be stuck when the program ends.
+// The lanes are never destroyed, since a thread may still be stuck in one when the program ends.
 Lanes& lanes() {
   static auto* all = new Lanes;
   return *all;
 }
 
-void work_through(const std::string& lane) {
+// The body of a lane's thread. The mutex is held except while a piece of work runs.
+void drain_lane(const std::string& lane) {
   std::unique_lock lock(lanes().mutex);
-  for (auto& queue = lanes().waiting.at(lane); !queue.empty(); lock.lock()) {
+  for (auto& queue = lanes().queues.at(lane); !queue.empty(); lock.lock()) {
     auto work = std::move(queue.front());
     queue.pop_front();
     lock.unlock();
     work();
   }
-  lanes().waiting.erase(lane);
+  lanes().queues.erase(lane);
   lanes().became_idle.notify_all();
 }
 
@@ -40,17 +43,18 @@ void work_through(const std::string& lane) {
 
 void run(const std::string& lane, std::function<void()> work) {
   const std::lock_guard lock(lanes().mutex);
-  if (!lanes().waiting.contains(lane)) std::thread(work_through, lane).detach();
-  lanes().waiting[lane].push_back(std::move(work));
+  if (!lanes().queues.contains(lane)) std::thread(drain_lane, lane).detach();
+  lanes().queues[lane].push_back(std::move(work));
 }
 
 void finish(Duration limit) {
   std::unique_lock lock(lanes().mutex);
-  lanes().became_idle.wait_for(lock, limit, [] { return lanes().waiting.empty(); });
+  lanes().became_idle.wait_for(lock, limit, [] { return lanes().queues.empty(); });
 }
 
 struct Call::State {
-  std::mutex mutex;  // so that the loop outlives any use of it
+  // Held while the lane posts to the loop. ~Call() waits for it, so the loop cannot be destroyed during the post.
+  std::mutex mutex;
   std::atomic<bool> is_abandoned = false;
   std::function<void()> done;
 };
@@ -73,8 +77,10 @@ Call::~Call() {
   state_->is_abandoned = true;
 }
 
-// SIGURG means nothing else here, and is ignored by default.
+// The signal is SIGURG, which the gateway uses for nothing else. Its handler is installed without SA_RESTART, so that
+// an interrupted system call returns.
 Interrupter::Interrupter(Duration interval) {
+  assert(interval > 0s);
   struct sigaction interrupt{};
   interrupt.sa_handler = [](int /*number*/) {};
   sigaction(SIGURG, &interrupt, nullptr);

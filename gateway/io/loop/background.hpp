@@ -1,24 +1,32 @@
 #pragma once
 
 #include <atomic>
+#include <ctime>
+#include <functional>
+#include <memory>
 #include <string>
 
 #include "gateway/io/loop/event_loop.hpp"
 
-// For what may block, and so must stay off the event loop: opening and closing ports, and resolving names.
+// Runs work that may block, and so must stay off the event loop: opening and closing serial ports, resolving names and
+// TLS handshakes. Work is queued in named lanes. Each lane has its own thread, so a stuck lane holds up no other.
 namespace modmux::background {
 
-// Work in one lane is done in order, on a thread that lives only while there is some. Any thread may call this.
-// Throws std::system_error if there can be no more threads.
+// Queues `work` behind the earlier work of that lane, whose thread lives only while the lane has work. Any thread may
+// call this. Throws std::system_error if the thread cannot be started.
 void run(const std::string& lane, std::function<void()> work);
-// Before the program ends: waits that long at most for all lanes to be idle.
+// Waits until every lane is idle, but no longer than `limit`. Call it before the program ends.
 void finish(Duration limit);
 
-// Work whose end the loop is to hear of. Destroying the call abandons it: `done` is then never called.
+// One piece of background work with a completion handler: `work` runs in its lane, and then `done` runs on the loop.
+//
+// Create and destroy a Call on the loop's thread. Destroying it abandons it: `done` is then never called, and `work` is
+// skipped unless it has begun. Work that has begun runs on, so it must not refer to the owner of the Call.
 class Call {
  public:
   using Work = std::function<void(const std::atomic<bool>& is_abandoned)>;
 
+  // Throws std::system_error, as run() does.
   Call(EventLoop& loop, const std::string& lane, Work work, std::function<void()> done);
   ~Call();
   Call(const Call&) = delete;
@@ -29,7 +37,8 @@ class Call {
   std::shared_ptr<State> state_;
 };
 
-// While one lives, signals keep interrupting what the calling thread waits for in the kernel.
+// Bounds a blocking system call that has no timeout of its own. While an Interrupter lives, the thread that created it
+// gets a signal at every `interval`, which interrupts whatever that thread is waiting for in the kernel.
 class Interrupter {
  public:
   explicit Interrupter(Duration interval);

@@ -10,7 +10,8 @@ namespace modmux {
 
 inline std::string describe_errno(int number) { return std::generic_category().message(number); }
 
-// Owns a file descriptor.
+// Owns a file descriptor, and closes it when destroyed. It is empty, and tests as false, if the number is negative, so
+// the result of a failed open() or socket() can be wrapped first and checked afterwards.
 class Descriptor {
  public:
   Descriptor() = default;
@@ -25,6 +26,7 @@ class Descriptor {
   }
 
   int get() const { return number_; }
+  // Gives up ownership without closing the descriptor.
   int release() { return std::exchange(number_, -1); }
   explicit operator bool() const { return number_ >= 0; }
 

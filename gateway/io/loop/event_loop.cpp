@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cassert>
 #include <csignal>
 
 namespace modmux {
@@ -18,7 +19,7 @@ void add_to_epoll(const Descriptor& epoll, int descriptor, std::uint32_t events,
     throw std::system_error(errno, std::generic_category(), "cannot watch a descriptor");
 }
 
-Descriptor checked(int descriptor) {
+Descriptor loop_descriptor_or_throw(int descriptor) {
   if (descriptor < 0) throw std::system_error(errno, std::generic_category(), "cannot make an event loop");
   return Descriptor(descriptor);
 }
@@ -29,22 +30,24 @@ Timer::Timer(EventLoop& loop, std::function<void()> handler)
     : loop_(loop), handler_(std::make_shared<std::function<void()>>(std::move(handler))) {}
 
 Timer::~Timer() {
-  if (timer_) loop_.timers_.erase(*timer_);
+  if (scheduled_) loop_.timers_.erase(*scheduled_);
   if (is_due_) std::erase(loop_.due_, this);
 }
 
-// A later deadline leaves the timer alone: one needless ring is cheaper than a system call for every byte received.
+// A later deadline is ignored, because one needless call of the handler is cheaper than a system call to move the
+// deadline for every byte received.
 void Timer::fire_by(Time when) {
-  if (when >= (timer_ ? (*timer_)->first : never)) return;
-  if (timer_) loop_.timers_.erase(*timer_);
-  timer_ = loop_.timers_.emplace(when, this);
+  if (when >= (scheduled_ ? (*scheduled_)->first : never)) return;
+  if (scheduled_) loop_.timers_.erase(*scheduled_);
+  scheduled_ = loop_.timers_.emplace(when, this);
 }
 
 void Timer::fire_soon() {
   if (!std::exchange(is_due_, true)) loop_.due_.push_back(this);
 }
 
-// The kernel reports a failure whatever is asked for. As a one-shot, it does so only once while nothing is awaited.
+// epoll reports errors and hang-ups even if no event is asked for. While nothing is awaited, the descriptor is
+// therefore registered as EPOLLONESHOT, so that a failed one wakes the loop only once.
 Watch::Watch(EventLoop& loop, int descriptor, std::function<void(Event)> handler)
     : loop_(loop), descriptor_(descriptor), handler_(std::make_shared<std::function<void(Event)>>(std::move(handler))) {
   add_to_epoll(loop.epoll_, descriptor, EPOLLONESHOT, this);
@@ -53,6 +56,7 @@ Watch::Watch(EventLoop& loop, int descriptor, std::function<void(Event)> handler
 Watch::~Watch() {
   epoll_ctl(loop_.epoll_.get(), EPOLL_CTL_DEL, descriptor_, nullptr);
   if (has_changed_) std::erase(loop_.changed_, this);
+  // An event for this watch may still be waiting in the batch that is being dispatched.
   for (epoll_event& ready : loop_.ready_) {
     if (ready.data.ptr == this) ready.data.ptr = nullptr;
   }
@@ -68,12 +72,12 @@ void Watch::note_change() {
 }
 
 EventLoop::EventLoop()
-    : epoll_(checked(epoll_create1(EPOLL_CLOEXEC))),
-      timer_(checked(timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC))),
-      wake_(checked(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC))) {
-  // Edge-triggered, so that neither has to be read.
-  add_to_epoll(epoll_, timer_.get(), EPOLLIN | EPOLLET, nullptr);
-  add_to_epoll(epoll_, wake_.get(), EPOLLIN | EPOLLET, &wake_);
+    : epoll_(loop_descriptor_or_throw(epoll_create1(EPOLL_CLOEXEC))),
+      timerfd_(loop_descriptor_or_throw(timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC))),
+      wake_fd_(loop_descriptor_or_throw(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC))) {
+  // Both are edge-triggered, so that neither has to be read. The timerfd has no owner: it only has to end the wait.
+  add_to_epoll(epoll_, timerfd_.get(), EPOLLIN | EPOLLET, nullptr);
+  add_to_epoll(epoll_, wake_fd_.get(), EPOLLIN | EPOLLET, &wake_fd_);
   // OpenSSL writes to its sockets without MSG_NOSIGNAL.
   std::signal(SIGPIPE, SIG_IGN);
   // A log file that has reached its size limit must not end the gateway.
@@ -82,58 +86,61 @@ EventLoop::EventLoop()
 
 void EventLoop::run() {
   for (is_stopped_ = false; !is_stopped_;) {
-    ring_alarms();
-    // What those have made due, such as sending their answers, is not worth a look at the descriptors first.
-    if (!due_.empty()) ring_alarms();
+    fire_due_timers();
+    // What those handlers have made due, such as sending their answers, runs without the cost of an epoll_wait first.
+    if (!due_.empty()) fire_due_timers();
     if (!is_stopped_) wait_and_dispatch();
   }
 }
 
 void EventLoop::post(std::function<void()> work) {
-  const std::lock_guard lock(posting_);
+  const std::lock_guard lock(posted_mutex_);
   posted_.push_back(std::move(work));
-  eventfd_write(wake_.get(), 1);
+  eventfd_write(wake_fd_.get(), 1);
 }
 
 void EventLoop::run_posted() {
-  std::unique_lock lock(posting_);
+  std::unique_lock lock(posted_mutex_);
   const auto all = std::exchange(posted_, {});
   lock.unlock();
   for (const auto& work : all) work();
 }
 
-// What these handlers make due waits for the next call, so that descriptors are not starved.
-void EventLoop::ring_alarms() {
+// Timers that these handlers make due wait for the next call, so that descriptors are not starved.
+void EventLoop::fire_due_timers() {
   const Time now = Clock::now();
   for (; !timers_.empty() && timers_.begin()->first <= now; timers_.erase(timers_.begin())) {
-    timers_.begin()->second->timer_.reset();
+    timers_.begin()->second->scheduled_.reset();
     timers_.begin()->second->fire_soon();
   }
-  if (timer_set_for_ <= now) timer_set_for_ = never;
+  if (timerfd_armed_for_ <= now) timerfd_armed_for_ = never;
   for (std::size_t left = due_.size(); left > 0 && !due_.empty() && !is_stopped_; --left) {
     Timer& timer = *due_.front();
     due_.pop_front();
+    assert(timer.is_due_);
     timer.is_due_ = false;
-    const auto handler = timer.handler_;
+    const auto handler = timer.handler_;  // The copy survives if the handler destroys its timer.
     (*handler)();
   }
 }
 
-// The timeout of epoll_wait counts in milliseconds, which is too coarse for the silence between frames.
-void EventLoop::set_timer() {
-  if (timers_.empty() || timers_.begin()->first >= timer_set_for_) return;
-  timer_set_for_ = timers_.begin()->first;
-  // Zero would disarm it.
-  const Duration when = std::max<Duration>(timer_set_for_.time_since_epoch(), 1ns);
+// A timerfd is used because the timeout of epoll_wait counts in milliseconds, which is too coarse for the silence
+// between RTU frames.
+void EventLoop::arm_timerfd() {
+  if (timers_.empty() || timers_.begin()->first >= timerfd_armed_for_) return;
+  timerfd_armed_for_ = timers_.begin()->first;
+  // A time of zero would disarm the timerfd.
+  const Duration when = std::max<Duration>(timerfd_armed_for_.time_since_epoch(), 1ns);
   itimerspec schedule{};
   schedule.it_value.tv_sec = static_cast<time_t>(when / 1s);
   schedule.it_value.tv_nsec = static_cast<long>(when % 1s / 1ns);
-  timerfd_settime(timer_.get(), TFD_TIMER_ABSTIME, &schedule, nullptr);
+  timerfd_settime(timerfd_.get(), TFD_TIMER_ABSTIME, &schedule, nullptr);
 }
 
-// Most handlers await the same event again, and then the kernel need not be told.
+// Tells epoll what the watches await. Most handlers await the same event again, which then needs no system call.
 void EventLoop::register_changes() {
   for (Watch* watch : changed_) {
+    assert(watch->has_changed_);
     watch->has_changed_ = false;
     if (std::exchange(watch->registered_, watch->awaited_) == watch->awaited_) continue;
     epoll_event event{watch->awaited_ == 0 ? EPOLLONESHOT : watch->awaited_, {watch}};
@@ -142,16 +149,16 @@ void EventLoop::register_changes() {
   changed_.clear();
 }
 
-// What a stop leaves undone is reported again at the next run.
+// Watches are level-triggered, so the events that stop() leaves undispatched are reported again in the next run().
 void EventLoop::wait_and_dispatch() {
-  set_timer();
+  arm_timerfd();
   register_changes();
   std::array<epoll_event, events_per_turn> events;
   const int count = epoll_wait(epoll_.get(), events.data(), events_per_turn, due_.empty() ? -1 : 0);
   ready_ = std::span(events).first(static_cast<std::size_t>(std::max(count, 0)));
   for (epoll_event& ready : ready_) {
-    if (ready.data.ptr == &wake_) {
-      has_posted_.fire_soon();
+    if (ready.data.ptr == &wake_fd_) {
+      posted_work_timer_.fire_soon();
     } else {
       dispatch(ready);
     }
@@ -159,6 +166,8 @@ void EventLoop::wait_and_dispatch() {
   ready_ = {};
 }
 
+// The watch is looked up again for each event, since a handler may have destroyed it. The function is inlined because,
+// after a system call, the processor mispredicts each return to a caller from before that call.
 [[gnu::always_inline]] inline void EventLoop::dispatch(epoll_event& ready) {
   const bool has_failed = (ready.events & (EPOLLERR | EPOLLHUP)) != 0;
   for (const Watch::Event event : {Watch::failed, Watch::writable, Watch::readable}) {

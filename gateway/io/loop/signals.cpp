@@ -3,21 +3,24 @@
 #include <fcntl.h>
 
 #include <array>
+#include <cassert>
 #include <csignal>
 
 namespace modmux {
 namespace {
 
-// Never closed, since a handler may be running on any thread.
+// Carries signal numbers from the signal handler to the loop. It is never closed, since that handler may be running on
+// any thread.
 std::array<int, 2> signal_pipe{-1, -1};
 
+// Returns the pipe's reading end.
 int open_signal_pipe() {
   if (signal_pipe[0] < 0 && pipe2(signal_pipe.data(), O_NONBLOCK | O_CLOEXEC) != 0)
     throw std::system_error(errno, std::generic_category(), "cannot catch signals");
   return signal_pipe[0];
 }
 
-void put_in_pipe(int number) {
+void write_signal_to_pipe(int number) {
   const int interrupted_errno = errno;
   [[maybe_unused]] const ssize_t written = ::write(signal_pipe[1], &number, sizeof number);
   errno = interrupted_errno;
@@ -26,9 +29,10 @@ void put_in_pipe(int number) {
 }  // namespace
 
 Signals::Signals(EventLoop& loop, std::vector<int> numbers)
-    : numbers_(std::move(numbers)), watch_(loop, open_signal_pipe(), [this](Watch::Event /*event*/) { take(); }) {
+    : numbers_(std::move(numbers)),
+      watch_(loop, open_signal_pipe(), [this](Watch::Event /*event*/) { deliver_next(); }) {
   struct sigaction action{};
-  action.sa_handler = put_in_pipe;
+  action.sa_handler = write_signal_to_pipe;
   action.sa_flags = SA_RESTART;
   for (const int number : numbers_) sigaction(number, &action, nullptr);
 }
@@ -38,11 +42,12 @@ Signals::~Signals() {
 }
 
 void Signals::deliver_to(std::function<void(int)> handler) {
+  assert(handler);
   handler_ = std::move(handler);
   watch_.await(Watch::readable);
 }
 
-void Signals::take() {
+void Signals::deliver_next() {
   watch_.await(Watch::readable);
   if (int number = 0; ::read(signal_pipe[0], &number, sizeof number) == sizeof number) handler_(number);
 }

@@ -1,16 +1,21 @@
 #pragma once
 
+#include <functional>
+#include <memory>
+#include <stdexcept>
+
 #include "gateway/io/loop/event_loop.hpp"
 #include "gateway/io/sockets/listening_socket.hpp"
 
 namespace modmux {
 
-// Takes the connections that come to a listening socket, for as long as it lives.
+// Accepts the connections that arrive at a listening socket, for as long as it lives, and hands each to its owner. It
+// runs on the loop's thread. Its handlers must not destroy it.
 class Acceptor {
  public:
   struct Handlers {
     std::function<void(Accepted)> accepted;
-    // Descriptors or memory have run out. It tries again a little later.
+    // Called when descriptors or memory have run out. The acceptor tries again a little later.
     std::function<void(const std::runtime_error&)> failed = [](const std::runtime_error& /*error*/) {};
   };
 

@@ -40,7 +40,8 @@ CloseNotice::CloseNotice(EventLoop& loop, Ends ends)
   setsockopt(socket_.get(), IPPROTO_TCP, TCP_SYNCNT, &connection_attempts, sizeof connection_attempts);
   if (bind(socket_.get(), ends.local.raw(), ends.local.size) != 0) return;
   if (connect(socket_.get(), ends.peer.raw(), ends.peer.size) != 0 && errno != EINPROGRESS) return;
-  // The peer has heard once the attempt ends. Should that be in a new connection, closing resets it.
+  // The socket becomes writable when the attempt ends, and by then the peer has dropped the old connection. If the
+  // attempt has made a new connection, closing the socket resets that.
   watch_.emplace(loop, socket_.get(), [this](Watch::Event /*event*/) {
     const Descriptor closing = std::move(socket_);
     watch_.reset();

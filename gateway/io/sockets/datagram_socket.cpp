@@ -2,6 +2,7 @@
 
 #include <netinet/in.h>
 
+#include <array>
 #include <cstring>
 
 #include "gateway/io/sockets/socket_address.hpp"
@@ -9,13 +10,14 @@
 namespace modmux {
 namespace {
 
-// A message with room for the local address.
-struct Message {
+// The argument of recvmsg() and sendmsg(), with room for one control message: the packet info, which holds the local
+// address.
+struct DatagramMessage {
   iovec data;
   alignas(cmsghdr) std::array<std::byte, CMSG_SPACE(sizeof(in6_pktinfo))> control{};
   msghdr header{};
 
-  Message(SocketAddress& peer, Bytes& bytes) : data{bytes.data(), bytes.size()} {
+  DatagramMessage(SocketAddress& peer, Bytes& bytes) : data{bytes.data(), bytes.size()} {
     header.msg_name = peer.raw();
     header.msg_namelen = peer.size;
     header.msg_iov = &data;
@@ -25,14 +27,14 @@ struct Message {
   }
 
   template <class Value>
-  Value get() {
+  Value packet_info() {
     Value value{};
     if (const cmsghdr* part = CMSG_FIRSTHDR(&header)) std::memcpy(&value, CMSG_DATA(part), sizeof value);
     return value;
   }
 
   template <class Value>
-  void set(int level, int type, const Value& value) {
+  void set_packet_info(int level, int type, const Value& value) {
     cmsghdr part{};
     part.cmsg_len = CMSG_LEN(sizeof value);
     part.cmsg_level = level;
@@ -62,34 +64,34 @@ DatagramSocket::DatagramSocket(const Endpoint& address)
 std::optional<Datagram> DatagramSocket::receive() const {
   SocketAddress peer;
   Datagram datagram{.local = {v4_any, address_.port}, .bytes = Bytes(longest_datagram)};
-  Message message(peer, datagram.bytes);
+  DatagramMessage message(peer, datagram.bytes);
   const ssize_t size = recvmsg(descriptor(), &message.header, 0);
   if (size < 0) return std::nullopt;
   datagram.bytes.resize(static_cast<std::size_t>(size));
   datagram.peer = peer.endpoint();
   auto& local = datagram.local.address.bytes;
   if (address_.address.is_v4()) {
-    const in_addr asked = message.get<in_pktinfo>().ipi_spec_dst;
-    std::memcpy(&local[IpAddress::v4_offset], &asked, sizeof asked);
+    const in_addr destination = message.packet_info<in_pktinfo>().ipi_spec_dst;
+    std::memcpy(&local[IpAddress::v4_offset], &destination, sizeof destination);
   } else {
-    const in6_addr asked = message.get<in6_pktinfo>().ipi6_addr;
-    std::memcpy(local.data(), &asked, sizeof asked);
+    const in6_addr destination = message.packet_info<in6_pktinfo>().ipi6_addr;
+    std::memcpy(local.data(), &destination, sizeof destination);
   }
   return datagram;
 }
 
 void DatagramSocket::send(Datagram datagram) const {
   SocketAddress peer = SocketAddress::of(datagram.peer);
-  Message message(peer, datagram.bytes);
+  DatagramMessage message(peer, datagram.bytes);
   const auto& local = datagram.local.address.bytes;
   if (datagram.peer.address.is_v4()) {
     in_pktinfo source{};
     std::memcpy(&source.ipi_spec_dst, &local[IpAddress::v4_offset], sizeof source.ipi_spec_dst);
-    message.set(IPPROTO_IP, IP_PKTINFO, source);
+    message.set_packet_info(IPPROTO_IP, IP_PKTINFO, source);
   } else {
     in6_pktinfo source{};
     std::memcpy(&source.ipi6_addr, local.data(), sizeof source.ipi6_addr);
-    message.set(IPPROTO_IPV6, IPV6_PKTINFO, source);
+    message.set_packet_info(IPPROTO_IPV6, IPV6_PKTINFO, source);
   }
   sendmsg(descriptor(), &message.header, 0);
 }

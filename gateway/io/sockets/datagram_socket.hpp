@@ -1,23 +1,26 @@
 #pragma once
 
+#include <optional>
+
 #include "gateway/base/datagram.hpp"
 #include "gateway/io/loop/descriptor.hpp"
 
 namespace modmux {
 
-// A bound UDP socket. On a machine with several addresses, it answers from the one that was asked.
+// The bound, non-blocking socket of a UDP listener. It notes the local address to which each datagram was sent, so that
+// a machine with several addresses answers from the one that the client used.
 class DatagramSocket {
  public:
   static constexpr std::size_t longest_datagram = 2048;
 
-  // "[::]" takes IPv4 too. Throws std::system_error.
+  // A socket at "[::]" receives IPv4 datagrams too. Throws std::system_error.
   explicit DatagramSocket(const Endpoint& address);
 
   const Endpoint& address() const { return address_; }
   int descriptor() const { return socket_.get(); }
-  // Nothing if none waits.
+  // Returns the next datagram, or nothing if none is waiting.
   std::optional<Datagram> receive() const;
-  // One that the network does not take is lost, as any may be.
+  // Sends from `datagram.local` to `datagram.peer`. A failure is ignored, since UDP may lose any datagram.
   void send(Datagram datagram) const;
 
  private:

@@ -8,7 +8,7 @@
 namespace modmux {
 namespace {
 
-void check(bool succeeded) {
+void throw_errno_unless(bool succeeded) {
   if (!succeeded) throw std::system_error(errno, std::generic_category());
 }
 
@@ -21,8 +21,9 @@ ListeningSocket::ListeningSocket(const Endpoint& address)
     return setsockopt(descriptor(), level, option, &value, sizeof value) == 0;
   };
   SocketAddress native = SocketAddress::of(address);
-  check(socket_ && set(SOL_SOCKET, SO_REUSEADDR, 1) && (address.address.is_v4() || set(IPPROTO_IPV6, IPV6_V6ONLY, 0)) &&
-        bind(descriptor(), native.raw(), native.size) == 0 && listen(descriptor(), SOMAXCONN) == 0);
+  throw_errno_unless(socket_ && set(SOL_SOCKET, SO_REUSEADDR, 1) &&
+                     (address.address.is_v4() || set(IPPROTO_IPV6, IPV6_V6ONLY, 0)) &&
+                     bind(descriptor(), native.raw(), native.size) == 0 && listen(descriptor(), SOMAXCONN) == 0);
 }
 
 // On Linux this leaves the socket bound but not listening, which SO_REUSEADDR lets another socket overlap.
@@ -43,8 +44,8 @@ std::optional<Accepted> ListeningSocket::accept() const {
   SocketAddress peer;
   SocketAddress local;
   Descriptor socket(accept4(descriptor(), peer.raw(), &peer.size, SOCK_NONBLOCK | SOCK_CLOEXEC));
-  // Every other error is the one connection's, which is gone with it.
-  check(socket || (errno != EMFILE && errno != ENFILE && errno != ENOBUFS && errno != ENOMEM));
+  // Any other error concerns only that one connection, which is already gone.
+  throw_errno_unless(socket || (errno != EMFILE && errno != ENFILE && errno != ENOBUFS && errno != ENOMEM));
   if (!socket || getsockname(socket.get(), local.raw(), &local.size) != 0) return std::nullopt;
   return Accepted{std::move(socket), peer.endpoint(), local.endpoint()};
 }

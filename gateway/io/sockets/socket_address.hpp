@@ -6,7 +6,7 @@
 
 namespace modmux {
 
-// An endpoint as the socket calls take and give it.
+// An IPv4 or IPv6 Endpoint in the form that system calls take and fill in. Pass them raw() and `size`.
 struct SocketAddress {
   sockaddr_storage storage{};
   socklen_t size = sizeof storage;
