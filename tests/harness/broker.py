@@ -1,4 +1,4 @@
-"""A real mosquitto on loopback, and its own command-line clients."""
+"""Runs a real mosquitto on loopback, and talks to it through mosquitto_pub and mosquitto_sub."""
 
 import json
 import shutil
@@ -12,19 +12,21 @@ from harness.programs import eventually, free_port
 
 
 class Broker:
-    """The gateway connects to `port`. The test has a second port, which asks for nothing."""
+    """An MQTT broker that records every message once it is started. The gateway connects to `port`. The test's own
+    clients use a second port, which needs no password or certificate."""
 
     def __init__(self, folder: Path):
-        self.folder, self.port, self._own_port = folder, free_port(), free_port()
+        self.folder, self.port, self._test_port = folder, free_port(), free_port()
         self.process: subprocess.Popen[bytes] | None = None
         self._subscriber: subprocess.Popen[bytes] | None = None
         self._heard: list[tuple[str, str]] = []
 
     def start(self, options: str = "allow_anonymous true") -> None:
-        # Started by root, it would otherwise become a user who cannot read the test's files.
+        """`options` are lines of mosquitto.conf for the gateway's port."""
+        # Without "user root", a mosquitto that root starts becomes a user who cannot read the test's files.
         (self.folder / "mosquitto.conf").write_text(
             f"user root\nper_listener_settings true\nlistener {self.port} 127.0.0.1\n{options}\n"
-            f"listener {self._own_port} 127.0.0.1\nallow_anonymous true\n")
+            f"listener {self._test_port} 127.0.0.1\nallow_anonymous true\n")
         program = shutil.which("mosquitto") or "/usr/sbin/mosquitto"
         self.process = subprocess.Popen([program, "-c", "mosquitto.conf"], cwd=self.folder, stderr=subprocess.DEVNULL)
         eventually(self._is_listening, "mosquitto listening")
@@ -45,25 +47,25 @@ class Broker:
         subprocess.run(self._client("pub", "-t", topic, "-m", payload, *flags), check=True, timeout=60)
 
     def heard(self, topic: str) -> list[str]:
-        """Since the broker started."""
+        """Returns the payloads published on the topic since the broker last started, oldest first."""
         return [payload for each, payload in list(self._heard) if each == topic]
 
     def await_last(self, topic: str, payload: str) -> None:
         eventually(lambda: self.heard(topic)[-1:] == [payload], f"{payload!r} on {topic}")
 
     def await_json(self, topic: str, number: int) -> Any:
-        """The message of that number, from 0."""
+        """Waits for the message with that index on the topic, counted from 0, and parses it."""
         return json.loads(eventually(lambda: self.heard(topic)[number:], f"message {number} on {topic}")[0])
 
     def last_json(self, topic: str) -> Any:
         return json.loads(eventually(lambda: self.heard(topic), f"a message on {topic}")[-1])
 
     def _client(self, kind: str, *arguments: str) -> list[str]:
-        return [f"mosquitto_{kind}", "-h", "127.0.0.1", "-p", str(self._own_port), *arguments]
+        return [f"mosquitto_{kind}", "-h", "127.0.0.1", "-p", str(self._test_port), *arguments]
 
     def _is_listening(self) -> bool:
         with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self._own_port)) == 0
+            return probe.connect_ex(("127.0.0.1", self._test_port)) == 0
 
     @staticmethod
     def _listen(subscriber: subprocess.Popen[bytes], heard: list[tuple[str, str]]) -> None:

@@ -1,4 +1,4 @@
-"""A small CA, made by the commands in the manual."""
+"""Makes a small CA and certificates for the TLS tests."""
 
 import re
 import subprocess
@@ -6,18 +6,21 @@ from pathlib import Path
 
 from harness.programs import ROOT
 
+# The OID of the certificate extension that holds the role in Modbus/TCP Security.
 ROLE = "1.3.6.1.4.1.50316.802.1"
 
 
 def follow_the_manual(folder: Path) -> None:
-    """Gives ca, gateway, scada (with the role operator) and dashboard (with none)."""
+    """Runs the commands of docs/tls.md in `folder`. They make a .pem and a .key file each for ca, gateway, scada (with
+    the role operator) and dashboard (with no role)."""
     commands = re.findall(r"^```sh\n(.*?)^```", (ROOT / "docs" / "tls.md").read_text(), re.M | re.S)[0]
     script = commands.replace("192.168.1.10", "127.0.0.1")
     subprocess.run(["sh", "-e"], input=script, text=True, cwd=folder, check=True, capture_output=True, timeout=60)
 
 
 def issue(folder: Path, name: str, *extensions: str, days: int = 365, ca: str = "ca", kind: str = "ec") -> None:
-    """With `days` below 0 it has expired."""
+    """Makes NAME.pem and NAME.key, signed by `ca`. `extensions` are lines of OpenSSL configuration, and `kind` is the
+    type of key. Unless `days` is positive, the certificate has already expired."""
     def openssl(*arguments: object) -> None:
         subprocess.run(["openssl", *map(str, arguments)], cwd=folder, check=True, capture_output=True, timeout=60)
 
@@ -34,4 +37,5 @@ def issue(folder: Path, name: str, *extensions: str, days: int = 365, ca: str = 
 
 
 def tls_keys(name: str) -> str:
+    """Returns the line of configuration that makes the gateway use that certificate."""
     return f"tls = {{ certificate = '{name}.pem', key = '{name}.key', ca = 'ca.pem' }}\n"

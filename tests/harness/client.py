@@ -6,12 +6,15 @@ import struct
 
 
 class ModbusException(Exception):
+    """The gateway answered with an exception response."""
+
     def __init__(self, code: int):
         super().__init__(f"exception {code:02X}")
         self.code = code
 
 
 def frame(transaction: int, unit: int, pdu: bytes) -> bytes:
+    """Puts an MBAP header before the PDU."""
     return struct.pack(">HHHB", transaction, 0, len(pdu) + 1, unit) + pdu
 
 
@@ -37,6 +40,9 @@ def write_request(start: int, values: list[int]) -> bytes:
 
 
 class Client:
+    """One connection to the gateway. `source` is the local address to connect from. A test that wants to misbehave
+    writes to `socket` directly."""
+
     def __init__(self, port: int, host: str = "127.0.0.1", source: str | None = None,
                  tls: ssl.SSLContext | None = None):
         self.socket = socket.create_connection((host, port), 30, (source, 0) if source else None)
@@ -46,7 +52,7 @@ class Client:
         self._stream = self.socket.makefile("rb")
 
     def receive(self) -> tuple[int, bytes]:
-        """The transaction id and PDU of the next answer."""
+        """Returns the transaction id and the PDU of the next answer."""
         header = self._stream.read(7)
         if len(header) < 7:
             raise ConnectionError("closed by the gateway")
@@ -57,6 +63,7 @@ class Client:
         return self._stream.read(count)
 
     def ask(self, unit: int, pdu: bytes) -> bytes:
+        """Sends a request and returns its answer's PDU. Raises ModbusException for an exception response."""
         self.socket.sendall(frame(1, unit, pdu))
         reply = self.receive()[1]
         if reply[0] & 0x80:
@@ -64,6 +71,7 @@ class Client:
         return reply
 
     def exception(self, unit: int, pdu: bytes) -> int | None:
+        """Sends a request and returns the exception code of its answer, or None for a normal answer."""
         try:
             self.ask(unit, pdu)
         except ModbusException as refused:
@@ -78,12 +86,14 @@ class Client:
         assert self.ask(unit, request) == request[:5]
 
     def is_closed_by_gateway(self) -> bool:
+        """Waits until the gateway closes the connection (True) or sends a byte (False)."""
         try:
             return self._stream.read(1) == b""
         except (ConnectionResetError, ssl.SSLError):
             return True
 
     def reset(self) -> None:
+        """Closes the connection with a TCP reset."""
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
         self.close()
 

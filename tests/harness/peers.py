@@ -1,4 +1,4 @@
-"""Other people's Modbus clients, each behind the same two calls."""
+"""Wraps third-party Modbus clients, so that tests can check the gateway against each in the same way."""
 
 import ctypes
 import re
@@ -9,6 +9,8 @@ from pymodbus.client import ModbusTcpClient
 
 
 class Peer(Protocol):
+    """A Modbus TCP client of the gateway on loopback, which reads and writes holding registers."""
+
     def __init__(self, port: int): ...
 
     def read(self, unit: int, start: int, count: int) -> list[int]: ...
@@ -30,7 +32,7 @@ class Mbpoll:
         assert f"Written {len(values)} references" in self._run("-a", unit, "-r", start, "127.0.0.1", *values)
 
     def close(self) -> None:
-        """Each call has had its own connection."""
+        """There is nothing to close, since each run of mbpoll makes its own connection."""
 
     def _run(self, *arguments: object) -> str:
         command = ["mbpoll", "-1", "-0", "-o", "10", "-p", str(self._port), *map(str, arguments)]
@@ -58,7 +60,8 @@ class Pymodbus:
 
 
 class LibmodbusSerialMaster:
-    """With libmodbus's defaults: it waits for 500 ms, and does not flush its input before a request."""
+    """An RTU master with libmodbus's defaults: it waits 500 ms for a reply, and does not flush its input before a
+    request."""
 
     def __init__(self, path: str, baud: int, slave: int):
         self._library = ctypes.CDLL("libmodbus.so.5")
@@ -68,6 +71,7 @@ class LibmodbusSerialMaster:
         assert self._library.modbus_connect(self._context) == 0
 
     def read(self, address: int) -> int | None:
+        """Returns one holding register, or None if the read fails."""
         value = ctypes.c_uint16()
         is_read = self._library.modbus_read_registers(self._context, address, 1, ctypes.byref(value)) == 1
         return value.value if is_read else None

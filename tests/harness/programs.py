@@ -1,4 +1,4 @@
-"""Where the built programs are, and small tools for waiting on them."""
+"""Finds the built programs, and has small tools for running them and waiting on them."""
 
 import os
 import socket
@@ -17,12 +17,12 @@ _ports_given: set[int] = set()
 
 
 def modmux(*arguments: object, timeout: float = 60) -> subprocess.CompletedProcess[str]:
-    """Runs a command that ends by itself."""
+    """Runs a modmux command that ends by itself, and captures its output."""
     return subprocess.run([MODMUX, *map(str, arguments)], capture_output=True, text=True, timeout=timeout)
 
 
 def free_port() -> int:
-    """Never the same one twice, since a test may ask for several before it uses any."""
+    """Returns an unused TCP port, and never the same one twice, since a test may ask for several before it uses any."""
     while True:
         with socket.socket() as probe:
             probe.bind(("127.0.0.1", 0))
@@ -33,7 +33,8 @@ def free_port() -> int:
 
 
 def eventually(condition: Callable[[], T], what: str = "", seconds: float = 30) -> T:
-    """The first true result. The limit is generous: it ends a hung test, and says nothing about speed."""
+    """Polls `condition`, and returns its first true result. `what` describes it if that never comes. The time limit is
+    generous: it only ends a hung test, and is no check of speed."""
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"never happened: {what or condition}"

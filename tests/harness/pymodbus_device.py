@@ -1,4 +1,4 @@
-"""A pymodbus server as a device, joined to the gateway by two pseudo-terminals back to back."""
+"""Runs a pymodbus server as a serial device, joined to the gateway by two pseudo-terminals back to back."""
 
 import os
 import select
@@ -11,6 +11,7 @@ from harness.pymodbus_links import pymodbus_server
 
 
 def relay(one: int, other: int, tap: int | None, stop: threading.Event) -> None:
+    """Copies bytes both ways between two descriptors, and also to `tap`, until `stop` is set."""
     while not stop.is_set():
         for source in select.select([one, other], [], [], 0.05)[0]:
             data = os.read(source, 1024)
@@ -21,7 +22,7 @@ def relay(one: int, other: int, tap: int | None, stop: threading.Event) -> None:
 
 @contextmanager
 def terminal() -> Iterator[tuple[int, str]]:
-    """Our end of a pseudo-terminal, and the path of the other."""
+    """Yields the descriptor of a pseudo-terminal's master end, and the path of its other end."""
     ours, theirs = os.openpty()
     tty.setraw(theirs)
     try:
@@ -33,7 +34,7 @@ def terminal() -> Iterator[tuple[int, str]]:
 
 @contextmanager
 def null_modem(tap: int | None = None) -> Iterator[tuple[str, str]]:
-    """Two ports that are wired to each other. What either sends is also written to `tap`."""
+    """Yields the paths of two ports that are wired to each other. What either sends is also written to `tap`."""
     with terminal() as (one, near), terminal() as (other, far):
         stop = threading.Event()
         thread = threading.Thread(target=relay, args=(one, other, tap, stop))
@@ -47,6 +48,6 @@ def null_modem(tap: int | None = None) -> Iterator[tuple[str, str]]:
 
 @contextmanager
 def pymodbus_device(tap: int | None = None, framing: str = "rtu") -> Iterator[str]:
-    """Gives the master's port."""
+    """Runs the server, and yields the path of the port on which a master reaches it."""
     with null_modem(tap) as (near, far), pymodbus_server("serial", framing, far):
         yield near

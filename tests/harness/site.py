@@ -14,6 +14,7 @@ from harness.programs import MODMUX, eventually, free_port
 
 
 def device(name: str, slave: int, more: str = "", bus: str = "a") -> str:
+    """Returns a [[device]] table. Here and below, `more` is further lines of TOML for the table."""
     return f"[[device]]\nname = {json.dumps(name)}\nbus = '{bus}'\nslave = {slave}\n{more}\n"
 
 
@@ -26,6 +27,9 @@ def listener(address: str, more: str = "") -> str:
 
 
 class Site:
+    """A gateway process with its configuration file, lines and clients, all in one scratch folder. A test adds its
+    lines, calls start(), and then talks to the gateway. Whoever made the site calls close()."""
+
     def __init__(self, folder: Path):
         self.folder = folder
         self.config = folder / "modmux.toml"
@@ -39,7 +43,8 @@ class Site:
         return self.lines[name]
 
     def configure(self, rest: str, listener: str = "", web: str = "", bus: str = "") -> None:
-        """One listener, the web server and a bus for each line, with more keys for each, and then `rest`."""
+        """Writes the configuration: one listener, the web server, a bus for each line, and then the TOML in `rest`.
+        `listener`, `web` and `bus` are further keys for those tables."""
         text = f"[[listener]]\nlisten = '127.0.0.1:{self.port}'\n{listener}\n"
         text += f"[web]\nlisten = '127.0.0.1:{self.web_port}'\n{web}\n"
         for name, line in self.lines.items():
@@ -54,7 +59,8 @@ class Site:
         self.launch("demo", "--listen", f"127.0.0.1:{self.port}", "--web", f"127.0.0.1:{self.web_port}")
 
     def launch(self, *arguments: object, **options: Any) -> None:
-        # The service manager that may be running the tests is not the gateway's.
+        """Starts modmux and waits until it listens. `options` are passed to subprocess.Popen."""
+        # The gateway must not report to a systemd that happens to be running the tests.
         options.setdefault("env", {name: value for name, value in os.environ.items() if name != "NOTIFY_SOCKET"})
         with open(self.folder / "log", "wb") as log:
             command = [str(MODMUX), *map(str, arguments)]
@@ -74,6 +80,7 @@ class Site:
         eventually(is_there, f"{text!r} in the log")
 
     def reload(self) -> None:
+        """Sends SIGHUP, and waits until the gateway has applied or rejected the configuration."""
         assert self.process
         before = self.log().count("the configuration was")
         self.process.send_signal(signal.SIGHUP)
@@ -100,7 +107,8 @@ class Site:
         return self.json("/api/v1/status")
 
     def stop(self) -> None:
-        """Every test ends here, so each checks a clean exit, and under a sanitizer a clean report."""
+        """Stops the gateway and checks that it exits with 0. Every test ends here, so a sanitizer report fails any
+        test."""
         if self.process:
             process, self.process = self.process, None
             process.terminate()
