@@ -13,8 +13,9 @@ namespace modmux::mqtt {
 namespace {
 
 constexpr int keepalive_seconds = 30;
-constexpr Duration longest_connect = 10s;
+constexpr Duration broker_connect_timeout = 10s;
 constexpr std::uint32_t largest_incoming_packet = 4096;
+// MQTT 3.1.1 cannot limit the packet size, so longer payloads are cut to this on arrival.
 constexpr std::size_t longest_payload_kept = 1024;
 
 BrokerLink& link_of(void* self) { return *static_cast<BrokerLink*>(self); }
@@ -36,7 +37,8 @@ BrokerLink::BrokerLink(const MqttSettings::Broker& broker, const Message& last_w
 
 void BrokerLink::connect(const MqttSettings::Broker& broker, const Message& last_will) {
   connect_result_.reset();
-  // Under the same id, a new connection ends a dead one, whose will would otherwise come later.
+  // The client id is always the same, so that the broker drops a dead earlier connection at once. Otherwise that
+  // connection's last will would later mark the running gateway as offline.
   client_.reset(mosquitto_new(("modmux-" + Topics(broker.topic).gateway_id()).c_str(), true, this));
   if (!client_) throw BrokerError(describe_errno(errno));
   mosquitto* client = client_.get();
@@ -51,24 +53,25 @@ void BrokerLink::connect(const MqttSettings::Broker& broker, const Message& last
   if (broker.ca) check(mosquitto_tls_set(client, broker.ca->path.c_str(), nullptr, nullptr, nullptr, nullptr));
   if (broker.has_tls && !broker.ca) check(mosquitto_int_option(client, MOSQ_OPT_TLS_USE_OS_CERTS, 1));
 
-  const Time limit = Clock::now() + longest_connect;
+  const Time limit = Clock::now() + broker_connect_timeout;
   {
-    const background::Interrupter interrupter(longest_connect);
+    // libmosquitto's connect has no timeout, so a signal interrupts it.
+    const background::Interrupter interrupter(broker_connect_timeout);
     mosquitto_property* properties = nullptr;
     if (speaks_version_5_)
       mosquitto_property_add_int32(&properties, MQTT_PROP_MAXIMUM_PACKET_SIZE, largest_incoming_packet);
     const int result = mosquitto_connect_bind_v5(client, broker.address.host.c_str(), broker.address.port,
                                                  keepalive_seconds, nullptr, properties);
-    const int number = errno;
+    const int saved_errno = errno;
     mosquitto_property_free_all(&properties);
-    errno = number == EINTR ? ETIMEDOUT : number;
+    errno = saved_errno == EINTR ? ETIMEDOUT : saved_errno;
     check(result);
   }
   tune_socket(mosquitto_socket(client));
   while (!connect_result_ && Clock::now() < limit) exchange(-1, 100ms);
   if (!connect_result_)
     throw BrokerError(broker.has_tls ? "it does not answer; is that its port for TLS?" : "it does not answer");
-  check(MOSQ_ERR_SUCCESS);
+  check(MOSQ_ERR_SUCCESS);  // Throws if the broker's answer was a refusal.
 }
 
 void BrokerLink::set_callbacks() {
@@ -87,7 +90,7 @@ void BrokerLink::set_callbacks() {
 }
 
 void BrokerLink::check(int result) const {
-  const int number = errno;
+  const int saved_errno = errno;
   if (connect_result_.value_or(0) != 0) {
     throw BrokerError(fmt::format("it refuses the login: {}", speaks_version_5_
                                                                   ? mosquitto_reason_string(*connect_result_)
@@ -96,10 +99,11 @@ void BrokerLink::check(int result) const {
   if (result == MOSQ_ERR_SUCCESS) return;
   if (!library_error_.empty()) throw BrokerError(library_error_);
   if (result == MOSQ_ERR_EAI) throw BrokerError("its name is not found");
-  throw BrokerError(result == MOSQ_ERR_ERRNO ? describe_errno(number) : mosquitto_strerror(result));
+  throw BrokerError(result == MOSQ_ERR_ERRNO ? describe_errno(saved_errno) : mosquitto_strerror(result));
 }
 
-// Only version 5 shows that a message which comes at once was published to be retained.
+// Retained commands are refused. MQTT 3.1.1 shows the retain flag only on messages that were stored before the
+// subscription; this MQTT 5 option keeps the flag on live messages too.
 void BrokerLink::subscribe(const std::string& filter) {
   check(mosquitto_subscribe_v5(client_.get(), nullptr, filter.c_str(), 0,
                                speaks_version_5_ ? MQTT_SUB_OPT_RETAIN_AS_PUBLISHED : 0, nullptr));
@@ -110,24 +114,24 @@ void BrokerLink::publish(const Message& message) {
       mosquitto_publish(client_.get(), nullptr, message.topic.c_str(), static_cast<int>(message.payload.size()),
                         message.payload.data(), 0, message.is_retained);
   if (result != MOSQ_ERR_OVERSIZE_PACKET) return check(result);
-  too_large_.raise(Clock::now(), "MQTT: the broker takes no message of {} bytes, as that for {} is",
+  too_large_.raise(Clock::now(), "MQTT: a message of {} bytes for {} is too large for the broker, and was dropped",
                    message.payload.size(), message.topic);
 }
 
 bool BrokerLink::is_congested() const { return mosquitto_want_write(client_.get()); }
 
-// The library's own loop cannot take a descriptor above 1023.
-std::vector<Message> BrokerLink::exchange(int wake, Duration longest) {
+// Uses poll(), since libmosquitto's own loop cannot handle a descriptor above 1023.
+std::vector<Message> BrokerLink::exchange(int wake, Duration timeout) {
   const auto wanted = static_cast<short>(POLLIN | (is_congested() ? POLLOUT : 0));
   std::array<pollfd, 2> waits{{{mosquitto_socket(client_.get()), wanted, 0}, {wake, POLLIN, 0}}};
   if (waits[0].fd < 0) check(MOSQ_ERR_CONN_LOST);
-  poll(waits.data(), waits.size(), static_cast<int>(longest / 1ms));
+  poll(waits.data(), waits.size(), static_cast<int>(timeout / 1ms));
   if (waits[0].revents != 0) check(mosquitto_loop_read(client_.get(), 1));
   if (is_congested()) check(mosquitto_loop_write(client_.get(), 1));
   check(mosquitto_loop_misc(client_.get()));
   return std::exchange(received_, {});
 }
 
-void BrokerLink::say_goodbye() { mosquitto_disconnect(client_.get()); }
+void BrokerLink::disconnect() { mosquitto_disconnect(client_.get()); }
 
 }  // namespace modmux::mqtt

@@ -1,6 +1,10 @@
 #pragma once
 
+#include <memory>
+#include <optional>
 #include <stdexcept>
+#include <string>
+#include <vector>
 
 #include "config/site/settings.hpp"
 #include "gateway/base/log.hpp"
@@ -10,27 +14,28 @@ struct mosquitto;
 
 namespace modmux::mqtt {
 
-// Says why there is no connection. It never holds a secret.
+// The message says why there is no connection. It is shown to users, and never contains a password.
 using BrokerError = std::runtime_error;
 
-// One connection to a broker, through libmosquitto. Making it blocks, so it belongs on a thread of its own.
-// Every function throws BrokerError.
+// One connection to an MQTT broker, through libmosquitto. Connecting blocks, so only the broker thread may use this
+// class. Its functions throw BrokerError when the connection fails; the owner then destroys it and makes a new one.
 class BrokerLink {
  public:
-  // Returns once the broker has accepted it. It speaks MQTT 5, or 3.1.1 if the broker knows no better.
+  // Blocks until the broker has accepted the login. Tries MQTT 5, and falls back to 3.1.1 if the broker rejects that.
   BrokerLink(const MqttSettings::Broker& broker, const Message& last_will);
   BrokerLink(const BrokerLink&) = delete;
   BrokerLink& operator=(const BrokerLink&) = delete;
 
-  // At QoS 0 in a clean session, so that the broker never delivers anything twice or late.
+  // Subscribes at QoS 0 in a clean session, so that the broker never delivers a command twice or late.
   void subscribe(const std::string& filter);
   void publish(const Message& message);
-  // Whether the last message has yet to fit into the socket.
+  // Whether published data is still waiting for room in the socket.
   bool is_congested() const;
-  // Moves bytes until something happens, `wake` is readable, or the time is up. Returns what has come.
-  std::vector<Message> exchange(int wake, Duration longest);
-  // So that the broker keeps the last will to itself.
-  void say_goodbye();
+  // Waits until the socket is ready, the descriptor `wake` (-1 for none) is readable, or `timeout` has passed. Then
+  // reads and writes what it can, and returns the messages received.
+  std::vector<Message> exchange(int wake, Duration timeout);
+  // Disconnects cleanly, so that the broker does not publish the last will.
+  void disconnect();
 
  private:
   struct Destroy {
@@ -39,12 +44,13 @@ class BrokerLink {
 
   void connect(const MqttSettings::Broker& broker, const Message& last_will);
   void set_callbacks();
+  // Throws BrokerError if the broker has refused the login, or if `result` is one of libmosquitto's error codes.
   void check(int result) const;
 
   std::unique_ptr<mosquitto, Destroy> client_;
   bool speaks_version_5_ = true;
-  std::optional<int> connect_result_;
-  std::string library_error_;
+  std::optional<int> connect_result_;  // The code in the broker's CONNACK, once it has come. 0 means accepted.
+  std::string library_error_;          // The first error that libmosquitto logged, which says more than its codes.
   std::vector<Message> received_;
   log::RateLimitedWarning too_large_;
 };

@@ -1,5 +1,8 @@
+// The thread that talks to the MQTT broker. Its entry point, serve_broker(), is declared in mailbox.hpp.
 #include <poll.h>
 #include <sys/eventfd.h>
+
+#include <cassert>
 
 #include "gateway/mqtt/broker_link.hpp"
 #include "gateway/mqtt/mailbox.hpp"
@@ -7,13 +10,18 @@
 namespace modmux::mqtt {
 namespace {
 
-constexpr Duration first_retry = 500ms;
-constexpr Duration longest_retry = 5s;
-constexpr Duration longest_farewell = 700ms;
-// Home Assistant subscribes to a state only after it has read the discovery message.
+constexpr Duration first_reconnect_delay = 500ms;
+constexpr Duration longest_reconnect_delay = 5s;
+// How long to spend on clearing retained messages before leaving a broker.
+constexpr Duration withdrawal_timeout = 700ms;
+// Home Assistant subscribes to a state topic only after it has read the discovery message, so the states are sent again
+// this long after it starts.
 constexpr Duration time_to_subscribe = 2s;
+// After this many messages, the thread looks for incoming commands and new mail.
 constexpr int messages_per_turn = 16;
 
+// Keeps a connection to the broker, reconnecting with a growing delay. It publishes what the event loop puts in the
+// mailbox, and puts the commands that it receives there. It lives on its own thread, and shares only the mailbox.
 class BrokerThread {
  public:
   explicit BrokerThread(Mailbox& mailbox) : mailbox_(mailbox) {}
@@ -22,24 +30,25 @@ class BrokerThread {
     while (take_mail()) {
       try {
         if (link_) {
-          talk();
+          exchange_messages();
         } else if (settings_ && Clock::now() >= connect_at_) {
           connect();
         } else {
           wait();
         }
       } catch (const BrokerError& error) {
-        lose(error.what());
+        handle_lost_link(error.what());
       }
     }
-    leave(false);
+    close_link(false);
   }
 
  private:
-  Message presence(const char* text) const { return {Topics(settings_->broker.topic).status(), text, true}; }
+  Message status_message(const char* text) const { return {Topics(settings_->broker.topic).status(), text, true}; }
+  // Home Assistant publishes "online" here when it starts.
   std::string birth_topic() const { return settings_->discovery_prefix + "/status"; }
 
-  // False if it is time to stop.
+  // Applies what the event loop has posted. Returns false if the thread is to stop.
   bool take_mail() {
     eventfd_t count = 0;
     eventfd_read(mailbox_.wake.get(), &count);
@@ -54,26 +63,27 @@ class BrokerThread {
 
   void reconfigure(const Mailbox::Site& site) {
     const auto& next = site.settings;
-    const bool stays = settings_ && next && settings_->broker.address == next->broker.address &&
-                       settings_->broker.topic == next->broker.topic;
-    const bool subscribes_alike = stays && settings_->broker == next->broker &&
-                                  settings_->home_assistant == next->home_assistant &&
-                                  settings_->discovery_prefix == next->discovery_prefix;
-    if (!subscribes_alike) {
-      leave(!stays);
+    const bool has_same_broker_and_topic = settings_ && next && settings_->broker.address == next->broker.address &&
+                                           settings_->broker.topic == next->broker.topic;
+    const bool can_keep_link = has_same_broker_and_topic && settings_->broker == next->broker &&
+                               settings_->home_assistant == next->home_assistant &&
+                               settings_->discovery_prefix == next->discovery_prefix;
+    if (!can_keep_link) {
+      close_link(!has_same_broker_and_topic);
       connect_at_ = long_ago;
       problem_.clear();
     }
-    if (!stays) publisher_ = {};
+    if (!has_same_broker_and_topic) publisher_ = {};
     settings_ = next;
     if (settings_) publisher_.configure(*settings_, site.devices);
   }
 
   void connect() {
-    link_.emplace(settings_->broker, presence("offline"));
+    assert(settings_ && !link_);
+    link_.emplace(settings_->broker, status_message("offline"));
     link_->subscribe(Topics(settings_->broker.topic).every_set());
     if (settings_->home_assistant) link_->subscribe(birth_topic());
-    link_->publish(presence("online"));
+    link_->publish(status_message("online"));
     publisher_.connected();
     connected_at_ = Clock::now();
     problem_.clear();
@@ -84,7 +94,7 @@ class BrokerThread {
     ++mailbox_.status.connections;
   }
 
-  // True if more is waiting.
+  // Publishes one turn's messages. Returns true if it stopped at the limit, so that more may be ready at once.
   bool publish_some() {
     int sent = 0;
     for (; sent < messages_per_turn && !link_->is_congested(); ++sent) {
@@ -97,35 +107,40 @@ class BrokerThread {
     return sent == messages_per_turn;
   }
 
-  void talk() {
-    if (Clock::now() >= states_due_) {
+  void exchange_messages() {
+    assert(link_ && settings_);  // reconfigure() closes the link before it drops the settings.
+    if (Clock::now() >= resend_states_at_) {
       publisher_.send_states_again();
-      states_due_ = never;
+      resend_states_at_ = never;
     }
-    for (Message& message : link_->exchange(mailbox_.wake.get(), publish_some() ? 0ms : 1s)) take(std::move(message));
+    for (Message& message : link_->exchange(mailbox_.wake.get(), publish_some() ? 0ms : 1s))
+      handle_message(std::move(message));
   }
 
-  void take(Message message) {
+  void handle_message(Message message) {
     if (settings_->home_assistant && message.topic == birth_topic()) {
       if (message.payload != "online") return;
       publisher_.announce_again();
-      states_due_ = Clock::now() + time_to_subscribe;
+      resend_states_at_ = Clock::now() + time_to_subscribe;
       return;
     }
     const std::lock_guard lock(mailbox_.mutex);
+    // The limit is above that of Commands, so that the first commands too many still get a refusal. A flood is dropped.
     if (mailbox_.commands.size() < 2 * Commands::most_waiting) mailbox_.commands.push_back(std::move(message));
     if (mailbox_.commands.size() == 1 && mailbox_.notify) mailbox_.notify();
   }
 
+  // Sleeps until there is mail, or until it is time to connect again.
   void wait() {
     pollfd wake{mailbox_.wake.get(), POLLIN, 0};
     poll(&wake, 1, settings_ ? static_cast<int>(std::max<Duration>(connect_at_ - Clock::now(), 0s) / 1ms) + 1 : -1);
   }
 
-  void lose(const std::string& why) {
-    const bool had_lasted = link_ && Clock::now() - connected_at_ > longest_retry;
-    retry_ = had_lasted ? first_retry : std::clamp(retry_ * 3 / 2, first_retry, longest_retry);
-    connect_at_ = Clock::now() + retry_;
+  void handle_lost_link(const std::string& why) {
+    const bool was_stable = link_ && Clock::now() - connected_at_ > longest_reconnect_delay;
+    retry_delay_ = was_stable ? first_reconnect_delay
+                              : std::clamp(retry_delay_ * 3 / 2, first_reconnect_delay, longest_reconnect_delay);
+    connect_at_ = Clock::now() + retry_delay_;
     link_.reset();
     if (std::exchange(problem_, why) != why) log::warn("MQTT is down: {}: {}", settings_->broker.url, why);
     const std::lock_guard lock(mailbox_.mutex);
@@ -133,16 +148,17 @@ class BrokerThread {
     mailbox_.status.problem = why;
   }
 
-  // `for_good`: this broker will hear no more under this topic.
-  void leave(bool for_good) {
+  // Publishes "offline" and closes the connection, if there is one. With `for_good`, the gateway will not return to
+  // this broker under this topic, so its devices' retained messages are cleared first.
+  void close_link(bool for_good) {
     try {
       if (!link_) return;
       if (for_good) publisher_.withdraw_all();
-      const Time limit = Clock::now() + longest_farewell;
+      const Time limit = Clock::now() + withdrawal_timeout;
       while (for_good && (publish_some() || link_->is_congested()) && Clock::now() < limit) link_->exchange(-1, 10ms);
-      link_->publish(presence("offline"));
-      if (!link_->is_congested()) link_->say_goodbye();
-    } catch (const BrokerError&) {  // NOLINT(bugprone-empty-catch): its last will says the same
+      link_->publish(status_message("offline"));
+      if (!link_->is_congested()) link_->disconnect();
+    } catch (const BrokerError&) {  // NOLINT(bugprone-empty-catch): the last will also says "offline"
     }
     link_.reset();
   }
@@ -153,9 +169,9 @@ class BrokerThread {
   std::optional<BrokerLink> link_;
   Time connect_at_ = long_ago;
   Time connected_at_;
-  Duration retry_{};
-  Time states_due_ = never;
-  std::string problem_;
+  Duration retry_delay_{};
+  Time resend_states_at_ = never;
+  std::string problem_;  // The reason last logged for being down, so that it is not logged on every retry.
 };
 
 }  // namespace

@@ -1,5 +1,6 @@
 #include "gateway/mqtt/commands.hpp"
 
+#include <cassert>
 #include <set>
 
 #include "gateway/mqtt/payloads.hpp"
@@ -12,7 +13,7 @@ using Verdict = NamedWrite::Verdict;
 void Commands::receive(const Message& message, Time now) {
   const Settings& settings = gateway_.settings();
   const auto setting = settings.mqtt ? Topics(settings.mqtt->broker.topic).setting_in(message.topic) : std::nullopt;
-  // An empty one only clears what the broker retains.
+  // An empty payload is not a command: it only clears a retained message at the broker.
   if (!setting || message.payload.empty()) return;
   const auto entry = std::ranges::find(settings.devices, setting->device,
                                        [](const DeviceEntry& each) { return topic_level(each.name); });
@@ -27,19 +28,19 @@ void Commands::receive(const Message& message, Time now) {
 
 Time Commands::advance(Time now) {
   Time deadline = never;
-  std::set<std::string_view> busy;
+  std::set<std::string_view> busy_devices;
   for (Command& command : commands_) {
-    if (command.stage == Command::waiting && !busy.contains(command.device)) begin(command, now);
+    if (command.stage == Command::waiting && !busy_devices.contains(command.device)) begin(command, now);
     if (command.stage == Command::settling && now >= command.read_at)
       ask(command, Command::reading, read_request(command.read_back), now);
     if (command.stage == Command::settling) deadline = std::min(deadline, command.read_at);
-    if (command.stage != Command::done) busy.insert(command.device);
+    if (command.stage != Command::done) busy_devices.insert(command.device);
   }
   commands_.remove_if([](const Command& command) { return command.stage == Command::done; });
   return deadline;
 }
 
-// Checked only now, by the configuration that is in force.
+// Checks a command and sends its write. The checks come this late because a reload may happen while it waits.
 void Commands::begin(Command& command, Time now) {
   const Settings& settings = gateway_.settings();
   if (!settings.mqtt || !settings.mqtt->writable.contains({command.device, command.id}))
@@ -60,7 +61,7 @@ void Commands::begin(Command& command, Time now) {
   ask(command, Command::writing, command.write->request(), now);
 }
 
-// Null if a reload has given its name to another slave.
+// Returns null if a reload has removed the command's device, or given its name to another slave.
 const DeviceEntry* Commands::entry_of(const Command& command) const {
   const DeviceEntry* entry = gateway_.settings().entry_named(command.device);
   return entry != nullptr && &gateway_.device_of(*entry) == command.target ? entry : nullptr;
@@ -70,7 +71,7 @@ void Commands::ask(Command& command, Command::Stage stage, const Bytes& request,
   command.stage = stage;
   const DeviceEntry* entry = entry_of(command);
   const auto answer = entry == nullptr ? Answer{exception_reply(request[0], Exception::no_path)}
-                                       : gateway_.ask(command.client, *entry, request, command.came, now);
+                                       : gateway_.ask(command.client, *entry, request, command.received_at, now);
   if (answer) take_answer(command, answer->pdu, now);
 }
 
@@ -82,6 +83,7 @@ bool Commands::take(const DeferredAnswer& answer, Time now) {
 }
 
 void Commands::take_answer(Command& command, ByteView answer, Time now) {
+  assert(command.stage == Command::writing || command.stage == Command::reading);
   const auto read_back = command.stage == Command::writing ? command.write->take_reply(answer) : std::nullopt;
   if (command.stage == Command::reading) command.write->take_read_back(answer);
   const DeviceEntry* entry = entry_of(command);
@@ -97,6 +99,7 @@ void Commands::refuse(Command& command, const std::string& why, Time now) {
 }
 
 void Commands::finish(Command& command, Verdict verdict, const std::string& message, Time now) {
+  assert(command.stage != Command::done);
   command.stage = Command::done;
   if (command.client) gateway_.client_left(*command.client, now);
   ++verdicts_.at(static_cast<std::size_t>(verdict));

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <array>
 #include <list>
+#include <utility>
 
 #include "gateway/control/named_write.hpp"
 #include "gateway/core/gateway.hpp"
@@ -8,38 +10,45 @@
 
 namespace modmux::mqtt {
 
-// Carries out the `set` messages that the configuration allows, one at a time for each device.
+// Carries out the `set` messages from MQTT that the configuration allows. Each command writes one setting, waits for
+// the device's `settle` time, and reads the setting back. A device's commands run one at a time, in order of arrival.
+// Driver owns it and calls it on the event loop: receive() or take() first, then advance(), then take_results().
 class Commands {
  public:
   static constexpr std::size_t most_waiting = 32;
   static constexpr std::size_t longest_payload = 256;
 
+  // What is published on a device's `result` topic when a command has ended.
   struct Result {
     std::string device;
     std::string payload;
-    bool was_read_back = false;
+    bool was_read_back = false;  // If so, the device's state is worth publishing at once.
   };
 
   explicit Commands(Gateway& gateway) : gateway_(gateway) {}
 
+  // Queues the command in a `set` message, or refuses it. Other messages are ignored.
   void receive(const Message& message, Time now);
-  // False if it is for somebody else.
+  // Takes the gateway's answer to a command's write or read. Returns false if the answer is another client's.
   bool take(const DeferredAnswer& answer, Time now);
-  // Returns when to call it again.
+  // Starts the writes and read-backs that are due. Returns when to call it again.
   Time advance(Time now);
   std::vector<Result> take_results() { return std::exchange(results_, {}); }
+  // How many commands have ended with each verdict.
   std::vector<Count> counts() const;
 
  private:
   struct Command {
     enum Stage { waiting, writing, settling, reading, done };
     std::string device;
-    std::string id;
-    std::string text;
-    Time came;
+    std::string id;    // The id of the setting's point.
+    std::string text;  // The value asked for, as in the payload.
+    Time received_at;
     Stage stage = waiting;
-    std::shared_ptr<Client> client;  // its own, so that its answers are known
-    const Device* target = nullptr;  // only to be compared
+    // Each command is a client of its own, so the client id identifies its answers.
+    std::shared_ptr<Client> client;
+    // The device that was written to. A reload may destroy it, so the pointer is only compared.
+    const Device* target = nullptr;
     std::optional<NamedWrite> write;
     Range read_back;
     Time read_at = never;
@@ -55,7 +64,7 @@ class Commands {
   Gateway& gateway_;
   std::list<Command> commands_;
   std::vector<Result> results_;
-  std::array<std::uint64_t, 5> verdicts_{};
+  std::array<std::uint64_t, 5> verdicts_{};  // Indexed by NamedWrite::Verdict.
   log::RateLimitedWarning refused_;
 };
 

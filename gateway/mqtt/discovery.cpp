@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <cassert>
 #include <set>
 
 #include "gateway/base/json.hpp"
@@ -11,17 +12,18 @@
 namespace modmux::mqtt {
 namespace {
 
-// No point's id begins with an underscore.
+// The keys of the components that the gateway adds. They cannot clash, since no point's id begins with an underscore.
 constexpr const char* online_key = "_online";
 constexpr const char* alarm_key = "_alarm";
 constexpr const char* alarms_key = "_alarms";
 
+// A Home Assistant device class and its units. With any other unit, Home Assistant does not create the entity.
 struct ClassUnits {
   std::string_view device_class;
-  std::string_view units;  // each followed by a space
+  std::string_view units;  // Each unit is followed by a space, so a second space allows the empty unit.
 };
 
-// With any other unit, Home Assistant does not create the entity.
+// The classes that follow from the unit alone. "duration" must stay last, for class_of_quantity().
 constexpr auto classes_by_unit = std::to_array<ClassUnits>({{"power", "mW W kW MW "},
                                                             {"apparent_power", "VA kVA "},
                                                             {"reactive_power", "var kvar "},
@@ -30,6 +32,7 @@ constexpr auto classes_by_unit = std::to_array<ClassUnits>({{"power", "mW W kW M
                                                             {"frequency", "Hz kHz "},
                                                             {"temperature", "°C °F K "},
                                                             {"duration", "d h min s ms "}});
+// The classes that apply only if the profile states them, because their units are ambiguous.
 constexpr auto stated_classes = std::to_array<ClassUnits>(
     {{"battery", "% "}, {"humidity", "% "}, {"power_factor", "%  "}, {"energy_storage", "Wh kWh MWh "}});
 
@@ -40,6 +43,7 @@ bool has_unit(std::string_view units, const Point& point) {
 
 bool is_energy(const Point& point) { return has_unit("Wh kWh MWh ", point); }
 
+// Returns the Home Assistant device class of a numeric point, or "" if none fits.
 std::string_view class_of_quantity(const Point& point) {
   if (point.counter != Counter::none)
     return is_energy(point) ? "energy" : has_unit(classes_by_unit.back().units, point) ? "duration" : "";
@@ -51,12 +55,15 @@ std::string_view class_of_quantity(const Point& point) {
   return found == classes_by_unit.end() ? "" : found->device_class;
 }
 
+// Whether the point comes from a block of live readings, as opposed to settings or fixed data.
 bool is_measured(const Profile& profile, const Point& point) {
   return std::ranges::any_of(point.needs,
                              [&](Range need) { return profile.block_containing(need)->kind == BlockKind::live; });
 }
 
+// The distinct texts of an enumeration. With `only_settable`, only those of codes that may be written.
 std::vector<std::string> options_of(const Point& point, bool only_settable) {
+  assert(point.enumeration && (!only_settable || point.setting));
   std::vector<std::string> options;
   for (const auto& [code, text] : *point.enumeration) {
     const bool is_offered = !only_settable || std::ranges::count(point.setting->codes, code) != 0;
@@ -65,7 +72,7 @@ std::vector<std::string> options_of(const Point& point, bool only_settable) {
   return options;
 }
 
-// The texts for off and on, if that is all that an enumeration offers.
+// Returns the texts for off and on, in that order, if an enumerated setting is really a switch.
 std::optional<std::vector<std::string>> switch_positions(const Point& point) {
   if (point.setting->codes.size() != 2) return std::nullopt;
   std::vector<std::string> options = options_of(point, true);
@@ -78,18 +85,20 @@ std::optional<std::vector<std::string>> switch_positions(const Point& point) {
 
 bool is_writable(const Description& device, const Point& point) { return device.writable.contains(point.id); }
 
-// Empty if it has no entity.
+// Returns the point's Home Assistant platform, or "" if the point gets no entity.
 std::string_view platform_of(const Description& device, const Point& point) {
   if (is_writable(device, point) && point.enumeration) return switch_positions(point) ? "switch" : "select";
   if (is_writable(device, point)) return point.boolean ? "switch" : "number";
   return point.write_only ? "" : point.boolean ? "binary_sensor" : "sensor";
 }
 
-// Brackets, since an id such as "values" is also a method's name.
+// The Jinja template that picks the point out of the state message. It uses brackets, since with a dot an id such as
+// "values" would name a method of the dictionary.
 std::string template_of(const Point& point) {
   const std::string value = fmt::format("value_json['{}']", point.id);
   if (point.boolean) return fmt::format("{{{{ None if {0} is none else 'ON' if {0} else 'OFF' }}}}", value);
-  // A code without a text is no option, and would leave the old state standing.
+  // A code that has no text is published as a number. Home Assistant would reject it as an option and keep the old
+  // state, so it is turned into "unknown".
   return point.enumeration ? fmt::format("{{{{ {0} if {0} is string else None }}}}", value)
                            : fmt::format("{{{{ {} }}}}", value);
 }
@@ -106,7 +115,8 @@ void add_sensor_keys(json::object& component, const Profile& profile, const Poin
   if (!device_class.empty()) component["device_class"] = device_class;
   if (!point.unit.empty()) component["unit_of_measurement"] = point.unit;
   if (!point.exponent) component["suggested_display_precision"] = point.decimals;
-  // Under "total", a fall and the way back up cancel out.
+  // Home Assistant takes a fall of a "total_increasing" sensor for a reset. Lifetime counters are therefore "total",
+  // where a fall and the way back up cancel out.
   if (point.counter != Counter::none) {
     component["state_class"] = point.counter == Counter::total ? "total" : "total_increasing";
   } else if (is_measured(profile, point) && (!is_energy(point) || !device_class.empty())) {
@@ -122,7 +132,7 @@ void add_control_keys(json::object& component, const Point& point, std::optional
     const std::vector<std::string> options = options_of(point, true);
     component["options"] = json::array(options.begin(), options.end());
   } else if (!point.boolean) {
-    constexpr double finest_step = 0.001;
+    constexpr double finest_step = 0.001;  // Home Assistant rejects a smaller step.
     component.insert({{"min", point.setting->least},
                       {"max", std::min(point.setting->most, ceiling.value_or(point.setting->most))},
                       {"step", std::max(point.setting->step, finest_step)},
@@ -150,7 +160,9 @@ json::object component_of(const Topics& topics, const Description& device, std::
   return component;
 }
 
-json::object own_component(const Topics& topics, const Description& device, std::string_view key) {
+// Builds one of the components that the gateway adds to a device. The list of alarms is cut to 255 characters, which is
+// Home Assistant's limit for a state.
+json::object gateway_component(const Topics& topics, const Description& device, std::string_view key) {
   if (key == online_key) {
     return {{"name", "Online"},
             {"device_class", "connectivity"},
@@ -216,22 +228,23 @@ std::string discovery_payload(const MqttSettings& settings, const Description& d
   const std::string id = topics.device_id(device.name);
   json::object components;
   for (const auto& [key, platform] : platforms_of(device)) {
-    json::object component = key[0] == '_' ? own_component(topics, device, key)
+    json::object component = key[0] == '_' ? gateway_component(topics, device, key)
                                            : component_of(topics, device, *device.profile->find_point(key));
     component.insert({{"platform", platform}, {"unique_id", fmt::format("{}__{}", id, key)}});
     components[key] = std::move(component);
   }
   for (const auto& [key, platform] : withdrawn) components[key] = json::object{{"platform", platform}};
-  json::object about{{"identifiers", json::array{id}}, {"name", device.name}};
+  json::object device_info{{"identifiers", json::array{id}}, {"name", device.name}};
   const std::string model = device.model.empty() && device.profile ? device.profile->title : device.model;
-  const std::string maker = device.profile && device.profile->sunspec ? device.profile->sunspec->manufacturer : "";
-  for (const auto& [key, text] : {std::pair("manufacturer", maker),
+  const std::string manufacturer =
+      device.profile && device.profile->sunspec ? device.profile->sunspec->manufacturer : "";
+  for (const auto& [key, text] : {std::pair("manufacturer", manufacturer),
                                   {"model", model},
                                   {"serial_number", device.serial_number},
                                   {"sw_version", device.firmware_version}}) {
-    if (!text.empty()) about[key] = text;
+    if (!text.empty()) device_info[key] = text;
   }
-  return to_line(json::object{{"device", std::move(about)},
+  return to_line(json::object{{"device", std::move(device_info)},
                               {"origin", json::object{{"name", "modmux"}, {"sw_version", MODMUX_VERSION}}},
                               {"availability", json::array{json::object{{"topic", topics.status()}},
                                                            json::object{{"topic", topics.of(device.name, "status")}}}},

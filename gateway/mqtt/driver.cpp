@@ -25,7 +25,7 @@ Driver::Driver(EventLoop& loop, Gateway& gateway)
     });
   };
   background::run("mqtt", [mailbox = mailbox_] {
-    // On a box with one core, Modbus goes first.
+    // A lower priority lets Modbus go first on a machine with one core.
     setpriority(PRIO_PROCESS, static_cast<id_t>(gettid()), thread_niceness);
     serve_broker(*mailbox);
   });
@@ -45,7 +45,7 @@ void Driver::reconfigure() {
     mail.site = std::move(site);
     mail.snapshots.clear();
   });
-  snapshots_.start_again();
+  snapshots_.make_all_due();
   timer_->fire_soon();
 }
 
@@ -74,7 +74,7 @@ void Driver::proceed() {
   std::vector<Commands::Result> results = commands_.take_results();
   if (!gateway_.settings().mqtt) return;
   for (const Commands::Result& result : results) {
-    if (result.was_read_back) snapshots_.hurry(result.device);
+    if (result.was_read_back) snapshots_.make_due(result.device);
   }
   Snapshots::Taken taken = snapshots_.take_due(now);
   timer_->fire_by(now + snapshots_.interval());

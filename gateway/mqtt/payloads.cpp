@@ -13,7 +13,8 @@ json::value state_of(const Point& point, const Decoded& decoded) {
   return point.has_text_for(number) ? json::value(point.text_for(number)) : json::value(number);
 }
 
-// Those in an optional block that was never served do not count.
+// Whether the state of every alarm point is current, and at least one is known. Points in an optional block that the
+// device has never served are left out.
 bool knows_all_alarms(const Values& values) {
   const Profile& profile = values.profile();
   bool knows_one = false;

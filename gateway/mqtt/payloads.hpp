@@ -2,11 +2,14 @@
 
 #include "protocol/profile/values.hpp"
 
+// Builds the JSON payloads of a device's `state`, `alarms` and `result` topics.
 namespace modmux::mqtt {
 
-// {ID: value}, with null for what is not good, and an enumeration's text where it has one.
+// Maps each point's id to its value. A stale or unavailable value is null, and an enumeration's code is replaced by its
+// text if it has one.
 std::string state_payload(const Values& values);
-// The list is null, not empty, while an alarm could be hidden in a block that is stale or unread.
+// Lists the active alarms. If there are none, but one could be hidden in a stale or unread block, the list is null
+// instead of empty.
 std::string alarms_payload(const Values& values, bool has_tried_all_blocks);
 // `asked` is the command's payload.
 std::string result_payload(std::string_view id, std::string_view asked, std::string_view outcome, bool has_succeeded,

@@ -1,10 +1,13 @@
 #include "gateway/mqtt/publisher.hpp"
 
+#include <cassert>
+
 #include "gateway/mqtt/payloads.hpp"
 
 namespace modmux::mqtt {
 namespace {
 
+// Bounds the memory that repeated reloads can take while the broker is away.
 constexpr std::size_t most_withdrawals = 8192;
 
 Message take_front(std::deque<Message>& messages) {
@@ -26,7 +29,7 @@ void Publisher::configure(const MqttSettings& settings, const std::vector<std::s
   std::erase_if(devices_, [&](const auto& each) { return std::ranges::count(devices, each.first) == 0; });
   std::erase_if(waiting_, [&](const std::string& name) { return !devices_.contains(name); });
   settings_ = settings;
-  // Their profiles may have changed, and new snapshots follow.
+  // A reload may have changed the profiles, so the old snapshots are dropped. New ones follow at once.
   for (const std::string& name : devices) devices_[name].snapshot.reset();
 }
 
@@ -44,7 +47,7 @@ void Publisher::add_result(const std::string& device, std::string payload) {
 }
 
 void Publisher::connected() {
-  // A state that was made before the loss is old by now.
+  // A state message that was built before the connection was lost is out of date.
   std::erase_if(prepared_, [](const Message& message) { return !message.is_retained; });
   for (auto& [name, device] : devices_) device.is_online.reset();
   announce_again();
@@ -78,10 +81,11 @@ std::optional<Message> Publisher::next() {
 }
 
 void Publisher::prepare(const std::string& name, Device& device) {
+  assert(prepared_.empty());
   if (!device.snapshot) return;
   const Topics topics(settings_.broker.topic);
-  const auto& [is_online, values, is_settled, has_tried_all_blocks] = *device.snapshot;
-  if (settings_.home_assistant && is_settled) announce(name, device);
+  const auto& [is_online, values, has_final_profile, has_tried_all_blocks] = *device.snapshot;
+  if (settings_.home_assistant && has_final_profile) announce(name, device);
   if (std::exchange(device.is_online, is_online) != is_online)
     prepared_.push_back({topics.of(name, "status"), is_online ? "online" : "offline", true});
   if (!std::exchange(device.has_new_state, false) || !values) return;
@@ -91,8 +95,10 @@ void Publisher::prepare(const std::string& name, Device& device) {
 }
 
 void Publisher::announce(const std::string& name, Device& device) {
+  assert(device.snapshot);
   Description description = describe(settings_, name, device.snapshot->values);
   if (!std::exchange(device.must_announce, false) && device.announced == description) return;
+  // Components that have gone or changed their platform must first be withdrawn by a message of their own.
   Platforms withdrawn = device.announced ? platforms_of(*device.announced) : Platforms{};
   for (const auto& [key, platform] : platforms_of(description)) {
     if (withdrawn.contains(key) && withdrawn.at(key) == platform) withdrawn.erase(key);
@@ -103,7 +109,7 @@ void Publisher::announce(const std::string& name, Device& device) {
   device.announced = std::move(description);
 }
 
-// An empty message clears what the broker retains.
+// Queues the device's retained topics to be cleared, which next() does by publishing an empty message to each.
 void Publisher::withdraw(const std::string& name) {
   if (withdrawals_.size() >= most_withdrawals) return;
   if (settings_.home_assistant) withdrawals_.insert(discovery_topic(settings_, name));

@@ -7,6 +7,7 @@
 namespace modmux::mqtt {
 namespace {
 
+// Replaces each byte that is not a letter, a digit or in `also_plain` by `mark` and two hex digits.
 std::string escaped(std::string_view name, std::string_view also_plain, char mark) {
   std::string text;
   for (const char c : name) {
@@ -40,7 +41,7 @@ std::optional<Topics::Setting> Topics::setting_in(std::string_view topic) const 
 
 std::string Topics::gateway_id() const { return escaped(root_, "-", '_'); }
 
-// An escape never gives two underscores.
+// The separator is unambiguous, since an escaped name never has two underscores in a row.
 std::string Topics::device_id(std::string_view device) const { return gateway_id() + "__" + escaped(device, "-", '_'); }
 
 }  // namespace modmux::mqtt

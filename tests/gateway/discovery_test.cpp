@@ -1,4 +1,4 @@
-// Every built-in profile's discovery message, held against what Home Assistant accepts.
+// Checks every built-in profile's discovery message against what Home Assistant accepts.
 #include "gateway/mqtt/discovery.hpp"
 
 #include <gmock/gmock.h>
@@ -13,6 +13,7 @@ namespace {
 
 using Words = std::set<std::string>;
 
+// The units and state classes that Home Assistant allows for a device class. "" stands for none.
 struct SensorClass {
   Words units;
   Words state_classes{"", "measurement"};

@@ -1,4 +1,4 @@
-// What goes to the broker, and when. The profile is inverter.toml.
+// Tests what is published to the MQTT broker, and when. The device's profile is inverter.toml.
 #include <gmock/gmock.h>
 
 #include <boost/json/parse.hpp>
@@ -20,6 +20,7 @@ using testing::MatchesRegex;
 const std::string broker_keys = "\n[mqtt]\nbroker = 'mqtt://broker'\nhome_assistant = true\n";
 const std::string discovery = "homeassistant/device/modmux__one/config";
 
+// A simulated inverter whose snapshots go through a Publisher, with `sent` in place of a broker.
 struct PublishedSite : InverterSite {
   explicit PublishedSite(const std::string& keys = "", const std::string& mqtt = "")
       : InverterSite(keys + broker_keys + mqtt) {
@@ -30,10 +31,10 @@ struct PublishedSite : InverterSite {
   void reload(const std::string& toml, const std::vector<std::string>& devices = {"one"}) {
     configure(toml);
     publisher.configure(*gateway.settings().mqtt, devices);
-    snapshots.start_again();
+    snapshots.make_all_due();
   }
 
-  // Afterwards `sent` holds what came in that time.
+  // Runs the site, and leaves in `sent` what was published meanwhile. Without `broker_reads`, the broker is away.
   void watch(Duration duration, bool broker_reads = true) {
     sent.clear();
     for (const Time end = now + duration; now < end; run_for(snapshots.interval())) {
@@ -42,7 +43,8 @@ struct PublishedSite : InverterSite {
     }
   }
 
-  std::vector<std::string> on(const std::string& topic) const {
+  // The payloads in `sent` for one topic.
+  std::vector<std::string> payloads_on(const std::string& topic) const {
     std::vector<std::string> payloads;
     for (const Message& message : sent) {
       if (message.topic == topic) payloads.push_back(message.payload);
@@ -50,8 +52,9 @@ struct PublishedSite : InverterSite {
     return payloads;
   }
 
+  // The part of the topic's last payload that a JSON pointer names.
   std::string last(const std::string& topic, std::string_view pointer) const {
-    return to_line(json::parse(on(topic).at(on(topic).size() - 1)).at_pointer(pointer));
+    return to_line(json::parse(payloads_on(topic).at(payloads_on(topic).size() - 1)).at_pointer(pointer));
   }
 
   Snapshots snapshots{gateway};
@@ -64,38 +67,38 @@ TEST(MqttState, FollowsEveryPollAndCostsTheLineNothing) {
   EXPECT_EQ(site.last("modmux/one/state", "/power"), "1234");
   EXPECT_EQ(site.last("modmux/one/state", "/energy"), "56.7");
   EXPECT_EQ(site.last("modmux/one/state", "/state"), R"("Running")");
-  EXPECT_EQ(site.on("modmux/one/status").back(), "online");
+  EXPECT_EQ(site.payloads_on("modmux/one/status").back(), "online");
   site.watch(2min);
-  EXPECT_EQ(site.on("modmux/one/state").size(), 60U);
-  EXPECT_THAT(site.on(discovery), IsEmpty());
+  EXPECT_EQ(site.payloads_on("modmux/one/state").size(), 60U);
+  EXPECT_THAT(site.payloads_on(discovery), IsEmpty());
   InverterSite unpublished("poll = '2s'");
   unpublished.run_for(site.now - unpublished.now);
   EXPECT_EQ(site.line().requests.size(), unpublished.line().requests.size());
 }
 
-TEST(MqttState, ADeviceThatGoesDarkIsOfflineWithNullsAndComesBack) {
+TEST(MqttState, ASilentDeviceIsOfflineWithNullValuesUntilItAnswersAgain) {
   PublishedSite site("poll = '2s'");
   site.device().awake = false;
   site.watch(1min);
-  EXPECT_THAT(site.on("modmux/one/status"), ElementsAre("offline"));
+  EXPECT_THAT(site.payloads_on("modmux/one/status"), ElementsAre("offline"));
   EXPECT_EQ(site.last("modmux/one/state", "/power"), "null");
   EXPECT_EQ(site.last("modmux/one/alarms", "/active"), "null");
   site.device().awake = true;
   site.device().set(104, {2});
   site.watch(1min);
-  EXPECT_THAT(site.on("modmux/one/status"), ElementsAre("online"));
+  EXPECT_THAT(site.payloads_on("modmux/one/status"), ElementsAre("online"));
   EXPECT_EQ(site.last("modmux/one/state", "/power"), "1234");
   EXPECT_THAT(site.last("modmux/one/alarms", "/active"), HasSubstr("No grid"));
 }
 
-TEST(MqttState, NoAlarmIsReportedOnlyWhileEveryAlarmIsKnown) {
+TEST(MqttState, TheAlarmListIsEmptyOnlyWhileEveryAlarmIsKnown) {
   PublishedSite site("poll = '2s'");
   EXPECT_EQ(site.last("modmux/one/alarms", "/active"), "[]");
   site.device().set(104, {1});
   site.watch(5s);
   site.device().ignores = [](ByteView request) { return word_at(request, 1) == 100; };
   site.watch(1min);
-  EXPECT_THAT(site.on("modmux/one/alarms"), testing::Each(testing::Not(HasSubstr("[]"))));
+  EXPECT_THAT(site.payloads_on("modmux/one/alarms"), testing::Each(testing::Not(HasSubstr("[]"))));
   EXPECT_EQ(site.last("modmux/one/alarms", "/active"), "null");
 }
 
@@ -106,16 +109,16 @@ TEST(MqttState, ACounterThatFallsIsNeverPublished) {
   EXPECT_EQ(site.last("modmux/one/state", "/energy"), "null");
 }
 
-TEST(MqttState, ABrokerThatWasAwayGetsOnlyTheNewest) {
+TEST(MqttState, ABrokerThatWasAwayGetsOnlyTheNewestState) {
   PublishedSite site("poll = '2s'");
   site.watch(1h, false);
   site.device().set(100, {77});
   site.watch(3s, false);
   site.publisher.connected();
   site.watch(1ms);
-  EXPECT_EQ(site.on(discovery).size(), 1U);
-  EXPECT_THAT(site.on("modmux/one/status"), ElementsAre("online"));
-  EXPECT_THAT(site.on("modmux/one/state"), ElementsAre(HasSubstr(R"("power":77,)")));
+  EXPECT_EQ(site.payloads_on(discovery).size(), 1U);
+  EXPECT_THAT(site.payloads_on("modmux/one/status"), ElementsAre("online"));
+  EXPECT_THAT(site.payloads_on("modmux/one/state"), ElementsAre(HasSubstr(R"("power":77,)")));
 }
 
 TEST(MqttDiscovery, ListedSettingsBecomeControls) {
@@ -130,21 +133,21 @@ TEST(MqttDiscovery, ListedSettingsBecomeControls) {
   EXPECT_EQ(site.last(discovery, "/device/serial_number"), R"("SN12")");
 }
 
-TEST(MqttDiscovery, AReloadWithdrawsAPointInTwoStepsAndADeviceWhole) {
+TEST(MqttDiscovery, AReloadWithdrawsAPointInTwoStepsAndClearsARemovedDevice) {
   PublishedSite site("", "writable = ['one/limit']");
   site.reload(InverterSite::with(broker_keys));
   site.watch(1s);
-  ASSERT_EQ(site.on(discovery).size(), 2U);
-  EXPECT_THAT(site.on(discovery)[0], HasSubstr(R"("limit":{"platform":"number"})"));
-  EXPECT_FALSE(json::parse(site.on(discovery)[1]).at("components").as_object().contains("limit"));
+  ASSERT_EQ(site.payloads_on(discovery).size(), 2U);
+  EXPECT_THAT(site.payloads_on(discovery)[0], HasSubstr(R"("limit":{"platform":"number"})"));
+  EXPECT_FALSE(json::parse(site.payloads_on(discovery)[1]).at("components").as_object().contains("limit"));
   site.reload("[[bus]]\nname = 'a'\nport = '/fake/a'" + broker_keys, {});
   site.watch(1s);
-  EXPECT_THAT(site.on(discovery), ElementsAre(""));
-  EXPECT_THAT(site.on("modmux/one/status"), ElementsAre(""));
+  EXPECT_THAT(site.payloads_on(discovery), ElementsAre(""));
+  EXPECT_THAT(site.payloads_on("modmux/one/status"), ElementsAre(""));
   EXPECT_TRUE(std::ranges::all_of(site.sent, &Message::is_retained));
 }
 
-TEST(MqttTopics, AnyNameIsOneLevelAndNoTwoNamesMeet) {
+TEST(MqttTopics, EveryNameGivesOneTopicLevelAndAnIdOfItsOwn) {
   Chance chance(1);
   const Topics topics("site/north");
   std::set<std::string> names;
