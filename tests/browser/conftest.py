@@ -1,3 +1,5 @@
+"""Fixtures for the tests of the HTTP API and the status page."""
+
 from typing import Iterator
 
 import pytest
@@ -9,7 +11,7 @@ from selenium import webdriver
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Site]:
-    """The demo, once every device has a value to show."""
+    """Runs `modmux demo`, and waits until every device has a value to show."""
     site = Site(tmp_path_factory.mktemp("demo"))
 
     def has_values() -> bool:
@@ -33,7 +35,10 @@ def browser() -> Iterator[webdriver.Chrome]:
 
 @pytest.fixture
 def page(browser: webdriver.Chrome, site: Site) -> Iterator[Page]:
-    """Fails its test if anything reaches the console. It asks for `site` so as to leave before that gateway ends."""
+    """A page that fails its test if anything unexpected reaches the browser's console.
+
+    It depends on `site` only so that it is closed before that gateway stops, which would log failed requests.
+    """
     opened = Page(browser)
     yield opened
     browser.get("about:blank")

@@ -23,7 +23,7 @@ serial = { at = 2, type = "string", length = 30, label = "Serial number" }
 
 
 def start_meter(site: Site, serial: bytes = b"A1", name: str = "meter", poll: str = "1s", web: str = "") -> Line:
-    """Slave 1 on bus "a", reading 239.3 V."""
+    """Starts a gateway with the meter as slave 1 on bus "a", reading 239.3 V. Returns the simulated line."""
     (site.folder / "meter.toml").write_text(PROFILE)
     line = site.line().add(1)
     line.set(1, 0, [2393, 0, *struct.unpack(">30H", serial.ljust(60, b"\0"))])

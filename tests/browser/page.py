@@ -1,4 +1,4 @@
-"""The status page in headless Chromium."""
+"""Drives the status page in headless Chromium."""
 
 # Debian's Selenium is only partly annotated.
 # mypy: allow-untyped-calls
@@ -46,6 +46,8 @@ def start_chromium() -> webdriver.Chrome:
 
 
 class Page:
+    """The status page in a browser. Call open() first. Elements are named by CSS selectors."""
+
     def __init__(self, browser: webdriver.Chrome):
         self.browser = browser
         self.emulate(1280, "light")
@@ -65,7 +67,7 @@ class Page:
         return self.browser.execute_script(f"return {expression}", *arguments)
 
     def texts(self, selector: str) -> list[str]:
-        """Read in one step, so that an update cannot come in between."""
+        """Reads the text of all matching elements in one step, so that an update cannot come in between."""
         return list(self.evaluate("[...document.querySelectorAll(arguments[0])].map(e => e.innerText)", selector))
 
     def text(self, selector: str) -> str:
@@ -81,5 +83,5 @@ class Page:
         webdriver.ActionChains(self.browser).send_keys(*keys).perform()
 
     def console(self) -> list[str]:
-        """What was logged since the last call."""
+        """Returns what the browser's console has logged since the last call."""
         return [entry["message"] for entry in self.browser.get_log("browser")]

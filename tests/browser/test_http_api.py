@@ -1,4 +1,4 @@
-"""The API, the metrics and the capture, as other programs read them."""
+"""Tests the API, the metrics and the capture, as other programs read them."""
 
 import json
 import re
@@ -13,16 +13,16 @@ from page import installed
 from wire import exchange, request
 
 
-def closed(node: Any) -> Any:
-    """The published schemas leave room for later fields. These do not, so an undescribed field fails."""
+def strict(node: Any) -> Any:
+    """Returns a copy of a schema that rejects undescribed fields. The published one allows them, for later releases."""
     if not isinstance(node, dict):
         return node
     more = {"additionalProperties": False} if "properties" in node else {}
-    return {key: closed(value) for key, value in node.items()} | more
+    return {key: strict(value) for key, value in node.items()} | more
 
 
 def validate(body: bytes, response: dict[str, Any], description: dict[str, Any]) -> None:
-    schema = response["content"]["application/json"]["schema"] | {"components": closed(description["components"])}
+    schema = response["content"]["application/json"]["schema"] | {"components": strict(description["components"])}
     jsonschema.validate(json.loads(body), schema, jsonschema.Draft202012Validator)
 
 
@@ -68,7 +68,7 @@ def test_the_manual_names_every_metric_and_cause(site: Site) -> None:
     assert causes and {cause for cause in causes if f"`{cause}`" not in manual} == set()
 
 
-def test_hostile_text_is_a_json_string_and_no_metric(site: Site) -> None:
+def test_hostile_device_text_is_escaped_in_json_and_absent_from_the_metrics(site: Site) -> None:
     start_meter(site, b'"} 1\n\\<b>\xed\xa0\x80\xff!')
     point = "/api/v1/devices/meter/values/serial"
     eventually(lambda: site.json(point)["value"] is not None)

@@ -1,4 +1,4 @@
-"""What the server refuses, and that refusing costs other clients nothing."""
+"""Tests what the web server refuses, and that refusing costs other clients nothing."""
 
 import json
 import select
@@ -14,6 +14,7 @@ from wire import answers_on, connect, exchange, request
 
 CONNECTION_LIMIT = 64
 
+# Each case is the bytes to send and the status to expect.
 REFUSED = {
     "post": (request("/", "POST", more="Content-Length: 2\r\n") + b"{}", 405),
     "unknown method": (request("/", "BREW"), 405),
@@ -75,20 +76,20 @@ def test_at_the_limit_the_oldest_connection_makes_room(site: Site) -> None:
         assert select.select(idle, [], [], 30)[0] == idle[:1]
 
 
-def test_strangers_displace_no_one(site: Site) -> None:
+def test_peers_outside_the_allow_list_cannot_evict_an_allowed_connection(site: Site) -> None:
     start_meter(site, web="allow = ['127.0.0.1']")
-    with connect(site) as member, ExitStack() as stack:
+    with connect(site) as allowed, ExitStack() as stack:
         for _ in range(CONNECTION_LIMIT + 8):
             stack.enter_context(connect(site, "127.0.0.2"))
         assert site.get("/healthz") == b"ok\n"
-        member.sendall(request("/healthz", more="Connection: close\r\n"))
-        assert [answer.status for answer in answers_on(member)] == [200]
+        allowed.sendall(request("/healthz", more="Connection: close\r\n"))
+        assert [answer.status for answer in answers_on(allowed)] == [200]
 
 
 def test_slow_clients_are_closed_and_hold_up_no_one(site: Site) -> None:
     start_meter(site)
-    with connect(site) as dribbling, connect(site) as deaf:
-        deaf.sendall(request("/api/v1/openapi.json") * 1000)
+    with connect(site) as dribbling, connect(site) as never_reading:
+        never_reading.sendall(request("/api/v1/openapi.json") * 1000)
         dribbling.sendall(b"GET / HTTP/1.1\r\nSlow: ")
         assert site.client().read(1, 0) == [2393]
         assert site.get("/healthz") == b"ok\n"
@@ -102,7 +103,7 @@ def test_slow_clients_are_closed_and_hold_up_no_one(site: Site) -> None:
         eventually(is_closed, "the end of a request that never ends")
 
 
-def test_an_absolute_target_is_served_and_dated(site: Site) -> None:
+def test_an_absolute_target_is_served_and_the_response_has_a_date(site: Site) -> None:
     start_meter(site)
     targets = "http://localhost/healthz", "HTTP://127.0.0.1:8080?x"
     health, page = exchange(site, b"".join(request(target, host="example.com") for target in targets))

@@ -1,4 +1,4 @@
-"""What the page says when devices, clients or the gateway misbehave."""
+"""Tests what the page says when devices, clients or the gateway misbehave."""
 
 import os
 
@@ -10,7 +10,7 @@ from meter import start_meter
 from page import Page
 
 
-def test_a_device_going_dark_shows_and_so_does_its_return(site: Site, page: Page) -> None:
+def test_a_silent_device_shows_as_offline_until_it_answers_again(site: Site, page: Page) -> None:
     line = start_meter(site)
     page.open(site)
     page.await_text("h1", "Everything is running")
@@ -26,7 +26,7 @@ def test_a_device_going_dark_shows_and_so_does_its_return(site: Site, page: Page
     page.await_text("[data-id=voltage] .reading.good", "230.1 V")
 
 
-def test_hostile_text_stays_text(site: Site, page: Page) -> None:
+def test_markup_in_names_and_values_is_shown_as_text(site: Site, page: Page) -> None:
     markup = "<img src=x onerror=alert(1)>\"'</td>"
     name = "<i>süd</i> 100%+#?"
     start_meter(site, markup.encode() + b"\xff\xc0\n!", name)
@@ -39,7 +39,7 @@ def test_hostile_text_stays_text(site: Site, page: Page) -> None:
     assert page.texts("main img, main i") == []
 
 
-def test_one_active_alarm_is_not_buried_by_hundreds(site: Site, page: Page) -> None:
+def test_an_active_alarm_shows_while_hundreds_of_inactive_ones_are_hidden(site: Site, page: Page) -> None:
     site.line().add(1).set(1, 229, [1], "discrete")
     site.start(device("ups", 1, "profile = 'east-ea990'\npoll = '1s'"))
     page.open(site)
@@ -107,7 +107,7 @@ def test_losing_the_gateway_shows_and_the_page_recovers(site: Site, page: Page) 
     assert all("Failed to load resource" in message for message in page.console())
 
 
-def test_a_broker_that_is_away_shows_with_the_reason(site: Site, page: Page) -> None:
+def test_an_unreachable_broker_shows_with_the_reason(site: Site, page: Page) -> None:
     site.line().add(1)
     site.start(device("meter", 1) + f"[mqtt]\nbroker = 'mqtt://127.0.0.1:{free_port()}'")
     page.open(site)

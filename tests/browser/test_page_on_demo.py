@@ -1,4 +1,4 @@
-"""What a visitor of the demo sees."""
+"""Tests what a visitor of the demo sees."""
 
 import re
 
@@ -54,7 +54,7 @@ def test_each_view_fits_a_phone(demo: Site, page: Page, view: tuple[str, ...]) -
     assert max(edges) <= page.evaluate("document.documentElement.clientWidth") + 1
 
 
-def test_colours_follow_the_system(demo: Site, page: Page) -> None:
+def test_colours_follow_the_systems_light_or_dark_scheme(demo: Site, page: Page) -> None:
     def brightness(scheme: str) -> int:
         page.emulate(1280, scheme)
         return int(re.findall(r"\d+", page.element("body").value_of_css_property("background-color"))[1])
@@ -63,7 +63,7 @@ def test_colours_follow_the_system(demo: Site, page: Page) -> None:
     assert brightness("dark") < 64 and brightness("light") > 192
 
 
-def test_an_unknown_device_is_not_a_lost_gateway(demo: Site, page: Page) -> None:
+def test_an_unknown_device_shows_as_not_found_and_not_as_a_lost_connection(demo: Site, page: Page) -> None:
     page.open(demo, "device", "nope")
     assert "No device named 'nope'" in page.text("main")
     assert all("404" in message for message in page.console())

@@ -1,4 +1,4 @@
-"""What the page shows of devices that nothing decodes."""
+"""Tests what the page shows of devices that have no profile."""
 
 from harness.client import read_request
 from harness.programs import eventually

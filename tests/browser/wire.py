@@ -1,4 +1,4 @@
-"""HTTP by hand, for requests that a library would refuse to send."""
+"""A minimal HTTP client on raw sockets, for requests that a library would refuse to send."""
 
 import socket
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ def connect(site: Site, source: str = "127.0.0.1") -> socket.socket:
 
 
 def answers_on(connection: socket.socket) -> list[Answer]:
-    """Reads until the server closes."""
+    """Reads responses until the server closes the connection."""
     answers = []
     with connection.makefile("rb") as stream:
         while first := stream.readline():
@@ -33,6 +33,7 @@ def answers_on(connection: socket.socket) -> list[Answer]:
 
 
 def exchange(site: Site, requests: bytes, source: str = "127.0.0.1") -> list[Answer]:
+    """Sends the bytes on a new connection from the address `source`, and returns every response."""
     with connect(site, source) as connection:
         connection.sendall(requests)
         connection.shutdown(socket.SHUT_WR)

@@ -29,7 +29,8 @@ doubled = { value = "power * 2", unit = "W", label = "Doubled" }
 reset = { at = 100, write_only = true, label = "Reset" }
 )";
 
-// A gateway with the bus "roof" and the device "meter", whose registers were read at the start.
+// A StatusSource that returns whatever a test has put in its members. It starts as a gateway with the bus "roof" and
+// the device "meter", whose registers were read at time zero.
 class FakeSource : public StatusSource {
  public:
   FakeSource() {
@@ -66,10 +67,10 @@ class FakeSource : public StatusSource {
   }
 
   std::shared_ptr<const Profile> profile = profile_from(meter_profile);
-  DeviceImage image{profile};
+  DeviceImage image{profile};  // The meter's registers.
   Status state;
-  Traffic line;
-  bool silent = false;
+  Traffic line;         // The bus's traffic.
+  bool silent = false;  // Makes status() throw, as when the event loop is stuck.
 };
 
 }  // namespace modmux::web

@@ -1,3 +1,4 @@
+// Tests the recorded history, and the load figures that are derived from it.
 #include <utility>
 
 #include "tests/web/fake_api.hpp"
@@ -5,12 +6,12 @@
 namespace modmux::web {
 namespace {
 
-using Past = FakeApi;
+using HistoryApi = FakeApi;
 
 constexpr const char* meter = "/api/v1/devices/meter/history";
 constexpr const char* roof = "/api/v1/buses/roof/history";
 
-TEST_F(Past, KeepsQuantitiesWithGapsWhereTheyWereStaleOrNotSampled) {
+TEST_F(HistoryApi, KeepsNumericValuesWithGapsWhereTheyWereStaleOrNotSampled) {
   image.set(0, {2300});
   step();
   set_stale(true);
@@ -21,14 +22,14 @@ TEST_F(Past, KeepsQuantitiesWithGapsWhereTheyWereStaleOrNotSampled) {
   EXPECT_EQ(at(meter, "/series"), R"({"voltage":[230,null,null,null,239.3]})");
 }
 
-TEST_F(Past, IsBounded) {
+TEST_F(HistoryApi, KeepsALimitedNumberOfSteps) {
   for (std::size_t count = 0; count < History::length + 10; ++count) step();
   EXPECT_EQ(history.of(device()).headline.at(0).size(), History::length);
   step(24h);
   EXPECT_EQ(history.of(bus()).load.size(), History::length);
 }
 
-TEST_F(Past, ForgetsRemovedDevicesAndChangedProfiles) {
+TEST_F(HistoryApi, ForgetsRemovedDevicesAndChangedProfiles) {
   step();
   const auto devices = std::exchange(state.devices, {});
   step();
@@ -41,7 +42,7 @@ TEST_F(Past, ForgetsRemovedDevicesAndChangedProfiles) {
   EXPECT_EQ(at(meter, "/series/ac_power"), "[null]");
 }
 
-TEST_F(Past, LoadAndFailuresAreDifferencesThatSurviveAReplacedBus) {
+TEST_F(HistoryApi, LoadAndFailuresAreDifferencesThatSurviveAReplacedBus) {
   step();
   bus().busy = 2s;
   bus().failures = {{"timeout", 3}, {"crc", 1}};
@@ -54,7 +55,7 @@ TEST_F(Past, LoadAndFailuresAreDifferencesThatSurviveAReplacedBus) {
   EXPECT_EQ(at(roof, "/series"), R"({"load":[0.4,1,0.2],"failures":[4,0,1]})");
 }
 
-TEST_F(Past, SharesFollowRecentUseNotTheTotal) {
+TEST_F(HistoryApi, AClientsLoadAndShareFollowItsRecentUseNotItsTotal) {
   state.clients = {{.id = 1, .line_time = 1h}, {.id = 2}};
   for (int count = 0; count < 20; ++count) {
     state.clients[0].line_time += 500ms;

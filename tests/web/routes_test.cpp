@@ -1,3 +1,4 @@
+// Tests how targets are routed, and which requests are refused.
 #include "tests/web/fake_api.hpp"
 #include "web/api/files.hpp"
 #include "web/server/request_filter.hpp"
@@ -29,7 +30,7 @@ TEST_F(Routes, NamesArePercentDecodedAfterSplitting) {
   EXPECT_EQ(at("/api/v1/devices/dach%2Fs%c3%BCd%201+?unused", "/name"), "\"dach/süd 1+\"");
 }
 
-TEST_F(Routes, ASilentGatewayIs503ButThePageStillLoads) {
+TEST_F(Routes, AStuckGatewayGives503ButThePageStillLoads) {
   EXPECT_EQ(routes.get("/healthz").status, 200);
   silent = true;
   for (const char* target : {"/healthz", "/metrics", "/api/v1/status", "/api/v1/devices"}) {
@@ -50,16 +51,16 @@ TEST(Page, StaysUnder60Kilobytes) {
   EXPECT_LT(size, 60'000);
 }
 
-struct Asked {
+struct FilteredRequest {
   IpAddress peer;
   std::string method;
   std::string host;
   bool has_body = false;
 };
 
-unsigned status_for(const RequestFilter& access, const Asked& asked) {
-  const RequestHead request{RequestHead::complete, asked.method, "/", asked.host, asked.has_body};
-  return access.refusal(asked.peer, request).value_or(Response{}).status;
+unsigned status_for(const RequestFilter& filter, const FilteredRequest& asked) {
+  const RequestHead request{asked.method, "/", asked.host, asked.has_body};
+  return filter.refusal(asked.peer, request).value_or(Response{}).status;
 }
 
 TEST(RequestFilter, OnLoopbackOnlyLiteralHostsAreServed) {
@@ -73,13 +74,13 @@ TEST(RequestFilter, OnLoopbackOnlyLiteralHostsAreServed) {
   }
 }
 
-TEST(RequestFilter, RefusesStrangersThenMethodsThenBodies) {
-  const RequestFilter access{.allow = std::vector{*parse_subnet("192.0.2.0/24")}};
+TEST(RequestFilter, ChecksTheAllowListThenTheMethodThenTheBody) {
+  const RequestFilter filter{.allow = std::vector{*parse_subnet("192.0.2.0/24")}};
   const IpAddress member = *parse_address("192.0.2.7");
-  EXPECT_EQ(status_for(access, {*parse_address("198.51.100.7"), "POST", "", true}), 403);
-  EXPECT_EQ(status_for(access, {member, "POST", "", true}), 405);
-  EXPECT_EQ(status_for(access, {member, "GET", "", true}), 413);
-  EXPECT_EQ(status_for(access, {member, "HEAD"}), 200);
+  EXPECT_EQ(status_for(filter, {*parse_address("198.51.100.7"), "POST", "", true}), 403);
+  EXPECT_EQ(status_for(filter, {member, "POST", "", true}), 405);
+  EXPECT_EQ(status_for(filter, {member, "GET", "", true}), 413);
+  EXPECT_EQ(status_for(filter, {member, "HEAD"}), 200);
 }
 
 }  // namespace

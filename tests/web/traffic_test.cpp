@@ -1,3 +1,4 @@
+// Tests how recorded frames are described, listed and exported as a capture.
 #include "protocol/modbus/mbap.hpp"
 #include "protocol/modbus/rtu.hpp"
 #include "tests/support/hex.hpp"
@@ -16,7 +17,7 @@ std::string described(std::string_view kind, std::string_view pdu) {
   return describe(rtu_framing, record_of(kind, pdu));
 }
 
-TEST(Frames, AreDescribedByDirection) {
+TEST(Frames, AreDescribedAsRequestsOrAsReplies) {
   EXPECT_EQ(described("request", "03 0000 000A"), "read holding 0-9");
   EXPECT_EQ(described("request", "06 0028 0001"), "write holding 40");
   EXPECT_EQ(described("reply", "06 0028 0001"), "write acknowledged");
@@ -28,7 +29,7 @@ TEST(Frames, AreDescribedByDirection) {
   EXPECT_EQ(described("late", "03 02 0001"), "1 register");
 }
 
-TEST(Frames, DamagedOnesAreOnlyCounted) {
+TEST(Frames, ADamagedFrameIsDescribedOnlyByItsLength) {
   EXPECT_EQ(describe(rtu_framing, {.bytes = hex("01 03 02 0001 FFFF")}), "7 bytes");
   EXPECT_EQ(describe(rtu_framing, {}), "0 bytes");
   EXPECT_EQ(describe(mbap_framing, {.bytes = hex("0001 0000 0003 01 83 02 FF")}), "10 bytes");
@@ -43,9 +44,10 @@ TEST(Frames, EveryFunctionIsDescribedAtEveryShortLength) {
   }
 }
 
-class Line : public FakeApi {
+// A bus whose traffic is a request, a byte of noise and the reply, numbered 7 to 9.
+class TrafficApi : public FakeApi {
  public:
-  Line() {
+  TrafficApi() {
     line.records = {
         record_of("request", "03 0000 0001"), {.kind = "noise", .bytes = hex("FF")}, record_of("reply", "03 02 002A")};
     std::uint64_t number = 6;
@@ -56,7 +58,7 @@ class Line : public FakeApi {
   }
 };
 
-TEST_F(Line, FramesHaveTimingAndTheReasonForADiscard) {
+TEST_F(TrafficApi, FramesHaveTimingAndTheReasonForADiscard) {
   const char* traffic = "/api/v1/buses/roof/traffic";
   EXPECT_EQ(at(traffic, "/frames/0/delay_ms"), "null");
   EXPECT_EQ(at(traffic, "/frames/0/hex"), R"("01 03 00 00 00 01 84 0A")");
@@ -64,13 +66,13 @@ TEST_F(Line, FramesHaveTimingAndTheReasonForADiscard) {
               HasSubstr(R"("delay_ms":12.5,"direction":"heard","kind":"noise","discarded":true,"slave":null)"));
 }
 
-TEST_F(Line, AfterSkipsKnownFramesUnlessTheNumbersStartedAgain) {
+TEST_F(TrafficApi, TheAfterParameterSkipsKnownFramesUnlessTheNumbersStartedAgain) {
   EXPECT_EQ(at("/api/v1/buses/roof/traffic?x=1&after=8", "/frames/0/number"), "9");
   EXPECT_EQ(at("/api/v1/buses/roof/traffic?after=9", "/frames"), "[]");
   EXPECT_EQ(at("/api/v1/buses/roof/traffic?after=10", "/frames/0/number"), "7");
 }
 
-TEST_F(Line, TheCapturePairsRequestAndReplyAndKeepsDiscardsApart) {
+TEST_F(TrafficApi, TheCapturePairsRequestAndReplyAndKeepsDiscardsApart) {
   const std::string file = to_hex(to_pcapng(line, {}));
   EXPECT_THAT(file, HasSubstr(to_hex(hex("0007 0000 0006 01 03 0000 0001"))));
   EXPECT_THAT(file, HasSubstr(to_hex(hex("0007 0000 0005 01 03 02 002A"))));

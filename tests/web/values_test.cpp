@@ -1,3 +1,4 @@
+// Tests how decoded values appear in the JSON API and in the metrics.
 #include <cmath>
 
 #include "tests/web/fake_api.hpp"
@@ -7,7 +8,7 @@ namespace {
 
 constexpr const char* meter_path = "/api/v1/devices/meter";
 
-TEST(Json, NumbersPrintShortestAndTextStaysValid) {
+TEST(Json, NumbersPrintInTheirShortestFormAndInvalidTextIsReplaced) {
   EXPECT_EQ(to_text(json::array{239.3, 45000.0, -0.001, 4294967295.0, std::nan(""), 7}),
             "[239.3,45000,-0.001,4294967295,null,7]\n");
   EXPECT_EQ(to_text(json::object{{"\"\xFF", "\\\n"}, {"b", false}}), "{\"\\\"\uFFFD\":\"\\\\\uFFFD\",\"b\":false}\n");
@@ -24,7 +25,7 @@ TEST_F(ValuesApi, ANumberHasItsRegisterUnitAndAge) {
             "\n");
 }
 
-TEST_F(ValuesApi, EachKindHasItsShape) {
+TEST_F(ValuesApi, EachKindOfPointHasItsOwnFields) {
   image.set(1, {100, 3, 5, 2}).set("serial", "AB12");
   EXPECT_EQ(at(meter_path, "/values/mode/value"), "3");
   EXPECT_EQ(at(meter_path, "/values/mode/text"), R"("Fault")");
@@ -37,7 +38,7 @@ TEST_F(ValuesApi, EachKindHasItsShape) {
   EXPECT_EQ(at(meter_path, "/values/reset/write_only"), "true");
 }
 
-TEST_F(ValuesApi, AnUnreadDeviceHasNone) {
+TEST_F(ValuesApi, AnUnreadDeviceHasNullValues) {
   device().values = Values(profile, {});
   EXPECT_EQ(at(meter_path, "/values/mode/value"), "null");
   EXPECT_EQ(at(meter_path, "/values/mode/text"), "null");
@@ -53,7 +54,7 @@ TEST_F(ValuesApi, OnlyActiveAlarmsAreListed) {
                                                         R"({"id":"errors","text":"Fan stuck","quality":"stale"}])");
 }
 
-TEST_F(ValuesApi, AProfilesObjectionIsTheNotice) {
+TEST_F(ValuesApi, AFailedProfileRequirementShowsAsTheNotice) {
   EXPECT_EQ(at(meter_path, "/notice"), "null");
   image.set("layout", 2.0);
   device().values = Values(profile, image.samples());
@@ -61,7 +62,7 @@ TEST_F(ValuesApi, AProfilesObjectionIsTheNotice) {
   EXPECT_EQ(at(meter_path, "/headline/voltage/value"), "null");
 }
 
-TEST_F(ValuesApi, ADeviceWithoutAProfileHasUnitsOnly) {
+TEST_F(ValuesApi, ADeviceWithoutAProfileHasUnitIdsButNoValues) {
   device().values.reset();
   step();
   EXPECT_EQ(at(meter_path, "/unit"), "3");

@@ -2,6 +2,9 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+#include <cassert>
+
 #include "protocol/base/text.hpp"
 
 namespace modmux::web {
@@ -51,6 +54,7 @@ void Exposition::samples(std::string_view labels, std::string_view key, const st
 }
 
 void Exposition::line(std::string_view suffix, std::string_view labels, double value) {
+  assert(!family_.empty());
   text_.append(family_).append(suffix);
   if (!labels.empty()) text_.append("{").append(labels).append("}");
   text_ += fmt::format(" {}\n", value);

@@ -44,8 +44,8 @@ std::string describe(const Framing& framing, const TrafficRecord& record) {
   const auto frame = framing.whole_frame(record.bytes, storage);
   if (!frame) return counted(record.bytes.size(), "byte");
   // A discarded frame that reads as a request is an echo, or comes from a second master.
-  const bool asks = (record.is_request() || record.is_discard()) && is_valid_request(frame->pdu);
-  return asks ? describe_request(frame->pdu) : describe_reply(frame->pdu);
+  const bool is_request = (record.is_request() || record.is_discard()) && is_valid_request(frame->pdu);
+  return is_request ? describe_request(frame->pdu) : describe_reply(frame->pdu);
 }
 
 }  // namespace modmux::web

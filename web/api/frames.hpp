@@ -4,7 +4,8 @@
 
 namespace modmux::web {
 
-// "read holding 0-9", "10 registers", "exception 02 (illegal address)", "3 bytes".
+// Says in a few words what a recorded frame means, such as "read holding 0-9", "10 registers" or "exception 02 (illegal
+// address)". Bytes that are not a whole frame are only counted: "3 bytes".
 std::string describe(const Framing& framing, const TrafficRecord& record);
 
 }  // namespace modmux::web

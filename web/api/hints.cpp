@@ -10,9 +10,10 @@ namespace {
 
 using namespace commissioning;
 
-// Fewer could be any device's.
+// A match by addresses needs this many of the profile's points, since fewer could fit any device.
 constexpr std::ptrdiff_t least_points_seen = 12;
 
+// Joins adjacent readings, so that a point that spans two of them can be decoded.
 std::vector<Sample> samples_of(const Registers& seen) {
   std::vector<Sample> samples;
   for (const SharedReading& reading : seen.readings) {
@@ -26,13 +27,15 @@ std::vector<Sample> samples_of(const Registers& seen) {
   return samples;
 }
 
-enum class Likeness { none, by_addresses, by_contents };
+// How well a profile fits a slave, from worst to best.
+enum class ProfileFit { none, by_addresses, by_contents };
 
-// Clients seldom read what identifies a device, so the addresses that they do read count too.
-Likeness likeness_of(const Profile& profile, const Registers& seen, const std::vector<Sample>& samples) {
+// A profile fits by contents if its `likely` test passes. Clients seldom read the registers that this test needs, so a
+// profile also fits by addresses if every read starts in one of its blocks.
+ProfileFit fit_of(const Profile& profile, const Registers& seen, const std::vector<Sample>& samples) {
   const Decoder decoder(profile, samples);
   const Scalar likely = profile.likely ? decoder.evaluate(*profile.likely) : Scalar{};
-  if (is_true(likely)) return Likeness::by_contents;
+  if (is_true(likely)) return ProfileFit::by_contents;
   const auto is_in_a_block = [&](const SharedReading& reading) {
     return profile.block_containing({reading->range.table, reading->range.start, 1}) != nullptr;
   };
@@ -41,38 +44,40 @@ Likeness likeness_of(const Profile& profile, const Registers& seen, const std::v
   };
   std::vector<Range> needs;
   if (profile.likely) profile.add_needs(*profile.likely, needs);
+  // The test did not pass. That rules the profile out if all of the test's registers were seen, or if it has no test.
   const bool is_ruled_out = std::ranges::all_of(needs, was_seen);
   const auto points_seen = std::ranges::count_if(
       profile.points, [&](const Point& point) { return point.layout && was_seen(point.layout->span); });
-  // Most makers count from 0, so low addresses say nothing.
+  // Most register maps start near 0, so reads of low addresses alone do not identify a device.
   const bool is_distinctive =
       std::ranges::any_of(seen.readings, [](const SharedReading& each) { return each->range.start >= 500; });
   const bool fits = !is_ruled_out && is_distinctive && points_seen >= least_points_seen &&
                     std::ranges::all_of(seen.readings, is_in_a_block);
-  return fits ? Likeness::by_addresses : Likeness::none;
+  return fits ? ProfileFit::by_addresses : ProfileFit::none;
 }
 
-// The start of the lines to add, and where they go.
-Hint for_device(const Registers& seen) {
+// The part that all hints share: where to add the lines, and a new [[device]] table if the slave has none.
+Hint hint_opening(const Registers& seen) {
   if (!seen.device.empty()) return {"Add this to its [[device]]:"};
   return {"Add this to the configuration:", fmt::format("[[device]]\nname = \"device-{0}\"\nbus = {1}\nslave = {0}\n",
                                                         seen.slave, toml_string(seen.bus))};
 }
 
+// Adds a hint for each of the profiles that fit best.
 void add_profile_hints(const Registers& seen, const Profiles& builtin, std::vector<Hint>& hints) {
   const std::vector<Sample> samples = samples_of(seen);
-  const Hint place = for_device(seen);
-  Likeness best = Likeness::by_addresses;
+  const Hint opening = hint_opening(seen);
+  ProfileFit best = ProfileFit::by_addresses;
   for (const auto& profile : builtin) {
-    const Likeness likeness = likeness_of(*profile, seen, samples);
-    if (likeness < best) continue;
-    if (likeness > best) hints.clear();
-    best = likeness;
+    const ProfileFit fit = fit_of(*profile, seen, samples);
+    if (fit < best) continue;
+    if (fit > best) hints.clear();
+    best = fit;
     hints.push_back({fmt::format("The {} of these registers fit the built-in profile {} ({}). Compare its values with "
                                  "the device's display. {}",
-                                 likeness == Likeness::by_contents ? "contents" : "addresses", profile->name,
-                                 profile->title, place.text),
-                     fmt::format("{}profile = {}\n", place.lines, toml_string(profile->name))});
+                                 fit == ProfileFit::by_contents ? "contents" : "addresses", profile->name,
+                                 profile->title, opening.text),
+                     fmt::format("{}profile = {}\n", opening.lines, toml_string(profile->name))});
   }
 }
 
@@ -88,12 +93,12 @@ std::vector<Hint> hints_on(const Registers& seen, const Profiles& builtin) {
       blocks.push_back({range, 1s});
   }
   if (blocks.empty() || !hints.empty()) return hints;
-  const Hint place = for_device(seen);
+  const Hint opening = hint_opening(seen);
   hints.push_back(
       {"Clients keep asking for the same registers, and each read goes to the line. If reading them has no "
        "side effects, they can share one read. " +
-           place.text,
-       place.lines + block_list(blocks)});
+           opening.text,
+       opening.lines + block_list(blocks)});
   return hints;
 }
 

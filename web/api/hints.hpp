@@ -5,13 +5,14 @@
 
 namespace modmux::web {
 
-// Something that the configuration could do better.
+// A suggestion for improving the configuration, shown on a slave's page.
 struct Hint {
   std::string text;
-  std::string lines;  // TOML
+  std::string lines;  // The TOML to add to the configuration.
 };
 
-// From what a running gateway has seen of a slave. `builtin` is used only if it has no profile.
+// Suggests a built-in profile that fits the registers seen of a slave, or else blocks for the ranges that clients keep
+// reading uncached. `builtin` is used only if the slave has no profile.
 std::vector<Hint> hints_on(const Registers& seen, const commissioning::Profiles& builtin);
 
 }  // namespace modmux::web

@@ -1,5 +1,7 @@
 #include "web/api/history.hpp"
 
+#include <algorithm>
+#include <cassert>
 #include <limits>
 
 namespace modmux::web {
@@ -7,7 +9,8 @@ namespace {
 
 constexpr double gap = std::numeric_limits<double>::quiet_NaN();
 
-void extend(Series& series, std::size_t missed, double value) {
+// Appends a gap for each missed step and then the value, and drops what has become too old.
+void append_step(Series& series, std::size_t missed, double value) {
   if (!series.empty()) series.insert(series.end(), missed, gap);
   series.push_back(value);
   while (series.size() > History::length) series.pop_front();
@@ -19,9 +22,9 @@ typename Map::mapped_type value_or_default(const Map& map, const typename Map::k
   return found != map.end() ? found->second : typename Map::mapped_type{};
 }
 
-// A reload may replace a bus, whose counts then start again.
+// How much a counter has grown. If it has fallen, a reload has replaced its bus and it has started again from 0.
 template <typename T>
-T growth(T before, T now) {
+T counter_growth(T before, T now) {
   return now >= before ? now - before : now;
 }
 
@@ -38,6 +41,7 @@ void History::record(const Status& status) {
   }
   for (const ClientStatus& client : status.clients) totals.clients[client.id] = client.line_time;
 
+  // Rounds to whole steps, since the timer is never exact.
   const auto steps = (status.now - newest().value_or(status.now) + step / 2) / step;
   const auto missed = static_cast<std::size_t>(std::clamp<Duration::rep>(steps - 1, 0, length));
   record_buses(status, totals, missed);
@@ -49,14 +53,15 @@ void History::record(const Status& status) {
 }
 
 void History::record_buses(const Status& status, const Totals& totals, std::size_t missed) {
-  // A load needs two records.
+  // A load is a difference between two records, so the first record gives none.
   if (totals_.empty()) return;
   std::map<std::string, Bus> kept;
   for (const auto& [name, now] : totals.buses) {
     const BusTotals before = value_or_default(totals_.back().buses, name);
     Bus& bus = kept[name] = std::move(buses_[name]);
-    extend(bus.load, missed, std::min(1.0, busy_ratio(growth(before.busy, now.busy), status.now - totals_.back().at)));
-    extend(bus.failures, missed, static_cast<double>(growth(before.failures, now.failures)));
+    append_step(bus.load, missed,
+                std::min(1.0, busy_ratio(counter_growth(before.busy, now.busy), status.now - totals_.back().at)));
+    append_step(bus.failures, missed, static_cast<double>(counter_growth(before.failures, now.failures)));
   }
   buses_ = std::move(kept);
 }
@@ -75,7 +80,9 @@ void History::record_devices(const Status& status, std::size_t missed) {
       if (!is_quantity(profile.points[index])) continue;
       Series& series = past.headline[index];
       const bool has_changed = std::ranges::count(changed, index) != 0;
-      extend(series, missed, has_changed ? good_number(values[index]).value_or(gap) : series.back());
+      // An unchanged point repeats its last number, which saves decoding it.
+      assert(has_changed || !series.empty());
+      append_step(series, missed, has_changed ? good_number(values[index]).value_or(gap) : series.back());
     }
     past.values = values;
   }
@@ -103,12 +110,12 @@ Time History::load_start(const Status& status) const { return totals_.empty() ? 
 
 double History::load(const Status& status, const BusStatus& bus) const {
   const Duration before = totals_.empty() ? Duration{} : value_or_default(totals_.front().buses, bus.name).busy;
-  return std::min(1.0, busy_ratio(growth(before, bus.busy), status.now - load_start(status)));
+  return std::min(1.0, busy_ratio(counter_growth(before, bus.busy), status.now - load_start(status)));
 }
 
 double History::load(const Status& status, const ClientStatus& client) const {
   const Duration before = totals_.empty() ? Duration{} : value_or_default(totals_.front().clients, client.id);
-  return busy_ratio(growth(before, client.line_time), status.now - load_start(status));
+  return busy_ratio(counter_growth(before, client.line_time), status.now - load_start(status));
 }
 
 }  // namespace modmux::web

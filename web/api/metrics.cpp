@@ -40,38 +40,38 @@ void add_gateway(Exposition& out, const Status& status, std::string_view version
 }
 
 void add_buses(Exposition& out, const Status& status, const History& history) {
-  const auto each = [&](auto value_of) {
+  const auto add_per_bus = [&](auto value_of) {
     for (const BusStatus& bus : status.buses)
       out.sample(label_of(bus), static_cast<double>(std::invoke(value_of, bus)));
   };
-  const auto each_by = [&](std::string_view key, std::vector<Count> BusStatus::* counts) {
+  const auto add_counts_per_bus = [&](std::string_view key, std::vector<Count> BusStatus::* counts) {
     for (const BusStatus& bus : status.buses) out.samples(label_of(bus), key, bus.*counts);
   };
   out.family("modmux_bus_up", "gauge", "1 while the port is open.");
-  each([](const BusStatus& bus) { return bus.state == "up"; });
+  add_per_bus([](const BusStatus& bus) { return bus.state == "up"; });
   out.family("modmux_bus_busy_seconds_total", "counter", "Line time used. Its rate is the load.");
-  each([](const BusStatus& bus) { return to_seconds(bus.busy); });
+  add_per_bus([](const BusStatus& bus) { return to_seconds(bus.busy); });
   out.family("modmux_bus_load_ratio", "gauge", "The part of the last half minute for which the line was busy.");
-  each([&](const BusStatus& bus) { return history.load(status, bus); });
+  add_per_bus([&](const BusStatus& bus) { return history.load(status, bus); });
   out.family("modmux_bus_queued_requests", "gauge", "Requests waiting for the line.");
-  each(&BusStatus::queued);
+  add_per_bus(&BusStatus::queued);
   out.family("modmux_bus_requests_total", "counter", "Requests sent on the line.");
-  each(&BusStatus::requests);
+  add_per_bus(&BusStatus::requests);
   out.family("modmux_bus_probes_total", "counter",
              "Requests sent to rule out a late reply, or to find out about an echo.");
-  each(&BusStatus::probes);
+  add_per_bus(&BusStatus::probes);
   out.family("modmux_bus_retries_total", "counter", "Reads that were sent again.");
-  each(&BusStatus::retries);
+  add_per_bus(&BusStatus::retries);
   out.family("modmux_bus_reopens_total", "counter", "Times that the port was opened again.");
-  each(&BusStatus::reopens);
+  add_per_bus(&BusStatus::reopens);
   out.family("modmux_bus_failures_total", "counter", "Requests that failed, by cause.");
-  each_by("cause", &BusStatus::failures);
+  add_counts_per_bus("cause", &BusStatus::failures);
   out.family("modmux_bus_discards_total", "counter", "Times that received bytes were thrown away, by cause.");
-  each_by("cause", &BusStatus::discards);
+  add_counts_per_bus("cause", &BusStatus::discards);
   out.family("modmux_bus_discarded_bytes_total", "counter", "Received bytes that were thrown away, by cause.");
-  each_by("cause", &BusStatus::discarded_bytes);
+  add_counts_per_bus("cause", &BusStatus::discarded_bytes);
   out.family("modmux_bus_cache_reads_total", "counter", "Clients' reads, by what the cache did for them.");
-  each_by("result", &BusStatus::cache);
+  add_counts_per_bus("result", &BusStatus::cache);
   out.family("modmux_bus_queue_wait_seconds", "histogram", "Time that requests waited for the line.");
   for (const BusStatus& bus : status.buses) out.sample(label_of(bus), bus.queue_wait);
   out.family("modmux_bus_exchange_seconds", "histogram", "Time that exchanges held the line.");
@@ -121,7 +121,8 @@ void add_mqtt(Exposition& out, const MqttStatus& mqtt) {
   out.samples("", "outcome", mqtt.commands);
 }
 
-// Returns the number of active alarms, unless no alarm point has a good value.
+// Adds a sample for each good numeric value of a device with a profile. Returns the number of active alarms, or nothing
+// if no alarm point has a good value.
 std::optional<std::size_t> add_values_of(Exposition& out, const DeviceStatus& device) {
   std::optional<std::size_t> alarms;
   std::string labels = label_of(device);

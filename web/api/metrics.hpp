@@ -4,7 +4,8 @@
 
 namespace modmux::web {
 
-// Every label's value comes from the configuration or a fixed set, never from a device or a client.
+// Renders /metrics for Prometheus. Every label's value comes from the configuration or a fixed set, never from text
+// that a device or a client sent.
 std::string metrics_text(const Status& status, const History& history, std::string_view version);
 
 }  // namespace modmux::web

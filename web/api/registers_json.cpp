@@ -8,7 +8,7 @@
 namespace modmux::web {
 namespace {
 
-// Loaded only if someone looks at a device without a profile.
+// The built-in profiles, which are loaded only once someone looks at a device without a profile.
 const commissioning::Profiles& profiles_to_suggest() {
   static const commissioning::Profiles profiles = [] {
     Problems none;

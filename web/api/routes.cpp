@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <cctype>
 #include <charconv>
 #include <stdexcept>
 
@@ -44,6 +45,7 @@ Response value_response(const DeviceStatus& device, std::string_view id, Time no
   return json_response(point_json(device.values->profile().points[*index], (*device.values)[*index], now));
 }
 
+// `after` is the query parameter: the number of the last frame that the client already has.
 Response traffic_response(const Traffic& traffic, std::string_view after) {
   std::uint64_t number = 0;
   const auto [end, error] = std::from_chars(after.data(), after.data() + after.size(), number);
@@ -56,6 +58,7 @@ Response traffic_response(const Traffic& traffic, std::string_view after) {
 Response capture_response(const Traffic& traffic, std::string name) {
   const Bytes file = to_pcapng(traffic, std::chrono::system_clock::now());
   Response response = respond("application/x-pcapng", {file.begin(), file.end()});
+  // The name goes into a header, where a quote or a line break would do harm.
   std::ranges::replace_if(name, [](unsigned char character) { return std::isalnum(character) == 0; }, '-');
   response.headers.push_back({"Content-Disposition", fmt::format("attachment; filename=\"modmux-{}.pcapng\"", name)});
   return response;
@@ -72,9 +75,10 @@ Response Routes::get(std::string_view target) {
   try {
     return route(*parsed);
   } catch (const std::runtime_error& error) {
+    // The StatusSource throws this when the event loop does not answer in time.
     return error_response(503, error.what());
   } catch (const std::exception& error) {
-    // A fault in showing the gateway must not end it.
+    // A bug in rendering must not take the gateway down.
     return error_response(500, error.what());
   }
 }
@@ -86,9 +90,10 @@ Response Routes::route(const Target& target) {
       return respond("text/plain; version=0.0.4; charset=utf-8", metrics_text(source_.status(), history_, version_));
     }
     if (path[0] == "healthz") {
-      source_.status();
+      source_.status();  // Throws if the event loop is stuck.
       return respond("text/plain; charset=utf-8", "ok\n");
     }
+    // This file is embedded with those of the page, but is served only under /api/v1.
     if (path[0] == "openapi.json") return no_route();
     return file_response(path[0].empty() ? "index.html" : path[0]);
   }

@@ -56,8 +56,8 @@ json::object bus_json(const BusStatus& bus, double load, Time now) {
 }
 
 json::array clients_json(const Status& status, const History& history) {
-  double all = 0;
-  for (const ClientStatus& client : status.clients) all += history.load(status, client);
+  double total_load = 0;
+  for (const ClientStatus& client : status.clients) total_load += history.load(status, client);
   json::array clients;
   for (const ClientStatus& client : status.clients) {
     const double load = history.load(status, client);
@@ -74,7 +74,7 @@ json::array clients_json(const Status& status, const History& history) {
                                    {"exceptions", client.exceptions},
                                    {"line_time_s", seconds(client.line_time)},
                                    {"load", ratio(load)},
-                                   {"share", ratio(all > 0 ? load / all : 0)}});
+                                   {"share", ratio(total_load > 0 ? load / total_load : 0)}});
   }
   return clients;
 }
@@ -95,7 +95,7 @@ json::value mqtt_json(const std::optional<MqttStatus>& mqtt) {
       {"connections", mqtt->connections}, {"messages", mqtt->messages}, {"commands", counts_json(mqtt->commands)}};
 }
 
-json::object history_of(json::object series, const History& history, Time now) {
+json::object series_json(json::object series, const History& history, Time now) {
   return {{"step_s", seconds(History::step)}, {"age_ms", age_of(history.newest(), now)}, {"series", std::move(series)}};
 }
 
@@ -126,7 +126,7 @@ json::object history_json(const BusStatus& bus, const History& history, Time now
   json::object series;
   series["load"] = std::move(load);
   series["failures"] = json::array(past.failures.begin(), past.failures.end());
-  return history_of(std::move(series), history, now);
+  return series_json(std::move(series), history, now);
 }
 
 json::object history_json(const DeviceStatus& device, const History& history, Time now) {
@@ -134,7 +134,7 @@ json::object history_json(const DeviceStatus& device, const History& history, Ti
   for (const auto& [index, values] : history.of(device).headline) {
     series[device.values->profile().points[index].id] = json::array(values.begin(), values.end());
   }
-  return history_of(std::move(series), history, now);
+  return series_json(std::move(series), history, now);
 }
 
 }  // namespace modmux::web

@@ -4,7 +4,9 @@
 
 namespace modmux::web {
 
-// Called on the web server's thread. Each function throws std::runtime_error if the gateway does not answer.
+// Where the web server gets copies of the gateway's state. It is called on the web server's thread, and may block while
+// the event loop makes the copy. Each function throws std::runtime_error if the gateway does not answer in time. An
+// empty optional means that there is no such bus, slave or serial master.
 class StatusSource {
  public:
   virtual ~StatusSource() = default;

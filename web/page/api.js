@@ -1,9 +1,10 @@
+// Fetches JSON from the gateway's API.
 const timeoutMs = 6000;
 
 export class NotFound extends Error {}
 
 /**
- * Relative, so that the page also works below a reverse proxy's prefix.
+ * The URL is relative, so that the page also works below a reverse proxy's prefix.
  * @type {(...segments: string[]) => string}
  */
 export const route = (...segments) => `api/v1/${segments.map(encodeURIComponent).join("/")}`;

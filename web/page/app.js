@@ -1,4 +1,4 @@
-// Chooses the view from the address, and keeps it up to date.
+// Chooses the view from the URL, and keeps it up to date.
 import { get, NotFound, route } from "./api.js";
 import { clientsView } from "./clients.js";
 import { deviceView } from "./device.js";
@@ -20,7 +20,8 @@ let latest;
 /** @type {Date | undefined} */
 let lastHeard;
 let timer = 0;
-let round = 0;
+// Counts refreshes, so that one that a newer one has overtaken is dropped.
+let refreshCount = 0;
 
 function redraw() {
   show(main, view.render(latest));
@@ -29,7 +30,7 @@ function redraw() {
 /** @returns {View} */
 function chooseView() {
   const [, kind, escaped = "", slave] = location.hash.split("/");
-  // Unlike decodeURIComponent, this does not throw on a mistyped address.
+  // Unlike decodeURIComponent, this does not throw on a mistyped URL.
   const name = new URLSearchParams(`name=${escaped}`).get("name") || "";
   if (kind === "device" && name) return deviceView(name, redraw);
   if (kind === "slave" && name) return slaveView(name, Number(slave), redraw);
@@ -63,22 +64,22 @@ function showFailure(error) {
 
 async function refresh() {
   clearTimeout(timer);
-  const mine = ++round;
+  const thisRefresh = ++refreshCount;
   const loading = view;
   try {
     const status = await get(route("status"));
     await loading.load(status);
-    if (mine !== round) return;
+    if (thisRefresh !== refreshCount) return;
     showStatus(status);
     showConnection(true);
   } catch (error) {
-    if (mine !== round) return;
+    if (thisRefresh !== refreshCount) return;
     showFailure(error);
   }
   refreshLater();
 }
 
-// A page that no one sees costs the gateway nothing.
+// A hidden page stops polling, so that it costs the gateway nothing.
 function refreshLater() {
   if (!document.hidden) timer = setTimeout(refresh, refreshMs);
 }

@@ -1,7 +1,8 @@
+// Draws the SVG charts.
 import { el, tag } from "./dom.js";
 import { duration } from "./format.js";
 
-// Charts are drawn in a square of 100 and stretched. A young history fills the width from this many steps on.
+// A chart is drawn 100 by 100 and stretched. Its width spans at least this many steps of history.
 const fewestSteps = 12;
 
 /** @type {(series: Series) => number} */
@@ -41,13 +42,13 @@ export const span = (series, stepSeconds) => duration(stepsOf(series) * stepSeco
 export function sparkline(series, label) {
   const low = Math.min(...known(series));
   const high = Math.max(...known(series));
-  // Without a floor, the last digit's flicker would fill the height.
+  // Without a minimum margin, a flickering last digit would fill the height.
   const margin = Math.max((high - low) * 0.15, Math.abs(high) * 0.02) || 1;
   return canvas(label, curve(series, low - margin, high + margin));
 }
 
 /**
- * Always from 0 to 100%, so that buses compare. A mark below the line stands for each step with failures.
+ * The scale is always 0 to 100%, so that buses can be compared. Each step with failures gets a mark.
  * @type {(past: Past) => Tag}
  */
 export function loadChart({ series: { load, failures }, step_s: step }) {

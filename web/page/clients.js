@@ -1,3 +1,4 @@
+// The view of the connected Modbus clients.
 import { meter } from "./chart.js";
 import { el, tag } from "./dom.js";
 import { ago, duration, milliseconds, number, percent } from "./format.js";

@@ -1,3 +1,4 @@
+// The view of one device's values.
 import { get, route } from "./api.js";
 import { known, span, sparkline } from "./chart.js";
 import { el, tag } from "./dom.js";
@@ -11,10 +12,10 @@ const columns = [["name", "Name"], ["value", "Value"], ["register", "Register"],
 const register = ({ table: name, address }) => (address === null ? "computed" : `${name} ${address}`);
 
 /**
- * An enumeration that can raise an alarm also tells the normal state, so it always shows.
+ * Inactive alarms are hidden by default, except for enumerations, which also tell the normal state.
  * @type {(point: Point) => boolean}
  */
-const isQuietAlarm = (point) => point.alarm === false && point.text === undefined;
+const isInactiveAlarm = (point) => point.alarm === false && point.text === undefined;
 
 /** @type {(id: string, point: Point, terms: string[]) => boolean} */
 function matches(id, point, terms) {
@@ -41,7 +42,7 @@ function groups(values) {
 
 /** @type {(point: Point, series: Series | undefined, step: number) => Tag} */
 function tile(point, series, step) {
-  // The history is up to a step behind the value.
+  // The history lags by up to a step, so the current value is added to it.
   const isCurrent = series && point.quality === "good" && typeof point.value === "number";
   const seen = [...known(series || []), ...(isCurrent ? [Number(point.value)] : [])];
   const [low, high] = [Math.min(...seen), Math.max(...seen)].map((end) => number(end, point.decimals));
@@ -84,7 +85,7 @@ export function deviceView(name, redraw) {
   let past;
   /** @type {string[]} */
   let terms = [];
-  let showQuiet = false;
+  let showInactive = false;
   /** @type {ReturnType<typeof registersPart> | undefined} */
   let registers;
 
@@ -96,17 +97,17 @@ export function deviceView(name, redraw) {
 
   function values() {
     const all = Object.entries(device.values);
-    const quiet = all.filter(([, point]) => isQuietAlarm(point));
-    const unread = quiet.some(([, point]) => point.quality !== "good");
+    const inactive = all.filter(([, point]) => isInactiveAlarm(point));
+    const unread = inactive.some(([, point]) => point.quality !== "good");
     const shown = all.filter(([id, point]) =>
-      terms.length > 0 ? matches(id, point, terms) : showQuiet || !isQuietAlarm(point));
+      terms.length > 0 ? matches(id, point, terms) : showInactive || !isInactiveAlarm(point));
     return el("section",
       el("div.tools",
         el("h2", "Values"),
         tag("span.muted.count", { role: "status" }, `${shown.length} of ${all.length}`),
-        quiet.length > 0 && checkbox(`Show ${counted(quiet.length, unread ? "other alarm" : "inactive alarm")}`,
-          showQuiet, (checked) => {
-            showQuiet = checked;
+        inactive.length > 0 && checkbox(`Show ${counted(inactive.length, unread ? "other alarm" : "inactive alarm")}`,
+          showInactive, (checked) => {
+            showInactive = checked;
             redraw();
           }),
         tag("input", {

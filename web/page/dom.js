@@ -7,7 +7,7 @@ const svgNames = new Set(["svg", "path", "rect"]);
 const applied = new WeakMap();
 
 /**
- * What is absent keeps its place as empty text, so that its siblings keep theirs.
+ * A null or false child becomes empty text, so that its siblings keep their positions.
  * @param {Content} content
  * @returns {(Tag | string)[]}
  */

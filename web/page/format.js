@@ -1,3 +1,4 @@
+// Formats numbers, times and values as text.
 export const dash = "–";
 
 /** @type {Intl.NumberFormat[]} */
@@ -47,7 +48,7 @@ export const words = (name) => capitalized(name.replace(/_/g, " "));
 export const total = (counts) => Object.values(counts).reduce((sum, count) => sum + count, 0);
 
 /**
- * Without its unit. Codes and years have none, and take no thousands separator.
+ * The unit is left out. A number that has none may be a code or a year, so it gets no thousands separator.
  * @type {(point: Point) => string}
  */
 export function valueText({ value, text, flags, alarm, unit, decimals, write_only: writeOnly }) {

@@ -1,3 +1,4 @@
+// The first view: a verdict, and a card for each device and bus.
 import { get, route } from "./api.js";
 import { loadChart } from "./chart.js";
 import { el, tag } from "./dom.js";
@@ -9,43 +10,43 @@ const alarmsOnCard = 3;
 const noBreakSpace = "\u00a0";
 
 /**
- * Those that have answered, and that the configuration does not name.
+ * The slaves that have answered but are not in the configuration.
  * @type {(buses: Bus[]) => (Slave & {name: string, bus: string})[]}
  */
 const unconfigured = (buses) => buses.flatMap((bus) =>
   bus.slaves.filter((each) => !each.device).map((each) => ({ ...each, name: `Slave ${each.slave}`, bus: bus.name })));
 
 /**
- * The one sentence to read first.
+ * The headline, which names any faults or says that all is well.
  * @type {(status: Status, configured: Device[]) => Tag}
  */
 function verdict({ buses, clients, requests, mqtt, serial_masters: masters }, configured) {
   const devices = [...configured, ...unconfigured(buses)];
   /** @type {(things: {name: string}[], one: string, many: string) => string} */
-  const name = (things, one, many) =>
+  const phrase = (things, one, many) =>
     things.length > 1 ? `${things.length} ${many}` : things.map((thing) => `${thing.name} ${one}`).join("");
   const online = devices.filter((device) => device.state === "online").length;
   const faults = [
-    name(buses.filter((bus) => bus.state === "down"), "is down", "buses are down"),
-    name(devices.filter((device) => device.state === "offline"), "is offline", "devices are offline"),
-    name(buses.filter(({ name: bus, state, slaves, failures }) => state === "up" && slaves.length === 0 &&
+    phrase(buses.filter((bus) => bus.state === "down"), "is down", "buses are down"),
+    phrase(devices.filter((device) => device.state === "offline"), "is offline", "devices are offline"),
+    phrase(buses.filter(({ name: bus, state, slaves, failures }) => state === "up" && slaves.length === 0 &&
       failures.timeout > 0 && configured.every((device) => device.bus !== bus)),
     "gets no answer", "buses get no answer"),
-    name(masters.filter(({ state }) => state === "down").map(({ port }) => ({ name: port })),
+    phrase(masters.filter(({ state }) => state === "down").map(({ port }) => ({ name: port })),
       "is down", "serial masters are down"),
     mqtt && mqtt.state === "down" ? "MQTT is down" : "",
   ].filter(Boolean);
   const concerns = [
-    name(configured.filter((device) => device.alarms.length > 0), "reports an alarm", "devices report alarms"),
-    name(devices.filter((device) => device.notice), "needs attention", "devices need attention"),
-    name(buses.filter((bus) => bus.load >= crowdedLoad), "is nearly full", "buses are nearly full"),
+    phrase(configured.filter((device) => device.alarms.length > 0), "reports an alarm", "devices report alarms"),
+    phrase(devices.filter((device) => device.notice), "needs attention", "devices need attention"),
+    phrase(buses.filter((bus) => bus.load >= crowdedLoad), "is nearly full", "buses are nearly full"),
   ].filter(Boolean);
-  const proven = online > 0 && online === devices.length && buses.every((bus) => bus.state === "up");
-  const tone = faults.length > 0 ? "bad" : concerns.length > 0 ? "warn" : proven ? "good" : "";
+  const isAllUp = online > 0 && online === devices.length && buses.every((bus) => bus.state === "up");
+  const tone = faults.length > 0 ? "bad" : concerns.length > 0 ? "warn" : isAllUp ? "good" : "";
   return tag("section.verdict", { class: tone },
     tag("span.sign", { "aria-hidden": "true" }, tone === "good" ? "✓" : tone ? "!" : "…"),
     el("div",
-      el("h1", [...faults, ...concerns].join(" · ") || (proven ? "Everything is running" : "No faults so far")),
+      el("h1", [...faults, ...concerns].join(" · ") || (isAllUp ? "Everything is running" : "No faults so far")),
       el("p.muted", [
         `${online} of ${counted(devices.length, "device")} online`,
         counted(buses.length, "bus", "buses"),
@@ -116,13 +117,13 @@ export function overview() {
   /** @type {Device[]} */
   let devices = [];
   /** @type {Map<string, Past>} */
-  const pasts = new Map();
+  const histories = new Map();
   return {
     title: "Overview",
     section: "#/",
     async load({ buses }) {
       ({ devices } = await get(route("devices")));
-      for (const { name } of buses) pasts.set(name, await get(route("buses", name, "history")));
+      for (const { name } of buses) histories.set(name, await get(route("buses", name, "history")));
     },
     render: (status) => [
       verdict(status, devices),
@@ -131,7 +132,7 @@ export function overview() {
         el("div.cards", devices.map(deviceCard), unconfigured(status.buses).map(slaveCard)) :
         el("p.card.empty", "No device is configured, and none has answered a client yet."),
       el("h2", "Buses"),
-      el("div.cards.wide", status.buses.map((bus) => busCard(bus, pasts.get(bus.name)))),
+      el("div.cards.wide", status.buses.map((bus) => busCard(bus, histories.get(bus.name)))),
       status.mqtt && [el("h2", "MQTT"), el("div.cards.wide", mqttCard(status.mqtt))],
     ],
   };

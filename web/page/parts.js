@@ -40,7 +40,7 @@ export function warnings({ alarms, notice }, limit = Infinity) {
 }
 
 /**
- * Those above zero, the largest first.
+ * Shows the counts that are above zero, the largest first.
  * @type {(label: string, counts: Counts) => Content}
  */
 export function causes(label, counts) {

@@ -4,7 +4,7 @@ import { el, tag } from "./dom.js";
 import { age, ago, dash, milliseconds } from "./format.js";
 import { causes, checkbox, fact, hex, link, statePill, table } from "./parts.js";
 
-const markedMs = 5000;
+const changeMarkMs = 5000;
 const mostRows = 2000;
 
 /** @type {(high: number, low: number) => DataView} */
@@ -16,7 +16,7 @@ function joined(high, low) {
 }
 
 /**
- * Integers that are read as floats come out vast or tiny.
+ * A huge or tiny result is probably an integer read as a float, so it shows as a dash.
  * @type {(view: DataView) => string}
  */
 function float(view) {
@@ -63,8 +63,8 @@ export function registersPart(bus, slave, redraw) {
     earlier = latest;
   }
 
-  /** @type {(range: SeenRange, room: number) => Tag} */
-  function rangeCard({ table: name, start, values, age_ms: ageMs }, room) {
+  /** @type {(range: SeenRange, rowsLeft: number) => Tag} */
+  function rangeCard({ table: name, start, values, age_ms: ageMs }, rowsLeft) {
     const holdsBits = name === "coil" || name === "discrete";
     /** @type {RegisterForm["columns"]} */
     const columns = [["Value", (word) => String(word)]];
@@ -72,9 +72,9 @@ export function registersPart(bus, slave, redraw) {
     for (const form of holdsBits ? [] : forms.filter((each) => chosen.has(each))) {
       for (const [order, show] of form.columns) columns.push([[form.name, order].filter(Boolean).join(", "), show]);
     }
-    const rows = values.slice(0, room).map((word, index) => {
+    const rows = values.slice(0, rowsLeft).map((word, index) => {
       const known = earlier.get(`${name} ${start + index}`);
-      const hasChanged = known !== undefined && Date.now() - known.changedAt < markedMs;
+      const hasChanged = known !== undefined && Date.now() - known.changedAt < changeMarkMs;
       return tag("tr", { class: hasChanged && "changed", "data-address": start + index },
         tag("th", { scope: "row", title: hex(start + index) }, String(start + index)),
         columns.map(([, show]) => el("td", show(word, values[index + 1]))));
@@ -85,14 +85,14 @@ export function registersPart(bus, slave, redraw) {
   }
 
   function cards() {
-    let room = mostRows;
+    let rowsLeft = mostRows;
     const shown = seen.ranges.map((range) => {
-      const card = room > 0 && rangeCard(range, room);
-      room -= range.values.length;
+      const card = rowsLeft > 0 && rangeCard(range, rowsLeft);
+      rowsLeft -= range.values.length;
       return card;
     });
     return [tag("div.ranges", { class: chosen.size > 1 && "wide" }, shown),
-      room < 0 && el("p.note", `Only the first ${mostRows} are shown; the API has all.`)];
+      rowsLeft < 0 && el("p.note", `Only the first ${mostRows} are shown; the API has all.`)];
   }
 
   return {

@@ -1,3 +1,4 @@
+// The view of the latest frames on a line.
 import { get, route } from "./api.js";
 import { el, tag } from "./dom.js";
 import { capitalized, counted, milliseconds, words } from "./format.js";
@@ -32,13 +33,13 @@ function clock(seconds) {
 const isRequest = (frame) => !frame.discarded && frame.kind !== "reply" && frame.kind !== "answer";
 
 /**
- * The requests that the next one followed with no reply in between. A broadcast expects none.
+ * Finds the requests that were followed by another with no reply in between. Broadcasts expect none.
  * @type {(frames: Frame[]) => Set<Frame>}
  */
 function unansweredIn(frames) {
-  const talk = frames.filter((frame) => !frame.discarded);
-  return new Set(talk.slice(0, -1).filter((frame, index) =>
-    isRequest(frame) && frame.slave !== 0 && isRequest(talk[index + 1])));
+  const valid = frames.filter((frame) => !frame.discarded);
+  return new Set(valid.slice(0, -1).filter((frame, index) =>
+    isRequest(frame) && frame.slave !== 0 && isRequest(valid[index + 1])));
 }
 
 /** @type {(frame: Frame) => boolean} */
@@ -91,7 +92,7 @@ export function trafficView(chosen, redraw) {
   const lastNumber = () => (frames.length > 0 ? frames[frames.length - 1].number : 0);
 
   /**
-   * Only an unbroken run is kept, so that a missing reply is never the page's own doing.
+   * Older frames are dropped after a gap in the numbers, which could otherwise look like a missing reply.
    * @param {Frame[]} fresh
    */
   function keep(fresh) {
@@ -111,7 +112,7 @@ export function trafficView(chosen, redraw) {
   }
 
   /**
-   * Pauses too, or the frame would move away while being read.
+   * Expanding a frame also pauses the view, or the frame would move away while being read.
    * @param {Frame} frame
    */
   function expand(frame) {
@@ -137,6 +138,7 @@ export function trafficView(chosen, redraw) {
       line = line || status.buses.map(({ name }) => name)[0];
       path = (linesOf(status).find(({ name }) => name === line) || { path: ["buses", line] }).path;
       if (paused || !line) return;
+      // After a restart of the gateway, frame numbers begin again.
       if (status.uptime_s < uptime) frames = [];
       uptime = status.uptime_s;
       keep((await get(`${route(...path, "traffic")}?after=${lastNumber()}`)).frames);
