@@ -16,7 +16,7 @@ namespace {
 
 ListeningSocket listen_on_loopback(std::uint16_t port) {
   ListeningSocket listening({*parse_address("127.0.0.1"), port});
-  // Connections inherit these, and so have the gateway's options.
+  // Accepted connections inherit these socket options, which are the ones that the gateway uses.
   tune_socket(listening.descriptor());
   return listening;
 }

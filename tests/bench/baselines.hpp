@@ -5,9 +5,9 @@
 // Servers to compare with. Each serves on loopback until its process is killed.
 namespace modmux::bench {
 
-// libmodbus answering from memory in a select() loop.
+// A libmodbus server that answers from memory in a select() loop.
 void serve_with_libmodbus(std::uint16_t port);
-// One epoll_wait, read and write for each request, and nothing else.
+// An echo server, which does one epoll_wait, read and send for each request, and nothing else.
 void serve_echo(std::uint16_t port);
 
 }  // namespace modmux::bench

@@ -6,19 +6,21 @@
 #include "tests/bench/load.hpp"
 #include "tests/bench/process.hpp"
 
+// What the parts of the benchmark share. Each measure_*() function is one part, and reports its own rows.
 namespace modmux::bench {
 
 struct Options {
-  std::string modmux;
-  std::string mbusd;  // may be empty
+  std::string modmux;  // The path of the program to measure.
+  std::string mbusd;   // The path of an mbusd to compare with, or empty.
   Duration soak = 1min;
 };
 
-// Adds one row of the table.
+// Adds one row to the table of results. `met` says whether `figure` meets `target`.
 void report(const std::string& work, const std::string& figure, const std::string& baseline, const std::string& target,
             bool met);
 
-// modmux, running on a configuration with one listener and the web server added.
+// A modmux process, running on the given configuration with a Modbus listener and the web server added on loopback. The
+// constructor returns once the listener accepts connections.
 class RunningGateway {
  public:
   RunningGateway(const Options& options, const std::string& toml);
@@ -32,6 +34,7 @@ class RunningGateway {
   std::filesystem::path file_;
 
  public:
+  // This is declared last, because starting it needs the ports and the file.
   Process process;
 };
 

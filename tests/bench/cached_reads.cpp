@@ -1,4 +1,4 @@
-// How fast answers come from the cache, beside servers that do less.
+// Measures how fast answers come from the cache, compared with servers that do less.
 #include <fmt/core.h>
 
 #include "config/tls/credentials.hpp"
@@ -24,7 +24,7 @@ struct CachedDevice {
   sim::Terminal line{{{115200}}};
 };
 
-// One self-signed certificate, with its key, does for both sides and as their CA.
+// A temporary file with a self-signed certificate and its key. It serves the server, the client and as their CA.
 struct OwnCertificate {
   OwnCertificate() {
     Process({"openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-subj",
@@ -42,6 +42,7 @@ struct OwnCertificate {
   const std::string path = std::filesystem::temp_directory_path() / fmt::format("modmux-bench-{}.pem", getpid());
 };
 
+// A server, and the load to put on it. The members are the arguments of Load.
 struct Contestant {
   std::uint16_t port;
   std::size_t connections = 32;
@@ -67,7 +68,7 @@ void measure_system_calls(const Options& options) {
 }
 
 void measure_cached_reads(const Options& options) {
-  // Forked before any thread exists.
+  // The baseline servers are forked before any thread exists.
   const std::uint16_t libmodbus_port = free_port();
   const Process libmodbus([=] { serve_with_libmodbus(libmodbus_port); });
   libmodbus.await_port(libmodbus_port);
@@ -87,7 +88,8 @@ void measure_cached_reads(const Options& options) {
   Load(gateway.port, 1, ten_registers).run_for(200ms);
   const double resident_before = gateway.process.resident_kb();
 
-  // Taken in turns, so that whatever else the machine does falls on all alike.
+  // The contestants are measured in turns, so that other work on the machine affects them all alike. The enumeration
+  // names their indexes.
   enum : std::uint8_t { peer, bare_echo, plain, many, pipelined, over_tls };
   const std::vector<Contestant> contestants{{libmodbus_port},       {echo_port},
                                             {gateway.port},         {gateway.port, 1000},

@@ -1,4 +1,4 @@
-// What a long queue for a device with an `interval` costs, and whether other buses notice it.
+// Measures what a long queue for a device with an `interval` costs, and whether it slows other buses.
 #include <fmt/core.h>
 
 #include <future>
@@ -10,8 +10,8 @@ namespace modmux::bench {
 namespace {
 
 struct QueueCost {
-  double processor_ms;
-  double cached_read_ms;
+  double processor_ms;    // The processor time to answer every request in the queue once.
+  double cached_read_ms;  // The mean time of a cached read on another bus meanwhile.
 };
 
 QueueCost cost_of_a_queue_of(std::size_t depth, const Options& options) {

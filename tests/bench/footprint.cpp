@@ -1,4 +1,4 @@
-// What polling profiled devices costs in memory and processor time.
+// Measures what polling profiled devices costs in memory, processor time and delay to Modbus clients.
 #include <fmt/core.h>
 
 #include <atomic>
@@ -22,7 +22,8 @@ struct Footprint {
 
 double milliseconds(Duration duration) { return 1000 * to_seconds(duration); }
 
-// So many inverters on one line. The line is only in the way here, so it is as fast as they come.
+// `count` simulated inverters on one line, and their configuration. The line is not what is measured here, so it is as
+// fast as possible.
 struct Inverters {
   static constexpr unsigned baud = 1000000;
 
@@ -46,7 +47,8 @@ struct Inverters {
 
 Load::Request cached_serial_number(std::size_t /*connection*/) { return {1, read_request({Table::holding, 35003, 8})}; }
 
-// The longest in each second from the start, in milliseconds.
+// Returns a client's longest wait in each second, in milliseconds, while 247 devices are polled. With MQTT, it also
+// sets `messages` to the number published.
 std::vector<double> waits_while_polling(const Options& options, const std::string& mqtt_toml, std::size_t& messages) {
   const Inverters inverters(247, "5s");
   const RunningGateway gateway(options, inverters.toml + mqtt_toml);
@@ -77,7 +79,8 @@ Footprint footprint_of(const Options& options, unsigned devices) {
   std::vector<double> waits;
   std::vector<double> waits_unscraped;
   for (int round = 0; round < 9; ++round) {
-    // Timed alone: the web thread gives way to Modbus, so beside a busy client its time is that of the leftovers.
+    // The scrape is first timed alone. The web thread gives way to Modbus, so beside a busy client it would get only
+    // the processor time that is left over.
     scrapes.push_back(milliseconds(timed_scrape()));
     auto scrape = std::async(std::launch::async, timed_scrape);
     Duration longest{};
@@ -115,7 +118,7 @@ void measure_many_devices(const Options& options) {
 
 void measure_mqtt(const Options& options) {
   const std::uint16_t port = free_port();
-  // Without a configuration it listens on loopback only.
+  // Without a configuration file, mosquitto listens on loopback only.
   const Process broker(std::vector<std::string>{"/usr/sbin/mosquitto", "-p", std::to_string(port)});
   broker.await_port(port);
   std::size_t messages = 0;

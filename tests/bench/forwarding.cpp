@@ -1,4 +1,4 @@
-// How much of a line's time does useful work when nothing is cached.
+// Measures how close forwarding comes to the line's theoretical limit when nothing is cached.
 #include <fmt/core.h>
 
 #include <list>
@@ -13,7 +13,7 @@ constexpr unsigned registers = 10;
 constexpr std::size_t clients_per_line = 4;
 constexpr Duration run_time = 5s;
 
-// One slave, and a record of when it was asked.
+// A simulated line with one slave, which records when each request came.
 class TimedLine {
  public:
   TimedLine(unsigned baud, Duration latency) : speed_{baud}, latency_(latency), line_({speed_}) {
@@ -28,6 +28,7 @@ class TimedLine {
   // The limit is request, latency, reply and one silence, back to back.
   Duration shortest_cycle() const { return speed_.exchange_time(rtu_framing, 5, 2 + 2 * registers) + latency_; }
 
+  // The shortest possible cycle divided by the median time from one request to the next.
   double share_of_limit() {
     std::vector<double> cycles;
     line_.with([&](sim::Terminal::State& /*state*/) {
@@ -36,6 +37,7 @@ class TimedLine {
     return to_seconds(shortest_cycle()) / median(cycles);
   }
 
+  // Counts collisions, and requests that came before the silence between frames had passed.
   std::uint64_t violations() {
     std::uint64_t count = 0;
     line_.with([&](sim::Terminal::State& state) {
@@ -52,7 +54,7 @@ class TimedLine {
   sim::Terminal line_;
 };
 
-// The share of a core that the process took.
+// Keeps every line busy for `run_time`. Returns the share of a core that the process used.
 double keep_busy(const Process& process, std::uint16_t port, std::size_t lines) {
   Load load(port, lines * clients_per_line, [=](std::size_t connection) {
     return Load::Request{low_byte(1 + connection % lines), read_request({Table::holding, 0, registers})};
@@ -75,7 +77,7 @@ std::string measure_mbusd(const Options& options, unsigned baud, Duration latenc
   return fmt::format("{:.1f}% with {} silences broken", 100 * line.share_of_limit(), line.violations());
 }
 
-// Each line's slave is at the next unit id.
+// Configures a bus for each line, with its slave at unit ids 1, 2 and so on.
 std::string toml_for(const std::list<TimedLine>& lines, unsigned baud) {
   std::string toml;
   unsigned unit = 0;
@@ -87,7 +89,8 @@ std::string toml_for(const std::list<TimedLine>& lines, unsigned baud) {
   return toml;
 }
 
-// Of all the lines' limits together, with every pause counted.
+// The rate that one pipelining connection reaches over `count` lines, as a share of their combined limit. It is a mean
+// and not a median, so every pause counts.
 double share_for_one_connection(const Options& options, unsigned count) {
   std::list<TimedLine> lines;
   while (lines.size() < count) lines.emplace_back(9600, 5ms);
@@ -100,7 +103,7 @@ double share_for_one_connection(const Options& options, unsigned count) {
   return load.run_for(2 * run_time).per_second * to_seconds(lines.front().shortest_cycle()) / count;
 }
 
-// Each line's share of its limit.
+// Runs modmux on the lines. Returns each line's share of its limit, and sets `core` to the share of a core used.
 std::vector<double> run_lines(const Options& options, std::list<TimedLine>& lines, unsigned baud, double& core) {
   const RunningGateway gateway(options, toml_for(lines, baud));
   core = keep_busy(gateway.process, gateway.port, lines.size());

@@ -14,21 +14,21 @@ Descriptor try_to_connect(std::uint16_t port) {
   Descriptor connection(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
   const sockaddr_in address = loopback(port);
   const int yes = 1;
-  const timeval patience{20, 0};
+  const timeval receive_timeout{20, 0};
   setsockopt(connection.get(), IPPROTO_TCP, TCP_NODELAY, &yes, sizeof yes);
-  setsockopt(connection.get(), SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
+  setsockopt(connection.get(), SOL_SOCKET, SO_RCVTIMEO, &receive_timeout, sizeof receive_timeout);
   if (connect(connection.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0) return Descriptor();
   return connection;
 }
 
-std::string http_get(std::uint16_t port, const std::string& path, bool is_wanted) {
+std::string http_get(std::uint16_t port, const std::string& path, bool keeps_all) {
   const Descriptor connection = try_to_connect(port);
   const std::string request = "GET " + path + " HTTP/1.1\r\nHost: 127.0.0.1\r\nConnection: close\r\n\r\n";
   send(connection.get(), request.data(), request.size(), MSG_NOSIGNAL);
   std::string buffer(1 << 16, '\0');
   std::string response;
   for (ssize_t size = 0; (size = read(connection.get(), buffer.data(), buffer.size())) > 0;) {
-    if (is_wanted || response.empty()) response.append(buffer, 0, static_cast<std::size_t>(size));
+    if (keeps_all || response.empty()) response.append(buffer, 0, static_cast<std::size_t>(size));
   }
   if (!response.starts_with("HTTP/1.1 200")) throw std::runtime_error("cannot get " + path);
   return response;
@@ -95,7 +95,7 @@ LoadResult Load::run_for(Duration duration) {
   LoadResult result;
   const Time began = Clock::now();
   for (std::size_t index = 0; index < connections_.size(); ++index) {
-    // A request left over from the last run has not been waited for in between.
+    // The first run sends the first requests. A later one restarts their clocks, since nobody waited between the runs.
     if (std::exchange(connections_[index].asked, began) == never) ask(index, depth_);
   }
   std::array<epoll_event, 256> events{};

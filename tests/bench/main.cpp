@@ -1,3 +1,4 @@
+// The benchmark's entry point. It runs each part, and prints the results as a Markdown table.
 #include <fmt/core.h>
 #include <sys/resource.h>
 
@@ -9,7 +10,7 @@ namespace modmux::bench {
 
 namespace {
 
-// Of the part that is being measured.
+// The rows reported by the part that is being measured.
 std::vector<std::string> rows;
 
 }  // namespace
@@ -49,7 +50,8 @@ constexpr std::string_view usage = R"(Usage: ./dev bench [MBUSD] [--soak SECONDS
   --only  one of: forwarding, buses, cached, calls, tools, devices, queue, mqtt, demo, soak
 )";
 
-// The time that this virtual machine's processors have waited for their host, on average.
+// The time that this virtual machine's processors have waited for their host since boot, on average. It is the eighth
+// number in /proc/stat.
 Duration stolen_time() {
   std::ifstream totals("/proc/stat");
   std::string name;
@@ -59,6 +61,7 @@ Duration stolen_time() {
   return Duration(1s) * ticks.back() / sysconf(_SC_CLK_TCK) / sysconf(_SC_NPROCESSORS_ONLN);
 }
 
+// Runs one part and prints its rows. If the host stole too much time, it runs the part again, up to `tries` in all.
 void measure_undisturbed(void (*measure)(const Options&), const Options& options, int tries) {
   constexpr double tolerated_share = 0.02;
   double share = 1;

@@ -79,7 +79,7 @@ void Process::await_exit() const {
 
 std::uint64_t Process::count_system_calls(const std::function<void()>& work) const {
   if (ptrace(PTRACE_SEIZE, id_, nullptr, nullptr) != 0) throw std::runtime_error("cannot trace the gateway");
-  // This signal stops a traced thread, and otherwise means nothing to it.
+  // SIGWINCH stops a traced thread, and is otherwise ignored. It marks the start and the end of the count.
   const auto interrupt = [this] { tgkill(id_, id_, SIGWINCH); };
   interrupt();
   waitpid(id_, nullptr, 0);
@@ -94,7 +94,7 @@ std::uint64_t Process::count_system_calls(const std::function<void()>& work) con
   }
   ptrace(PTRACE_DETACH, id_, nullptr, nullptr);
   working.get();
-  return stops / 2;  // one on the way in, and one on the way out
+  return stops / 2;  // Each call stops the thread twice, on entry and on exit.
 }
 
 void Process::signal(int number) const { kill(id_, number); }

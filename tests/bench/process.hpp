@@ -11,36 +11,39 @@
 
 namespace modmux::bench {
 
+// Returns a TCP port that is free on loopback at this moment.
 std::uint16_t free_port();
 
-// A child process, killed when this ends or the benchmark does.
+// A child process and what /proc says of it. It is killed when this object is destroyed or the benchmark ends.
 class Process {
  public:
-  // Its output is discarded.
+  // Runs a program, and discards its output.
   explicit Process(const std::vector<std::string>& command);
+  // Runs `body` in a forked copy of this process.
   explicit Process(const std::function<void()>& body);
   ~Process();
   Process(const Process&) = delete;
   Process& operator=(const Process&) = delete;
 
-  // Throws if it exits or takes more than 20 s.
+  // Waits until the port accepts connections. Throws if the process exits first, or after 20 s.
   void await_port(std::uint16_t port) const;
+  // Waits until the process ends, and throws if it failed.
   void await_exit() const;
   void signal(int number) const;
-  // Of its main thread, while `work` runs. Tracing makes it slow.
+  // Counts the system calls of the process's main thread while `work` runs. Tracing slows the process down.
   std::uint64_t count_system_calls(const std::function<void()>& work) const;
 
   double resident_kb() const;
   std::size_t descriptors() const;
-  // Without the threads of simulated lines, unless asked.
+  // The processor time used so far. The threads of simulated lines count only if `with_simulator` is set.
   Duration processor_time(bool with_simulator = false) const;
 
  private:
   pid_t id_;
 };
 
-// A virtual machine can take milliseconds to wake a halted processor, and charges that time to the process. While this
-// lives none halts, because it spins on each in the time that nobody else wants.
+// Keeps every processor from halting while it lives, by spinning on each at idle priority. A virtual machine can take
+// milliseconds to wake a halted processor, and charges that time to the process being measured.
 class AwakeProcessors {
  public:
   AwakeProcessors();

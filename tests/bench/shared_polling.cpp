@@ -1,4 +1,4 @@
-// What several tools that poll the same registers cost the line.
+// Measures the line load caused by several tools that poll the same registers.
 #include <fmt/core.h>
 #include <sys/socket.h>
 
@@ -32,7 +32,7 @@ void read_block(const Descriptor& connection, Range block) {
     throw std::runtime_error("a poll was not served");
 }
 
-// Each tool reads both blocks once a second, and they are spread evenly over that second.
+// Each tool reads both blocks once a second, and the tools are spread evenly over that second.
 Polling poll_with(const Options& options, int tools, const std::string& device_keys) {
   constexpr LineSpeed speed{9600};
   constexpr Duration latency = 20ms;
@@ -64,7 +64,7 @@ Polling poll_with(const Options& options, int tools, const std::string& device_k
     polling.longest_wait = std::max(polling.longest_wait, Clock::now() - asked);
   }
   polling.cache_hits = count_hits() - hits_before;
-  // From one read of the first block to another, so that only whole rounds count.
+  // The load is measured from one read of the first block to another, so that only whole rounds count.
   line.with([&](sim::Terminal::State& /*state*/) {
     Duration busy{};
     std::optional<Time> first;

@@ -1,4 +1,4 @@
-// Whether anything grows under load, faults, reconnects, replugging and reloads.
+// Checks that memory and descriptors do not grow under load, faults, reconnects, replugging and reloads.
 #include <fmt/core.h>
 
 #include <csignal>
@@ -18,7 +18,8 @@ constexpr unsigned baud = 115200;
 constexpr Duration round_time = 500ms;
 constexpr double allowed_growth_kb = 256;
 
-// An adapter under a name that stays, with an inverter and an unreliable device behind it.
+// A simulated adapter with an inverter and an unreliable device behind it. Its symbolic link keeps its name when it is
+// replugged.
 class FaultyAdapter {
  public:
   FaultyAdapter() { replug(); }
@@ -46,6 +47,8 @@ class FaultyAdapter {
   std::optional<sim::Terminal> line_;
 };
 
+// Picks a write, a read of the dead device, of the SunSpec unit or of the unreliable device, or most often a read of
+// the inverter.
 Load::Request any_request(Chance& chance) {
   const unsigned kind = chance.below(100);
   if (kind < 2) return {2, hex("06 0001 0007")};
@@ -98,6 +101,7 @@ void measure_soak(const Options& options) {
   };
   const std::size_t halfway = descriptors_after_half();
   const std::size_t at_the_end = descriptors_after_half();
+  // Gives the median of one quarter of the samples, numbered from 1.
   const auto quarter = [](const std::vector<double>& samples, std::ptrdiff_t number) {
     const auto size = std::ssize(samples) / 4;
     return median({samples.begin() + (number - 1) * size, samples.begin() + number * size});

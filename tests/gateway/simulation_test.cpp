@@ -1,4 +1,5 @@
-// MODMUX_SEED=N runs that one seed; MODMUX_FIRST_SEED=N starts a whole run elsewhere.
+// Runs thousands of seeded random sites on the fake clock, and checks every request and answer. MODMUX_SEED=N runs only
+// that seed, and MODMUX_FIRST_SEED=N starts the series of seeds at N.
 #include <gtest/gtest.h>
 
 #include <cstdlib>
@@ -21,6 +22,7 @@ std::optional<unsigned> seed_in(const char* variable) {
   return text != nullptr ? std::optional(static_cast<unsigned>(std::stoul(text))) : std::nullopt;
 }
 
+// Runs random sites until both the number of runs and that of line transactions have been reached.
 void simulate(bool line_faults, unsigned requests_each, std::size_t least_runs, std::size_t least_transactions) {
   if (const auto seed = seed_in("MODMUX_SEED")) {
     const RunSummary run = run_random_site(*seed, line_faults, requests_each);
@@ -39,7 +41,7 @@ void simulate(bool line_faults, unsigned requests_each, std::size_t least_runs, 
     total.acknowledged_writes += run.acknowledged_writes;
     total.borrowed_acknowledgements += run.borrowed_acknowledgements;
   }
-  // A gateway that refused everything would break no rule above.
+  // A gateway that refused everything would break no rule, so check that it did real work too.
   EXPECT_GT(total.data_answers, runs * requests_each / 4);
   EXPECT_GT(total.cached_answers, total.data_answers / 20);
   EXPECT_GT(total.acknowledged_writes, total.data_answers / 50);
@@ -51,8 +53,9 @@ void simulate(bool line_faults, unsigned requests_each, std::size_t least_runs, 
 TEST(Simulation, EveryAnswerAgreesWithTheModel) { simulate(false, 60, 2000, 0); }
 TEST(Simulation, NoWrongAnswerAndNoRepeatedWriteOnAFaultyLine) { simulate(true, 600, 0, 1'000'000); }
 
-// The two runs lose different replies, so a single tool may fall short by chance.
-std::string shortfall(const zoo::Plan& plan, const zoo::Served& served, const zoo::Served& plain) {
+// Describes the first tool that modmux serves much worse than the plain gateway does, or returns "". The margin is wide
+// because the two runs lose different replies, so a single tool may fall short by chance.
+std::string shortfall(const zoo::Plan& plan, const zoo::ServedCounts& served, const zoo::ServedCounts& plain) {
   // All replies of such a device look alike and it answers no probe, so each miss costs it `late_limit`.
   const auto pays_for_each_miss = [](const zoo::Device& device) {
     return device.bend == zoo::Bend::own_size && device.has(zoo::Habit::exact_reads_only);
@@ -66,7 +69,8 @@ std::string shortfall(const zoo::Plan& plan, const zoo::Served& served, const zo
   return "";
 }
 
-void visit_the_zoo(bool bends_the_protocol) {
+// Runs the sites of tests/simulation/zoo.hpp through modmux and through a plain gateway, and compares them.
+void compare_with_plain_gateway(bool bends_the_protocol) {
   const auto only = seed_in("MODMUX_SEED");
   const unsigned first = only.value_or(seed_in("MODMUX_FIRST_SEED").value_or(0));
   const std::size_t sites = only ? 1 : 1500 / scale_down;
@@ -76,8 +80,8 @@ void visit_the_zoo(bool bends_the_protocol) {
   std::size_t missed = 0;
   for (unsigned seed = first; seed < first + sites; ++seed) {
     const zoo::Plan plan(seed, bends_the_protocol);
-    const zoo::Served plain = zoo::run_plain_gateway(plan, seed);
-    const zoo::Result run = zoo::run_gateway(plan, seed);
+    const zoo::ServedCounts plain = zoo::run_plain_gateway(plan, seed);
+    const zoo::RunResult run = zoo::run_gateway(plan, seed);
     const std::string violation = run.violation.empty() ? shortfall(plan, run.served, plain) : run.violation;
     if (!violation.empty() && ++failed <= 3) ADD_FAILURE() << "MODMUX_SEED=" << seed << ": " << violation;
     transactions += run.transactions;
@@ -93,9 +97,9 @@ void visit_the_zoo(bool bends_the_protocol) {
             << " requests that a plain gateway serves, " << missed << " are not served\n";
 }
 
-TEST(Simulation, DevicesWithHabitsAreServedAsByAPlainGateway) { visit_the_zoo(false); }
+TEST(Simulation, DevicesWithHabitsAreServedAsByAPlainGateway) { compare_with_plain_gateway(false); }
 
-TEST(Simulation, DevicesThatBendTheProtocolAreServedAsIfTheyDidNot) { visit_the_zoo(true); }
+TEST(Simulation, DevicesThatBendTheProtocolAreServedAsIfTheyDidNot) { compare_with_plain_gateway(true); }
 
 }  // namespace
 }  // namespace modmux

@@ -3,15 +3,17 @@
 namespace modmux {
 namespace {
 
-// It is planned within `max_age` of a client's read, and may then wait behind clients' reads.
+// A cache refresh is planned within `max_age` of a client's read, and may then wait behind clients' reads. This bounds
+// the two together.
 constexpr Duration longest_life_of_a_refresh = 15s;
 
+// Whether the configuration makes the range cacheable, which lets the gateway read it unasked.
 bool is_declared(Range range, const DeviceSettings& device) {
   const auto holds_it = [&](const CacheBlock& block) { return block.range.contains(range); };
   return device.cache || std::ranges::any_of(device.blocks, holds_it);
 }
 
-bool begins(Range whole, Range part) { return whole.start == part.start && whole.contains(part); }
+bool starts_with_range(Range whole, Range part) { return whole.start == part.start && whole.contains(part); }
 
 }  // namespace
 
@@ -23,14 +25,14 @@ void Audit::send(const FakeSite::SharedClient& client, std::uint8_t slave, const
 }
 
 bool Audit::was_read_since(Time oldest, std::uint8_t slave, Range part, std::span<const std::uint16_t> values,
-                           bool alone) {
+                           bool exact_range) {
   const auto& requests = site_.line().requests;
   for (auto request = requests.rbegin(); request != requests.rend() && request->at >= oldest; ++request) {
     const auto range = read_range(request->pdu);
     if (request->slave != slave || !range || !range->contains(part) || request->reply.empty() ||
         exception_in(request->reply))
       continue;
-    if (alone && range != part) continue;
+    if (exact_range && range != part) continue;
     const Reading read = reading_from(*range, request->reply, {});
     if (std::ranges::equal(read.slice(part), values)) return true;
   }
@@ -49,7 +51,7 @@ bool Audit::was_owed_for_the_same_read(Time asked, std::uint8_t slave, Range rea
 
 std::string Audit::finish() {
   check_line();
-  for (const Asked& asked : asked_) {
+  for (const ClientRequest& asked : asked_) {
     const int times = asked.answer->times;
     if (times > 1 || (times == 0 && !asked.client->gone))
       violated(fmt::format("a request was answered {} times", times));
@@ -58,31 +60,33 @@ std::string Audit::finish() {
   return violation_;
 }
 
+// Replays the line's requests in order, keeping track of which clients' requests were waiting at each moment.
 void Audit::check_line() {
-  std::vector<const Asked*> waiting;
-  std::vector<const Asked*> sent_changes;
+  std::vector<const ClientRequest*> waiting;
+  std::vector<const ClientRequest*> sent_changes;
   auto next = asked_.begin();
   for (const FakeLine::Request& request : site_.line().requests) {
     if (!bus().link.framing->has_transaction_id && request.silence_before < bus().link.speed.silence())
       violated("a request broke the silence");
     for (; next != asked_.end() && next->answer->asked <= request.at; ++next) waiting.push_back(&*next);
-    std::erase_if(waiting, [&](const Asked* each) { return each->answer->at < request.at; });
+    std::erase_if(waiting, [&](const ClientRequest* each) { return each->answer->at < request.at; });
     if (is_pure_read(request.pdu)) {
       if (!is_allowed(request, waiting))
         violated(fmt::format("slave {} got a read that the rules do not allow, {:.4f} s before the end: {}",
                              request.slave, to_seconds(site_.now - request.at), to_hex(request.pdu)));
       continue;
     }
-    Asked& change = asked_[changes_.at(request.pdu)];
+    ClientRequest& change = asked_[changes_.at(request.pdu)];
     if (std::exchange(change.on_line, &request) != nullptr) violated("a write was repeated");
     check_order(change, sent_changes);
     sent_changes.push_back(&change);
   }
 }
 
-void Audit::check_order(const Asked& change, const std::vector<const Asked*>& sent_before) {
+void Audit::check_order(const ClientRequest& change, const std::vector<const ClientRequest*>& sent_before) {
   const auto range = written_range(change.request);
-  for (const Asked* other : sent_before) {
+  for (const ClientRequest* other : sent_before) {
+    // The elements of `asked_` are in the order of asking, so a lower address means that it was asked earlier.
     if (other < &change || other->slave != change.slave) continue;
     const auto other_range = written_range(other->request);
     if (other->client == change.client || !range || !other_range || range->overlaps(*other_range))
@@ -90,45 +94,50 @@ void Audit::check_order(const Asked& change, const std::vector<const Asked*>& se
   }
 }
 
-// A read is a waiting client's own, or in a declared block, or one of rule 2's probes for a waiting request.
-bool Audit::is_allowed(const FakeLine::Request& read, const std::vector<const Asked*>& waiting) {
+// A read on the line must be a waiting client's own, lie in a cacheable range, or be a probe on behalf of a waiting
+// request.
+bool Audit::is_allowed(const FakeLine::Request& read, const std::vector<const ClientRequest*>& waiting) {
   const DeviceSettings device = bus().device(read.slave);
   const auto range = read_range(read.pdu);
   if (range && is_declared(*range, device)) return true;
   const bool is_at_probe =
       range && device.probe && range->table == device.probe->table && range->start == device.probe->start;
   const bool is_loop_test = !device.probe && read.pdu[0] == function::diagnostics && word_at(read.pdu, 1) == 0;
-  // A refresh of the cache waits like a client's read, and so does a request for a device that may share its address.
+  // A cache refresh may need a probe too, though no client is waiting.
   if ((is_at_probe || is_loop_test) && may_have_a_refresh(read.slave, read.at)) return true;
-  const bool has_rivals =
+  // If a device may reply under another address, a request for one slave may need a probe of another.
+  const bool may_share_addresses =
       std::ranges::any_of(bus().devices, [](const DeviceSettings& each) { return each.has(Quirk::any_reply_address); });
-  return std::ranges::any_of(waiting, [&](const Asked* asked) {
+  return std::ranges::any_of(waiting, [&](const ClientRequest* asked) {
     const bool is_its_device = asked->slave == read.slave;
     if (is_its_device && (asked->request == read.pdu || (range && std::ranges::count(asked->parts, *range) > 0)))
       return true;
-    if (!is_its_device && !has_rivals) return false;
+    if (!is_its_device && !may_share_addresses) return false;
     if (device.probe || !range) return is_at_probe || is_loop_test;
-    const bool is_for_echo = !is_pure_read(asked->request) || asked->parts.empty();
-    if (is_for_echo) return range->count == 1 && range->start == written_range(asked->request).value_or(Range{}).start;
-    return std::ranges::any_of(asked->parts, [&](Range part) { return begins(part, *range); });
+    // Before a request whose echo could pass for its reply, the gateway may read one register to detect an echo.
+    const bool is_echo_check = !is_pure_read(asked->request) || asked->parts.empty();
+    if (is_echo_check)
+      return range->count == 1 && range->start == written_range(asked->request).value_or(Range{}).start;
+    return std::ranges::any_of(asked->parts, [&](Range part) { return starts_with_range(part, *range); });
   });
 }
 
 bool Audit::may_have_a_refresh(std::uint8_t slave, Time at) {
   const DeviceSettings device = bus().device(slave);
-  return std::ranges::any_of(asked_, [&](const Asked& each) {
+  return std::ranges::any_of(asked_, [&](const ClientRequest& each) {
     const bool is_recent = each.answer->asked <= at && at - each.answer->asked < longest_life_of_a_refresh;
     return is_recent && each.slave == slave &&
            std::ranges::any_of(each.parts, [&](Range part) { return is_declared(part, device); });
   });
 }
 
-void Audit::check_change(const Asked& change) {
+void Audit::check_change(const ClientRequest& change) {
   const Received& answer = *change.answer;
   const auto exception = exception_in(answer.reply);
   const std::string what = describe_request(change.request);
   if (change.on_line == nullptr) {
-    // What is no write may have to wait for a reply that is owed, and is told at once if that takes past `max_wait`.
+    // A vendor's request may have to wait for an outstanding late reply. It gets exception 0B at once if that wait
+    // would exceed `max_wait`.
     const bool could_not_wait = !is_only_acknowledged(change.request) && exception == Exception::no_reply;
     if (!exception) violated(what + " was answered but never sent");
     if (exception != Exception::no_path && answer.wait() < bus().max_wait && !could_not_wait)
@@ -137,10 +146,11 @@ void Audit::check_change(const Asked& change) {
   }
   if (exception && exception != Exception::no_reply && change.on_line->reply != answer.reply)
     violated(what + " was sent but reported as refused");
-  // The read that finds out about an echo may come on top.
-  const Duration for_echo =
+  // A write may be delayed beyond `max_wait` by the read that detects an echo. Function 10 needs no such read, since
+  // its reply differs from its request.
+  const Duration echo_check_time =
       change.request[0] == function::write_registers ? 0s : 3 * bus().device(change.slave).timeout;
-  if (change.on_line->at > std::min(answer.at, answer.asked + bus().max_wait + for_echo))
+  if (change.on_line->at > std::min(answer.at, answer.asked + bus().max_wait + echo_check_time))
     violated(what + " went out late");
   if (exception) return;
   if (is_only_acknowledged(change.request)) return check_acknowledgement(change);
@@ -156,23 +166,24 @@ void Audit::check_change(const Asked& change) {
     violated(fmt::format("{} got another request's reply, {}", to_hex(change.request), to_hex(answer.reply)));
 }
 
-void Audit::check_acknowledgement(const Asked& write) {
+void Audit::check_acknowledgement(const ClientRequest& write) {
   const DeviceSettings device = bus().device(write.slave);
   const Bytes& reply = write.answer->reply;
-  // A device that bends its acknowledgements may have changed all but the address.
-  const auto gave_it = [&](const FakeLine::Request& request) {
+  // With `loose-write-ack`, the device may have changed any field of its acknowledgement but the register address.
+  const auto sent_this_reply = [&](const FakeLine::Request& request) {
     if (!device.has(Quirk::loose_write_ack)) return request.reply == reply;
     return request.reply.size() == reply.size() && word_at(request.reply, 1) == word_at(reply, 1);
   };
-  if (gave_it(*write.on_line)) return;
-  // Another's is possible only if the device was past its timeout with such a write, and had not caught up since.
-  bool is_behind = false;
+  if (sent_this_reply(*write.on_line)) return;
+  // The acknowledgement was another write's. That is allowed only if the device answered a similar earlier write after
+  // its timeout, and had not caught up since.
+  bool was_lagging = false;
   for (const FakeLine::Request* earlier = site_.line().requests.data(); earlier != write.on_line; ++earlier) {
-    if (earlier->slave == write.slave && gave_it(*earlier) && earlier->reply_due > earlier->at + device.timeout)
-      is_behind = is_behind || earlier->reply_due + 2 * device.timeout > write.on_line->at;
+    if (earlier->slave == write.slave && sent_this_reply(*earlier) && earlier->reply_due > earlier->at + device.timeout)
+      was_lagging = was_lagging || earlier->reply_due + 2 * device.timeout > write.on_line->at;
   }
   ++borrowed_acknowledgements;
-  if (!is_behind) violated("a write was acknowledged that no slave took");
+  if (!was_lagging) violated("a write was acknowledged that no slave took");
 }
 
 void Audit::violated(const std::string& what) {

@@ -77,12 +77,13 @@ void FakeLine::send(const Bytes& frame, Time now) {
       device != devices.end() && device->second.hangs_up_on && device->second.hangs_up_on(request.pdu);
   if (hangs_up) hang_up_at_ = now + adapter.speed.time_of(frame.size());
   if (is_closing_ || now < opened_at_ + deaf_after_connect) return;
+  // A request that never reaches the line is recorded too, with a silence before it that breaks no rule.
   requests.push_back(stalled || hangs_up ? Request{now, request.unit, copy_of(request.pdu), 1h} : transmit(frame, now));
   is_closing_ = closes_after_reply && next_event() != never;
 }
 
 void FakeLine::open(Time now) {
-  // Replies belong to the connection that asked.
+  // A Modbus TCP server does not send one connection's replies on the next.
   if (++openings > 1 && framing->has_transaction_id) drop_replies();
   adapter.speed = bus().settings().link.speed;
   hang_up_at_ = open_at_ = never;

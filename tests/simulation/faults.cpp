@@ -5,7 +5,8 @@
 namespace modmux::sim {
 namespace {
 
-// What an unbiased line gives when a driver switches, and what most resembles the start of a frame.
+// Picks noise: the bytes that an unbiased line gives when a driver switches, or bytes that look like the start of a
+// frame, or none.
 Bytes stray_bytes(unsigned variant, ByteView reply) {
   const std::array<Bytes, 5> kinds{{{0x00}, {0xFF}, {0x00, 0xFF, 0x01}, copy_of(reply.first(2)), {}}};
   return kinds[variant % kinds.size()];

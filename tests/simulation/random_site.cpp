@@ -6,20 +6,25 @@
 namespace modmux {
 namespace {
 
-// Odd, so that a reply under the next address is never another real slave's.
+// The addresses are odd, so that Fault::other_slave, which adds 1, never gives that of another real slave.
 constexpr std::array<std::uint8_t, 3> addresses{1, 3, 5};
-// It takes writes, and answers nothing else.
+// This slave takes writes, and answers nothing else.
 constexpr std::uint8_t write_only_address = 7;
-// Reading it takes one event from the device's queue.
+// Reading this register has a side effect: it takes one event from the device's queue.
 constexpr Range event_register{Table::holding, 900, 1};
+// Each device has these two cached blocks.
 constexpr Range word_block{Table::holding, 100, 60};
 constexpr Range bit_block{Table::discrete, 100, 60};
+// Each device's `map` redirects this range to `window_target`.
 constexpr Range window{Table::holding, 0, 20};
 constexpr unsigned window_target = 120;
+// On some sites, the devices refuse any read that includes this register of the cached block.
 constexpr Range hole{Table::holding, 141, 1};
+// Writes go to this register and the next.
 constexpr unsigned settings_start = 500;
 constexpr Duration max_wait = 3s;
 
+// The randomly chosen settings of one site.
 struct Plan {
   Duration max_age;
   Duration settle;
@@ -49,7 +54,7 @@ struct Plan {
   }
 };
 
-// The model's own translation.
+// The device's ranges that a client's read maps to, worked out independently of the gateway.
 std::vector<Range> parts_of(Range asked) {
   if (!window.overlaps(asked)) return {asked};
   const Range inside{asked.table, window_target + asked.start, intersection(asked, window).count};
@@ -57,6 +62,7 @@ std::vector<Range> parts_of(Range asked) {
   return {inside, range_between(asked.table, window.end(), asked.end())};
 }
 
+// One run: random clients and disturbances on a FakeSite, under an Audit.
 class RandomSite {
  public:
   RandomSite(unsigned seed, bool line_faults, unsigned requests)
@@ -81,9 +87,9 @@ class RandomSite {
     site_.line().adapter.burst = chance_.one_of<Duration>({2ms, 16ms});
     site_.line().adapter.echoes = line_faults_ && chance_.percent(25);
     site_.line().do_devices_talk_over = chance_.percent(50);
-    for (auto& [address, slave] : site_.line().devices) equip(slave);
+    for (auto& [address, slave] : site_.line().devices) set_up_slave(slave);
     site_.device(write_only_address).ignores = [](ByteView request) { return !is_write(request); };
-    for (unsigned n = chance_.between(1, 8); n > 0; --n) arrive();
+    for (unsigned n = chance_.between(1, 8); n > 0; --n) connect_client();
     disturb();
     site_.run_until([&] { return requests_left_ == 0; });
     check_recovery();
@@ -95,6 +101,7 @@ class RandomSite {
   }
 
  private:
+  // One stream of requests on a connection. Half of its reads are of its favourite range and slave.
   struct Tool {
     FakeSite::SharedClient client;
     Duration pause;
@@ -102,8 +109,8 @@ class RandomSite {
     Range favourite;
   };
 
-  // No two reads return the same data, so an answer shows which read it came from.
-  void equip(FakeDevice& slave) {
+  // Sets up a slave. Its values are random on every read, so an answer shows which read it came from.
+  void set_up_slave(FakeDevice& slave) {
     slave.latency = 1ms + chance_.up_to(30ms);
     slave.live = [this](Table table, unsigned /*address*/) {
       return static_cast<std::uint16_t>(chance_.below(holds_bits(table) ? 2 : 0x10000));
@@ -121,7 +128,7 @@ class RandomSite {
 
   std::uint8_t any_slave() { return addresses[chance_.below(addresses.size())]; }
 
-  // Few sizes, so that a misplaced reply would often fit.
+  // Ranges come in only a few sizes, so that a misplaced reply would often fit.
   Range any_range() {
     const unsigned count = chance_.one_of({1U, 2U, 2U, 2U, 10U});
     if (chance_.percent(3)) return event_register;
@@ -129,20 +136,21 @@ class RandomSite {
     return {Table::holding, chance_.one_of({0U, 90U, 110U, 130U, 150U, 300U}) + chance_.below(20), count};
   }
 
-  void arrive() {
+  void connect_client() {
     const Priority priority = chance_.one_of({Priority::high, Priority::normal, Priority::low});
     const auto client = site_.connect(priority);
-    // Several on one connection make a pipeline.
+    // Several tools on one connection make it send pipelined requests.
     for (unsigned n = chance_.percent(25) ? chance_.between(2, 5) : 1; n > 0; --n)
-      act({client, chance_.one_of<Duration>({5ms, 100ms, 700ms}), any_slave(), any_range()});
+      send_next({client, chance_.one_of<Duration>({5ms, 100ms, 700ms}), any_slave(), any_range()});
   }
 
-  void act(const Tool& tool) {
+  // Sends the tool's next request and schedules the one after. Now and then the client leaves and another connects.
+  void send_next(const Tool& tool) {
     if (requests_left_ == 0) return;
     --requests_left_;
-    const bool habit = chance_.percent(50);
-    std::uint8_t slave = habit ? tool.slave : any_slave();
-    Bytes request = read_request(habit ? tool.favourite : any_range());
+    const bool asks_favourite = chance_.percent(50);
+    std::uint8_t slave = asks_favourite ? tool.slave : any_slave();
+    Bytes request = read_request(asks_favourite ? tool.favourite : any_range());
     if (chance_.percent(8)) {
       request = write_holding(settings_start + chance_.below(2), {++write_serial_});
       if (chance_.percent(50))
@@ -154,14 +162,14 @@ class RandomSite {
     }
     const auto range = read_range(request);
     if (range == event_register) ++event_reads_;
-    const Time floor = last_acknowledged_[slave];
+    const Time last_write = last_acknowledged_[slave];
     audit_.send(
         tool.client, slave, request,
         [=, this](const Received& answer) {
           if (!range) check_write(slave, answer);
-          if (range && !tool.client->gone) check_read(slave, *range, answer, floor);
+          if (range && !tool.client->gone) check_read(slave, *range, answer, last_write);
           site_.at(site_.now + chance_.up_to(tool.pause), [=, this] {
-            if (!tool.client->gone) act(tool);
+            if (!tool.client->gone) send_next(tool);
           });
         },
         range ? parts_of(*range) : std::vector<Range>{});
@@ -169,26 +177,27 @@ class RandomSite {
       site_.at(site_.now + chance_.up_to(50ms), [=, this] {
         if (tool.client->gone) return;
         site_.gateway.client_left(*tool.client, site_.now);
-        arrive();
+        connect_client();
       });
   }
 
+  // Causes one random disturbance, or none, and schedules the next.
   void disturb() {
     if (requests_left_ == 0) return;
     site_.at(site_.now + chance_.up_to(4s), [this] { disturb(); });
     FakeLine& line = site_.line();
-    const Time over = site_.now + chance_.up_to(2s);
+    const Time disturbance_ends = site_.now + chance_.up_to(2s);
     const unsigned kind = chance_.below(line_faults_ ? 10 : 4);
     if (kind == 0) {
       FakeDevice& slave = site_.device(chance_.percent(20) ? write_only_address : any_slave());
       slave.awake = false;
-      site_.at(over, [&slave] { slave.awake = true; });
-      undisturbed_ = false;
+      site_.at(disturbance_ends, [&slave] { slave.awake = true; });
+      no_device_has_slept_ = false;
     } else if (kind == 1) {
       site_.configure(plan_.toml());
     } else if (kind == 4) {
       line.unplug(site_.now);
-      site_.at(over, [&line] { line.plugged = true; });
+      site_.at(disturbance_ends, [&line] { line.plugged = true; });
     } else if (kind == 5) {
       line.stalled = chance_.percent(20);
     } else if (kind == 6) {
@@ -205,14 +214,16 @@ class RandomSite {
       return check_exception(*exception, in_hole || has_refused_twice_late(slave, answer.asked),
                              "a read of " + to_string(asked));
     }
-    const Reading got = reading_from(asked, answer.reply, {});
+    const Reading reading = reading_from(asked, answer.reply, {});
     unsigned at = asked.start;
     for (const Range part : parts) {
       const bool cacheable = word_block.contains(part) || bit_block.contains(part);
       const Time settled = last_write + plan_.settle;
+      // Cached data must be within `max_age` and read after the last write had settled. Other data must have been read
+      // after the client asked.
       const Time oldest =
           cacheable ? std::min(answer.asked, std::max(answer.at - plan_.max_age, settled)) : answer.asked;
-      const auto values = got.slice({asked.table, at, part.count});
+      const auto values = reading.slice({asked.table, at, part.count});
       if (!audit_.was_read_since(oldest, slave, part, values) &&
           (cacheable || !audit_.was_owed_for_the_same_read(answer.asked, slave, part, values))) {
         audit_.violated(
@@ -224,7 +235,7 @@ class RandomSite {
     if (answer.wait() == 0s) ++summary_.cached_answers;
   }
 
-  // An exception that comes twice is passed on, though both may be late replies to other reads.
+  // The gateway passes on an exception that comes twice, even though both may be late replies to other reads.
   bool has_refused_twice_late(std::uint8_t slave, Time asked) {
     return std::ranges::count_if(site_.line().requests, [&](const FakeLine::Request& request) {
              return request.slave == slave && exception_in(request.reply) &&
@@ -241,10 +252,10 @@ class RandomSite {
   void check_exception(Exception exception, bool deserved, const std::string& what) {
     const bool excusable = exception == Exception::no_reply || exception == Exception::no_path;
     if (exception == Exception::busy || (exception == Exception::illegal_address && deserved)) return;
-    if (!excusable || (undisturbed_ && !line_faults_)) audit_.violated(what + " got " + to_string(exception));
+    if (!excusable || (no_device_has_slept_ && !line_faults_)) audit_.violated(what + " got " + to_string(exception));
   }
 
-  // Whatever went before, and however long the longest late reply takes.
+  // A minute after the faults have stopped, which outlasts the latest reply, every slave must be served again.
   void check_recovery() {
     for (auto& [address, slave] : site_.line().devices) slave.fault = nullptr;
     site_.line().stalled = false;
@@ -265,9 +276,10 @@ class RandomSite {
       audit_.violated(fmt::format("slave {} is not served a minute after the last fault", slave));
   }
 
-  // A fault makes a retry necessary, which takes another event. Nothing else may.
+  // The event register must not be read more often than clients asked for it. This holds only without faults, since a
+  // retry takes another event.
   void check_events() {
-    if (undisturbed_ && !line_faults_ && site_.line().count_of(read_request(event_register)) > event_reads_)
+    if (no_device_has_slept_ && !line_faults_ && site_.line().count_of(read_request(event_register)) > event_reads_)
       audit_.violated("the gateway took an event that no client asked for");
   }
 
@@ -278,7 +290,7 @@ class RandomSite {
   FakeSite site_;
   Audit audit_;
   RunSummary summary_;
-  bool undisturbed_ = true;
+  bool no_device_has_slept_ = true;
   unsigned write_serial_ = 0;
   std::size_t event_reads_ = 0;
   std::map<std::uint8_t, Time> last_acknowledged_;

@@ -1,3 +1,4 @@
+// Makes the zoo's devices and servers bend the protocol.
 #include <fmt/format.h>
 
 #include "protocol/modbus/mbap.hpp"
@@ -7,9 +8,11 @@
 namespace modmux::zoo {
 namespace {
 
+// A device with Bend::read_limit refuses a read of more registers than this.
 constexpr unsigned longest_read = 4;
 
-Bytes bent(const Framing& framing, Bytes bytes, Bend bend) {
+// Returns a reply frame as a device with this bend would send it.
+Bytes bent_reply(const Framing& framing, Bytes bytes, Bend bend) {
   Bytes storage;
   Frame frame = *framing.whole_frame(bytes, storage);
   Bytes pdu = copy_of(frame.pdu);
@@ -22,6 +25,7 @@ Bytes bent(const Framing& framing, Bytes bytes, Bend bend) {
     append_word(pdu, 0x1234);
     pdu[1] += 2;
   }
+  // The simulated line swaps the CRC itself.
   if (bend == Bend::swapped_crc) return bytes;
   Bytes changed;
   framing.append(changed, {frame.transaction, frame.unit, pdu});
@@ -37,8 +41,9 @@ void add_bends(Plan& plan, unsigned seed) {
   for (Device& device : plan.devices) {
     const auto bend = static_cast<Bend>(chance.below(bend_names.size()));
     const bool needs_header = bend == Bend::wrong_length || bend == Bend::transaction_id_zero;
+    // Skips the bends that this kind of bus cannot show.
     if (has_header ? bend == Bend::swapped_crc || plan.has_far_gateway : needs_header) continue;
-    // Its reads are then those that the gateway makes of the clients'.
+    // The gateway would split the documented reads, and such a device would ignore the parts.
     if (bend == Bend::read_limit && device.has(Habit::exact_reads_only)) continue;
     device.bend = bend;
     if (bend == Bend::high_address) device.address += 250;
@@ -66,7 +71,7 @@ std::string keys_for(Bend bend) {
   }
 }
 
-void bend(FakeLine& line, const Plan& plan) {
+void apply_bends(FakeLine& line, const Plan& plan) {
   const std::string_view text = plan.sends_text ? "SITE-0042\r\n" : "";
   line.greeting = {text.begin(), text.end()};
   line.deaf_after_connect = plan.deaf_after_connect;
@@ -76,7 +81,7 @@ void bend(FakeLine& line, const Plan& plan) {
     slave.swaps_crc = device.bend == Bend::swapped_crc;
     if (device.bend == Bend::read_limit) slave.refuses = [](Range range) { return range.count > longest_read; };
     slave.fault = [&line, &device, lose = slave.fault, replies = 0U](Bytes frame) mutable {
-      sim::Transmission sent = lose(bent(*line.framing, std::move(frame), device.bend));
+      sim::Transmission sent = lose(bent_reply(*line.framing, std::move(frame), device.bend));
       if (++replies % 7 == 0 && !sent.bytes.empty())
         sent.bytes.insert(sent.bytes.begin(), line.greeting.begin(), line.greeting.end());
       return sent;

@@ -4,36 +4,40 @@
 namespace modmux::zoo {
 namespace {
 
+// A model of a gateway that forwards one request at a time, in order of arrival. It adds up line time instead of moving
+// bytes.
 class PlainGateway {
  public:
   PlainGateway(const Plan& plan, unsigned seed) : plan_(plan), chance_(seed), slaves_(plan.devices.size()) {
-    for (std::size_t n = 0; n < slaves_.size(); ++n) plan.equip(slaves_[n], plan.devices[n], chance_, elapsed_);
+    for (std::size_t n = 0; n < slaves_.size(); ++n) plan.apply_habits(slaves_[n], plan.devices[n], chance_, elapsed_);
   }
 
-  Served run() {
-    struct Place {
+  ServedCounts run() {
+    // Where a tool is in its sweep.
+    struct SweepPosition {
       std::size_t tool;
       std::size_t step;
       Time sweep_began;
     };
-    Served served(plan_.tools.size());
-    std::multimap<Time, Place> queue;
+    ServedCounts served(plan_.tools.size());
+    std::multimap<Time, SweepPosition> queue;
     for (std::size_t n = 0; n < served.size(); ++n) {
       const Time begins = Time{} + plan_.tools[n].begins;
-      queue.emplace(begins, Place{n, 0, begins});
+      queue.emplace(begins, SweepPosition{n, 0, begins});
     }
     while ((now_ = std::max(now_, queue.begin()->first)) < Time{} + run_time) {
-      Place place = queue.extract(queue.begin()).mapped();
-      const Tool& tool = plan_.tools[place.tool];
-      if (forward(tool.sweep[place.step])) ++served[place.tool];
-      place.step = (place.step + 1) % tool.sweep.size();
-      if (place.step == 0) place.sweep_began = std::max(now_, place.sweep_began + tool.period);
-      queue.emplace(std::max(now_, place.sweep_began), place);
+      SweepPosition position = queue.extract(queue.begin()).mapped();
+      const Tool& tool = plan_.tools[position.tool];
+      if (forward(tool.sweep[position.step])) ++served[position.tool];
+      position.step = (position.step + 1) % tool.sweep.size();
+      if (position.step == 0) position.sweep_began = std::max(now_, position.sweep_began + tool.period);
+      queue.emplace(std::max(now_, position.sweep_began), position);
     }
     return served;
   }
 
  private:
+  // Returns whether the request was answered.
   bool forward(const Step& step) {
     const bool may_retry = !is_write(step.request) && !plan_.has_far_gateway;
     for (unsigned attempt = 0; attempt <= (may_retry ? plan_.retries : 0); ++attempt) {
@@ -61,6 +65,6 @@ class PlainGateway {
 
 }  // namespace
 
-Served run_plain_gateway(const Plan& plan, unsigned seed) { return PlainGateway(plan, seed).run(); }
+ServedCounts run_plain_gateway(const Plan& plan, unsigned seed) { return PlainGateway(plan, seed).run(); }
 
 }  // namespace modmux::zoo

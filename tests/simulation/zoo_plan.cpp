@@ -1,8 +1,10 @@
+// Makes up the zoo's sites from their seeds.
 #include "tests/simulation/zoo.hpp"
 
 namespace modmux::zoo {
 namespace {
 
+// The addresses from here up are "holes", which some devices ignore or hang up on.
 constexpr unsigned holes_start = 900;
 
 Device make_device(std::uint8_t address, const Plan& plan, Chance& chance) {
@@ -92,8 +94,8 @@ std::string Plan::description() const {
   return text;
 }
 
-void Plan::equip(FakeDevice& slave, const Device& device, Chance& chance,
-                 const std::function<Duration()>& elapsed) const {
+void Plan::apply_habits(FakeDevice& slave, const Device& device, Chance& chance,
+                        const std::function<Duration()>& elapsed) const {
   slave.latency = device.latency;
   slave.deaf_for = device.deaf_for;
   // No two reads return the same data, so an answer shows which read it came from.

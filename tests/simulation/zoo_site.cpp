@@ -4,17 +4,19 @@
 namespace modmux::zoo {
 namespace {
 
+// One run of a plan through modmux on a FakeSite, under an Audit.
 class Site {
  public:
   Site(const Plan& plan, unsigned seed)
       : plan_(plan), chance_(seed), site_(plan.toml()), audit_(site_, plan.description()), served_(plan.tools.size()) {}
 
-  Result run() {
+  RunResult run() {
     site_.line().adapter.burst = chance_.one_of<Duration>({2ms, 16ms});
     site_.line().adapter.echoes = !plan_.is_remote() && chance_.percent(25);
     if (plan_.has_far_gateway) site_.line().far_timeout = plan_.timeout * 9 / 10;
-    for (const Device& device : plan_.devices) plan_.equip(site_.device(device.address), device, chance_, elapsed_);
-    bend(site_.line(), plan_);
+    for (const Device& device : plan_.devices)
+      plan_.apply_habits(site_.device(device.address), device, chance_, elapsed_);
+    apply_bends(site_.line(), plan_);
     for (std::size_t tool = 0; tool < served_.size(); ++tool)
       site_.at(began_ + plan_.tools[tool].begins, [=, this] { ask(site_.connect(), tool, 0, site_.now); });
     for (const bool with_spare_device : {true, false})
@@ -25,19 +27,21 @@ class Site {
   }
 
  private:
-  void ask(const FakeSite::SharedClient& client, std::size_t number, std::size_t step, Time sweep_began) {
+  // Sends one step of a tool's sweep, and goes on to the next when it is answered.
+  void ask(const FakeSite::SharedClient& client, std::size_t tool_index, std::size_t step, Time sweep_began) {
     if (elapsed_() >= run_time) return;
-    const Tool& tool = plan_.tools[number];
+    const Tool& tool = plan_.tools[tool_index];
     const Device& device = plan_.devices[tool.sweep[step].device];
     Bytes request = tool.sweep[step].request;
     if (is_write(request)) put_word(request, request.size() - 2, ++write_serial_);
     audit_.send(client, device.address, request, [=, this, &tool, &device](const Received& answer) {
-      if (check(device, request, answer)) ++served_[number];
-      if (step + 1 < tool.sweep.size()) return ask(client, number, step + 1, sweep_began);
-      site_.at(sweep_began + tool.period, [=, this] { ask(client, number, 0, site_.now); });
+      if (check(device, request, answer)) ++served_[tool_index];
+      if (step + 1 < tool.sweep.size()) return ask(client, tool_index, step + 1, sweep_began);
+      site_.at(sweep_began + tool.period, [=, this] { ask(client, tool_index, 0, site_.now); });
     });
   }
 
+  // Checks an answer, and returns whether the request was served.
   bool check(const Device& device, const Bytes& request, const Received& answer) {
     if (const auto exception = exception_in(answer.reply)) {
       const bool is_due = answer.asked >= began_ + faults_end + recovery_time && device.serves(request);
@@ -89,7 +93,7 @@ class Site {
   Chance chance_;
   FakeSite site_;
   Audit audit_;
-  Served served_;
+  ServedCounts served_;
   Time began_ = site_.now;
   std::function<Duration()> elapsed_ = [this] { return site_.now - began_; };
   unsigned write_serial_ = 0;
@@ -97,7 +101,7 @@ class Site {
 
 }  // namespace
 
-Result run_gateway(const Plan& plan, unsigned seed) {
+RunResult run_gateway(const Plan& plan, unsigned seed) {
   try {
     return Site(plan, seed).run();
   } catch (const std::exception& error) {
