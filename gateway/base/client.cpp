@@ -13,9 +13,9 @@ std::string Client::name() const {
 const ListenerSettings* Client::listener_in(const Settings& settings) const {
   if (!own_name.empty()) return nullptr;
   const ListenerSettings* next = settings.successor_of(*listener, local);
-  const bool speaks_alike = next != nullptr && &next->framing() == &listener->framing() &&
-                            next->link == listener->link && next->tls.has_value() == listener->tls.has_value();
-  if (!speaks_alike || !admits(next->allow, address.address)) return nullptr;
+  const bool has_same_protocol = next != nullptr && &next->framing() == &listener->framing() &&
+                                 next->link == listener->link && next->tls.has_value() == listener->tls.has_value();
+  if (!has_same_protocol || !admits(next->allow, address.address)) return nullptr;
   const bool has_new_ca = next->tls && next->tls->files().ca.text != listener->tls->files().ca.text;
   return has_new_ca && !next->tls->trusts(*certificate) ? nullptr : next;
 }

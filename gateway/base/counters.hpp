@@ -5,26 +5,54 @@
 #include "gateway/base/failure.hpp"
 #include "gateway/base/status.hpp"
 
-// Every reason to discard or drop, and how they are counted. The names are public: they label the metrics.
+// The kinds of event that the gateway counts, and a table to count them in. Each names_of() lists the names in the
+// order of its enumeration. The names are public: they label the metrics.
 namespace modmux {
 
-enum class Discard { noise, echo, damaged, cut_short, late, unproven, mismatch, other_slave, second_master };
+// Why bytes that were received on a bus were thrown away.
+enum class Discard {
+  noise,          // They are not part of any frame.
+  echo,           // They are the gateway's own request, heard back.
+  damaged,        // The frame's checksum or header is wrong.
+  cut_short,      // The frame ended before it was complete.
+  late,           // The reply came after its request had timed out.
+  unproven,       // The reply could be a late one to an earlier request.
+  mismatch,       // The reply does not fit the request.
+  other_slave,    // The reply is from a slave that was not asked.
+  second_master,  // The frame belongs to another master's exchange.
+};
 constexpr auto names_of(Discard /*kind*/) {
   return std::to_array<std::string_view>(
       {"noise", "echo", "damaged", "cut_short", "late", "unproven", "mismatch", "other_slave", "second_master"});
 }
 
-enum class CacheResult { hit, shared, miss, uncached };
+// How a client's read was served.
+enum class CacheResult {
+  hit,       // The cache had the data.
+  shared,    // A read that was made for someone else brought the data.
+  miss,      // The range may be cached, but had to be read from the device.
+  uncached,  // The range may not be cached.
+};
 constexpr auto names_of(CacheResult /*kind*/) {
   return std::to_array<std::string_view>({"hit", "shared", "miss", "uncached"});
 }
 
-enum class Drop { not_allowed, garbage, evicted, reconfigured, accept_failed, handshake_failed, not_registered };
+// Why the gateway closed or turned away a connection, or ignored a datagram.
+enum class Drop {
+  not_allowed,       // The peer's address is not in `allow`.
+  garbage,           // The peer does not speak the listener's protocol.
+  evicted,           // The limit on clients was reached.
+  reconfigured,      // A reloaded configuration does not admit the client.
+  accept_failed,     // The system could not accept the connection.
+  handshake_failed,  // The TLS handshake failed.
+  not_registered,    // A serial server that dials in sent no valid registration.
+};
 constexpr auto names_of(Drop /*kind*/) {
   return std::to_array<std::string_view>(
       {"not_allowed", "garbage", "evicted", "reconfigured", "accept_failed", "handshake_failed", "not_registered"});
 }
 
+// How a reload of the configuration ended.
 enum class Reload { applied, rejected };
 constexpr auto names_of(Reload /*kind*/) { return std::to_array<std::string_view>({"applied", "rejected"}); }
 
@@ -33,6 +61,7 @@ constexpr std::string_view name_of(Kind kind) {
   return names_of(kind)[static_cast<std::size_t>(kind)];
 }
 
+// One counter for each value of an enumeration that has a names_of(). counts() copies them out with their names.
 template <class Kind>
 class Tally {
  public:

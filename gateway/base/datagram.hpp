@@ -8,7 +8,7 @@ namespace modmux {
 // One UDP datagram, received or to be sent.
 struct Datagram {
   Endpoint peer;
-  Endpoint local;
+  Endpoint local;  // The gateway's address at which it arrived, or from which it is to be sent.
   Bytes bytes;
 };
 

@@ -11,29 +11,29 @@ namespace modmux {
 // each.
 enum class Failure {
   // These are counted for the request's bus.
-  timeout,
-  offline,
-  port_down,
-  queue_full,
-  waited_too_long,
-  line_jammed,
-  client_gone,
-  exception,
-  zeros,
-  ignored,
-  reply_owed,
-  forbidden,
-  not_overheard,
-  profile_mismatch,
-  // These are the gateway's refusals, which no bus has a part in.
-  unknown_unit,
-  invalid_request,
-  read_only,
-  across_windows,
-  write_too_long,
-  bad_frame,
-  outside_map,
-  too_late,
+  timeout,           // The device sent no valid reply in time.
+  offline,           // The device is offline, so the read was not sent.
+  port_down,         // The bus's serial port or connection is not open.
+  queue_full,        // The bus already had `max_queue` requests waiting.
+  waited_too_long,   // The request was still queued after `max_wait`.
+  line_jammed,       // The line never fell silent.
+  client_gone,       // The client disconnected or gave up before its read was sent.
+  exception,         // The device replied with an exception.
+  zeros,             // The device sent zeros in place of an error.
+  ignored,           // The device keeps ignoring this read, so it was not sent.
+  reply_owed,        // A late reply to an earlier request could not be ruled out in time.
+  forbidden,         // The bus is listen-only, or a reload forbade the request while it was queued.
+  not_overheard,     // A listen-only bus has no fresh data for the read.
+  profile_mismatch,  // The device's replies do not fit its profile or map.
+  // These are the gateway's own refusals, which are counted for no bus. is_refusal() relies on their coming last.
+  unknown_unit,     // The unit id leads to no device.
+  invalid_request,  // The request breaks the Modbus specification.
+  read_only,        // The access rules do not allow the write.
+  across_windows,   // The write crosses the edge of a mapped range.
+  write_too_long,   // The write has more registers than the device accepts.
+  bad_frame,        // The client's bytes were not a valid frame.
+  outside_map,      // The unit cannot serve those addresses, as when a SunSpec unit has no such register.
+  too_late,         // A client without transaction ids had stopped waiting, so the answer was not sent.
 };
 constexpr auto names_of(Failure /*kind*/) {
   return std::to_array<std::string_view>(
@@ -44,7 +44,7 @@ constexpr auto names_of(Failure /*kind*/) {
 }
 constexpr bool is_refusal(Failure cause) { return cause >= Failure::unknown_unit; }
 
-// What the client is told, unless the device or the specification names a code of its own.
+// The exception code that the client gets, unless the device or the specification names a code of its own.
 constexpr Exception exception_for(Failure cause) {
   switch (cause) {
     case Failure::forbidden:

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include <boost/json/src.hpp>
+#include <boost/json/src.hpp>  // Compiles Boost.JSON into the program, so no other file may include it.
 #include <cmath>
 #include <utility>
 

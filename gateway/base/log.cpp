@@ -7,6 +7,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <atomic>
+#include <cerrno>
 #include <cstdlib>
 #include <thread>
 #include <utility>
@@ -26,18 +28,19 @@ spdlog::level::level_enum level_of(LogLevel level) {
   return spdlog::level::warn;
 }
 
-// Never destroyed, since its thread may be stuck in a write.
+// The background queue is never destroyed, since its thread may be stuck in a write.
 std::shared_ptr<spdlog::details::thread_pool>* queue = nullptr;
 std::atomic<std::uint64_t> lines_queued = 0;
 std::atomic<std::uint64_t> lines_written = 0;
 
-// It goes past stdio, whose lock a stuck write would hold against the rest of the program.
+// Writes log lines to standard error. It bypasses stdio, since a stuck write would hold stdio's lock and so block the
+// rest of the program.
 class StandardError final : public spdlog::sinks::base_sink<spdlog::details::null_mutex> {
  private:
   void sink_it_(const spdlog::details::log_msg& message) override {  // NOLINT(readability-identifier-naming)
-    if (const std::uint64_t dropped = dropped_lines(); dropped > reported_) {
+    if (const std::uint64_t dropped = dropped_lines(); dropped > reported_drops_) {
       const std::string text = fmt::format("{} lines of the log were dropped, since it was not read in time",
-                                           dropped - std::exchange(reported_, dropped));
+                                           dropped - std::exchange(reported_drops_, dropped));
       print({message.time, {}, message.logger_name, spdlog::level::warn, text});
     }
     print(message);
@@ -49,23 +52,26 @@ class StandardError final : public spdlog::sinks::base_sink<spdlog::details::nul
     spdlog::memory_buf_t formatted;
     formatter_->format(message, formatted);
     std::string line(formatted.data(), formatted.size());
+    // The prefixes are the syslog priorities for warning, info and debug.
     if (is_for_journal_)
       line.insert(0, message.level >= spdlog::level::warn   ? "<4>"
                      : message.level == spdlog::level::info ? "<6>"
                                                             : "<7>");
+    // On a terminal, the word "warning" is shown in bold yellow.
     if (is_terminal_ && message.level == spdlog::level::warn)
       line.insert(message.color_range_end, "\033[m").insert(message.color_range_start, "\033[1;33m");
     for (std::string_view rest = line; !rest.empty();) {
       const ssize_t written = ::write(STDERR_FILENO, rest.data(), rest.size());
       if (written > 0) rest.remove_prefix(static_cast<std::size_t>(written));
-      pollfd room{STDERR_FILENO, POLLOUT, 0};
-      if (written < 0 && errno != EINTR && (errno != EAGAIN || poll(&room, 1, -1) < 0)) return;
+      // Standard error may be non-blocking, so a full pipe is waited for. Any other error abandons the line.
+      pollfd writable{STDERR_FILENO, POLLOUT, 0};
+      if (written < 0 && errno != EINTR && (errno != EAGAIN || poll(&writable, 1, -1) < 0)) return;
     }
   }
 
   bool is_terminal_ = isatty(STDERR_FILENO) == 1;
   bool is_for_journal_ = goes_to_journal();
-  std::uint64_t reported_ = 0;
+  std::uint64_t reported_drops_ = 0;
 };
 
 void install(std::shared_ptr<spdlog::logger> logger) {
@@ -76,7 +82,7 @@ void install(std::shared_ptr<spdlog::logger> logger) {
 
 }  // namespace
 
-// The variable is inherited also by programs whose output has been led elsewhere, so it names the stream.
+// A program whose output is redirected inherits JOURNAL_STREAM too, so the device and inode in it must be compared.
 bool goes_to_journal() {
   const char* journal = std::getenv("JOURNAL_STREAM");
   struct stat stream{};
@@ -110,17 +116,17 @@ void write(LogLevel level, std::string_view message) {
 }
 
 bool RateLimitedWarning::is_due(Time now) {
-  if (now - last_ < 1min) {
-    ++held_back_;
+  if (now - last_logged_ < 1min) {
+    ++suppressed_;
     return false;
   }
-  last_ = now;
+  last_logged_ = now;
   return true;
 }
 
 void RateLimitedWarning::emit(const std::string& message) {
-  warn("{}{}", message, held_back_ == 0 ? "" : fmt::format(" (and {} more like it)", held_back_));
-  held_back_ = 0;
+  warn("{}{}", message, suppressed_ == 0 ? "" : fmt::format(" (and {} more like it)", suppressed_));
+  suppressed_ = 0;
 }
 
 }  // namespace modmux::log

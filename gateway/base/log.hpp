@@ -9,19 +9,23 @@ namespace modmux::log {
 
 // Whether standard error is the journal, which takes a line's priority from a prefix such as "<4>".
 bool goes_to_journal();
+// Sends the log to standard error, written by the thread that logs.
 void use_standard_error();
-// While one lives, a thread of its own writes the log, so that a reader who stalls cannot stop the event loop.
+
+// Moves the writing of the log to a thread of its own, so that a stalled reader of standard error cannot block the
+// event loop. If too many lines are waiting, the oldest are dropped. The service creates one, for as long as it runs.
 class Background {
  public:
   static constexpr std::size_t max_waiting_lines = 1024;
 
   Background();
-  // Waits a second at most for the rest to be written.
+  // Waits at most a second for the queued lines to be written.
   ~Background();
   Background(const Background&) = delete;
   Background& operator=(const Background&) = delete;
 };
-// The lines that there was no room for.
+
+// How many lines were dropped because the background thread's queue was full.
 std::uint64_t dropped_lines();
 
 void set_level(LogLevel level);
@@ -44,7 +48,8 @@ void warn(fmt::format_string<Arguments...> format, Arguments&&... arguments) {
   write(LogLevel::warning, fmt::format(format, std::forward<Arguments>(arguments)...));
 }
 
-// One kind of warning that a client or a line can provoke at will. It is logged at most once a minute.
+// One kind of warning that a client or a line could provoke often enough to flood the log. It is logged at most once a
+// minute, with the number of repeats that were suppressed. Keep one object for each kind, and use it on one thread.
 class RateLimitedWarning {
  public:
   template <class... Arguments>
@@ -56,8 +61,8 @@ class RateLimitedWarning {
   bool is_due(Time now);
   void emit(const std::string& message);
 
-  Time last_ = long_ago;
-  std::uint64_t held_back_ = 0;
+  Time last_logged_ = long_ago;
+  std::uint64_t suppressed_ = 0;
 };
 
 }  // namespace modmux::log

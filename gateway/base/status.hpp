@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <optional>
 #include <string>
 #include <vector>
@@ -7,7 +9,8 @@
 #include "protocol/modbus/rtu.hpp"
 #include "protocol/profile/values.hpp"
 
-// What the gateway shows of itself: copies, taken on request, that another thread may read at its own pace.
+// Snapshots of the gateway's state, for the web page, the API and the metrics. They are copies, taken on the event
+// loop's thread, so another thread may read them at its own pace.
 namespace modmux {
 
 // A count since the start, under a snake_case name from a fixed set.
@@ -16,9 +19,10 @@ struct Count {
   std::uint64_t value = 0;
 };
 
+// A distribution of durations. `bounds`, which are the buckets' upper limits, and `sum` are in seconds.
 struct Histogram {
-  static constexpr std::array<double, 10> bounds{0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5};  // seconds
-  std::array<std::uint64_t, bounds.size() + 1> buckets{};  // not cumulative; the last has no upper bound
+  static constexpr std::array<double, 10> bounds{0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5};
+  std::array<std::uint64_t, bounds.size() + 1> buckets{};  // Not cumulative. The last has no upper limit.
   double sum = 0;
 
   void add(Duration duration) {
@@ -28,62 +32,65 @@ struct Histogram {
   }
 };
 
+// How often one register or coil has been written.
 struct WriteCount {
   Table table;
   unsigned address;
   std::uint64_t writes;
 };
 
-// An address that has answered, whether or not it is configured.
+// A slave address that has answered, whether or not it is configured.
 struct SlaveStatus {
   std::uint8_t slave = 0;
-  std::string device;      // its name, if it has one
-  std::string_view state;  // "online" or "offline"
+  std::string device;      // The configured device's name, or empty.
+  std::string_view state;  // Either "online" or "offline".
   std::optional<Time> last_answer;
   std::optional<Duration> latency;
-  std::string notice;
+  std::string notice;  // What is wrong with the device and how to fix it, or empty.
   std::vector<WriteCount> writes;
 };
 
 struct BusStatus {
   std::string name;
   std::string port;
-  std::string line;        // "9600 8N1"
-  std::string_view state;  // "up", "opening" or "down"
-  std::string problem;     // why it is down
-  std::string_view echo;   // "present", "absent" or "unknown"
+  std::string line;        // The serial settings, such as "9600 8N1".
+  std::string_view state;  // One of "up", "opening" and "down".
+  std::string problem;     // Why it is down.
+  std::string_view echo;   // Whether the adapter hears its own requests: "present", "absent" or "unknown".
   std::size_t queued = 0;
-  Duration busy{};  // line time used since the start
+  Duration busy{};  // The line time used since the start.
   std::uint64_t requests = 0;
   std::uint64_t probes = 0;
   std::uint64_t retries = 0;
   std::uint64_t reopens = 0;
-  std::vector<Count> failures;  // requests that failed, by cause
-  std::vector<Count> discards;  // times that received bytes were thrown away, by reason
+  std::vector<Count> failures;  // Requests that failed, by cause.
+  std::vector<Count> discards;  // How often received bytes were thrown away, by reason.
   std::vector<Count> discarded_bytes;
-  std::vector<Count> cache;  // clients' reads: "hit", "shared" (by another's read), "miss", "uncached"
+  std::vector<Count> cache;  // Clients' reads, by CacheResult.
   Histogram queue_wait;
   Histogram exchange_time;
   std::vector<SlaveStatus> slaves;
 };
 
+// Whether a device serves one block of its profile.
 struct BlockStatus {
-  std::size_t block = 0;   // index into the profile's blocks
-  std::string_view state;  // "pending", "ok", "refused" or "ignored"
+  std::size_t block = 0;   // An index into the profile's blocks.
+  std::string_view state;  // One of "pending", "ok", "refused" and "ignored".
 };
 
+// One `[[device]]` entry of the configuration.
 struct DeviceStatus {
   std::string name;
   std::string bus;
   std::uint8_t slave = 0;
-  std::vector<std::uint8_t> units;  // the common ones
+  std::vector<std::uint8_t> units;  // Its unit ids on listeners that do not assign their own.
   std::optional<std::uint8_t> sunspec_unit;
-  std::string_view state;  // "online", "offline" or "unknown"
+  std::string_view state;  // One of "online", "offline" and "unknown".
   std::optional<Time> last_answer;
   std::optional<Duration> latency;
-  std::optional<Values> values;  // if it has a profile
+  std::optional<Values> values;  // Empty if the device has no profile.
   std::vector<BlockStatus> blocks;
-  std::string notice;  // what is wrong with it, and the cure
+  std::string notice;  // What is wrong with the device and how to fix it, or empty.
 };
 
 struct ClientStatus {
@@ -96,38 +103,39 @@ struct ClientStatus {
   std::uint64_t requests = 0;
   std::uint64_t exceptions = 0;
   Duration line_time{};
-  std::string certificate;  // its name
-  std::string role;
+  std::string certificate;  // The name in the client's TLS certificate, or empty.
+  std::string role;         // The role in that certificate, or empty.
 };
 
 // The port of a serial listener. It is among the clients only while it is up.
 struct SerialMasterStatus {
-  std::uint64_t id = 0;  // As a client.
+  std::uint64_t id = 0;  // Its id among the clients.
   std::string port;
-  std::string_view state;  // "up", "opening" or "down"
+  std::string_view state;  // One of "up", "opening" and "down".
   std::string problem;     // Why it is down.
 };
 
 struct MqttStatus {
   std::string broker;
-  std::string_view state = "opening";  // or "up" or "down"
-  std::string problem;                 // why it is down
+  std::string_view state = "opening";  // One of "up", "opening" and "down".
+  std::string problem;                 // Why it is down.
   std::uint64_t connections = 0;
-  std::uint64_t messages = 0;   // published
-  std::vector<Count> commands;  // by their outcome
+  std::uint64_t messages = 0;   // The messages published.
+  std::vector<Count> commands;  // The commands received, by outcome.
 };
 
+// The whole gateway at the moment `now`.
 struct Status {
   Time now;
   Time started;
   std::vector<BusStatus> buses;
   std::vector<DeviceStatus> devices;
   std::vector<ClientStatus> clients;
-  std::uint64_t connections = 0;  // accepted since the start
+  std::uint64_t connections = 0;  // The connections accepted since the start.
   std::uint64_t requests = 0;
-  std::vector<Count> refusals;  // requests answered with an exception before they reached a bus, by cause
-  std::vector<Count> drops;     // connections that the gateway closed or turned away, by cause
-  std::vector<Count> reloads;   // "applied", "rejected"
+  std::vector<Count> refusals;  // Requests answered with an exception before they reached a bus, by cause.
+  std::vector<Count> drops;     // Connections that the gateway closed or turned away, by cause.
+  std::vector<Count> reloads;   // Reloads of the configuration, as "applied" and "rejected".
   Histogram answer_time;
   std::uint64_t dropped_log_lines = 0;
   std::optional<MqttStatus> mqtt;
@@ -139,32 +147,34 @@ struct Registers {
   Time now;
   std::string bus;
   std::uint8_t slave = 0;
-  std::string device;  // its name, if it has one
+  std::string device;  // The configured device's name, or empty.
   std::shared_ptr<const Profile> profile;
-  std::vector<SharedReading> readings;  // in order, without overlap
+  std::vector<SharedReading> readings;  // In address order, without overlap.
   std::vector<WriteCount> writes;
-  std::vector<Range> uncached;  // that clients keep asking for
+  std::vector<Range> uncached;  // Ranges that clients read repeatedly, and that are not cached.
 };
 
 // Bytes that were sent on a bus or heard on it.
 struct TrafficRecord {
-  std::uint64_t number = 0;  // counts up from 1
+  std::uint64_t number = 0;  // Records are numbered from 1.
   Time at;
   bool sent = false;
-  // Sent: "request", "retry", "probe", "refresh" or "poll". Heard: "reply", "overheard" for another master's request,
-  // or the reason for discarding. A serial master's "request" is heard, and its "answer" is sent.
+  // Sent bytes are a "request", "retry", "probe", "refresh" or "poll". Heard bytes are a "reply", "overheard" for
+  // another master's request, or named by the reason for discarding them. A serial master's "request" is heard, and its
+  // "answer" is sent.
   std::string_view kind;
-  Bytes bytes;  // framed, and not always a whole frame
+  Bytes bytes;  // The raw bytes with their framing, which are not always a whole frame.
 
   bool is_request() const { return !is_reply() && (sent || kind == "overheard" || kind == "request"); }
   bool is_reply() const { return kind == "reply" || kind == "answer"; }
   bool is_discard() const { return !is_request() && !is_reply(); }
 };
 
+// The recent traffic of one bus or serial listener.
 struct Traffic {
   Time now;
   const Framing* framing = &rtu_framing;
-  std::vector<TrafficRecord> records;  // oldest first
+  std::vector<TrafficRecord> records;  // The oldest comes first.
 };
 
 }  // namespace modmux

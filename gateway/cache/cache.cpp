@@ -1,5 +1,9 @@
 #include "gateway/cache/cache.hpp"
 
+#include <algorithm>
+#include <cassert>
+#include <utility>
+
 namespace modmux {
 
 void Cache::configure(const DeviceSettings& device) {
@@ -20,6 +24,7 @@ Cache::Lookup Cache::look_up(const std::shared_ptr<Client>& client, Range range,
   found.reading = readings_.find(range);
   if (found.reading && now - found.reading->asked > found.rule->max_age) found.reading = nullptr;
   found.became_steady = demand_.note(client, range, found.rule->max_age, now);
+  // The first refresh is timed from the age of the data that is already cached.
   if (found.became_steady && found.reading) note_sent(range, found.reading->asked);
   return found;
 }
@@ -42,9 +47,10 @@ std::vector<Range> Cache::pieces_of(Range range, Time now) const {
 Range Cache::plan_miss(Range missed, std::vector<Range> waiting, ReadCost cost, Time now) const {
   const auto rule = policy_.rule_for(missed);
   if (!rule || readings_.is_exact()) return missed;
+  // Ranges that will probably be asked for soon are read ahead, unless they have half of their lifetime left.
   for (const Range range : is_settling(now) ? std::vector<Range>{} : demand_.expected_with(missed, now)) {
-    const SharedReading held = readings_.find(range);
-    if (!held || now - held->asked > rule->max_age / 2) waiting.push_back(range);
+    const SharedReading cached = readings_.find(range);
+    if (!cached || now - cached->asked > rule->max_age / 2) waiting.push_back(range);
   }
   std::ranges::sort(waiting);
   return planner_.widen(missed, waiting, *rule, cost, profile_.get(), now);
@@ -53,21 +59,26 @@ Range Cache::plan_miss(Range missed, std::vector<Range> waiting, ReadCost cost, 
 std::vector<Refresh> Cache::plan_refreshes(ReadCost cost, Time now) const {
   std::vector<Refresh> refreshes;
   if (is_settling(now)) return refreshes;
-  std::vector<Demand::Steady> left = demand_.steady(now);
-  while (!left.empty()) {
-    const Range first = left.front().range;
+  std::vector<Demand::Steady> remaining = demand_.steady(now);
+  // Each pass widens the lowest range that is left over as many of the others as pays off.
+  while (!remaining.empty()) {
+    const Range first = remaining.front().range;
+    assert(policy_.rule_for(first));  // configure() clears the demand whenever the policy changes.
     const CacheBlock rule = *policy_.rule_for(first);
     std::vector<Range> others;
-    others.reserve(left.size());
-    for (const Demand::Steady& each : left) others.push_back(each.range);
-    const Range wire = readings_.is_exact() ? first : planner_.widen(first, others, rule, cost, profile_.get(), now);
-    Refresh refresh{wire, wire != first, rule.max_age, cost.of(wire), never, left.front().client};
-    std::erase_if(left, [&](const Demand::Steady& each) {
-      if (serves(wire, each.range)) refresh.fetched = std::min(refresh.fetched, each.fetched);
-      return serves(wire, each.range);
+    others.reserve(remaining.size());
+    for (const Demand::Steady& each : remaining) others.push_back(each.range);
+    const Range wire_range =
+        readings_.is_exact() ? first : planner_.widen(first, others, rule, cost, profile_.get(), now);
+    Refresh refresh{wire_range, wire_range != first,     rule.max_age, cost.of(wire_range),
+                    never,      remaining.front().client};
+    std::erase_if(remaining, [&](const Demand::Steady& each) {
+      if (serves(wire_range, each.range)) refresh.fetched = std::min(refresh.fetched, each.fetched);
+      return serves(wire_range, each.range);
     });
-    // A device that answers a cut value with zeros must not be asked for one.
-    const bool is_unsafe = profile_ && profile_->whole_values && profile_->whole_values_around(wire) != wire;
+    // A device that needs whole values may answer with zeros if a read cuts through one.
+    const bool is_unsafe =
+        profile_ && profile_->whole_values && profile_->whole_values_around(wire_range) != wire_range;
     if (refresh.cost < refresh.max_age && !is_unsafe) refreshes.push_back(refresh);
   }
   return refreshes;
@@ -75,7 +86,7 @@ std::vector<Refresh> Cache::plan_refreshes(ReadCost cost, Time now) const {
 
 bool Cache::store(const SharedReading& reading) {
   planner_.served(reading->range);
-  // A retry may have been answered from before the write.
+  // The reply to a retry may belong to the first sending, from before the write.
   if (reading->asked < written_at_) return false;
   if (settle_pending_) settled_at_ = reading->asked + settle_;
   settle_pending_ = false;
@@ -88,7 +99,7 @@ bool Cache::store(const SharedReading& reading) {
 }
 
 void Cache::note_overheard_write(Range written, Time now) {
-  // A master that writes ever new ranges clears the whole cache now and then.
+  // To bound the list of ranges, a full list is traded for emptying the whole cache.
   if (unsettled_.size() == max_unsettled_ranges && !unsettled_.contains(written)) {
     unsettled_.clear();
     note_write(true, now);

@@ -1,27 +1,30 @@
 #include "gateway/cache/cache_policy.hpp"
 
+#include <algorithm>
+
 namespace modmux {
 
 CachePolicy::CachePolicy(const DeviceSettings& device) {
+  // Replies of any size cannot be matched to addresses, so nothing is cached.
   if (device.has(Quirk::any_reply_size)) return;
   if (device.cache) {
-    for (const Table table : all_tables) paint({{table, 0, address_space}, *device.cache});
+    for (const Table table : all_tables) overlay({{table, 0, address_space}, *device.cache});
   }
   if (device.profile) {
     for (const ProfileBlock& block : device.profile->blocks) {
       if (block.kind == BlockKind::settings) {
         erase(block.range);
       } else {
-        paint({block.range, block.kind == BlockKind::live ? device.max_age.value_or(block.max_age) : block.max_age});
+        overlay({block.range, block.kind == BlockKind::live ? device.max_age.value_or(block.max_age) : block.max_age});
       }
     }
     for (const Point& point : device.profile->points) {
       if (point.write_only && point.layout) erase(point.layout->span);
     }
   }
-  std::vector<CacheBlock> own = device.blocks;
-  std::ranges::stable_sort(own, std::ranges::greater{}, &CacheBlock::max_age);
-  for (const CacheBlock& block : own) paint(block);
+  std::vector<CacheBlock> configured = device.blocks;
+  std::ranges::stable_sort(configured, std::ranges::greater{}, &CacheBlock::max_age);
+  for (const CacheBlock& block : configured) overlay(block);
   std::ranges::sort(blocks_, {}, &CacheBlock::range);
 }
 
@@ -54,7 +57,7 @@ void CachePolicy::erase(Range range) {
   blocks_ = std::move(kept);
 }
 
-void CachePolicy::paint(const CacheBlock& block) {
+void CachePolicy::overlay(const CacheBlock& block) {
   erase(block.range);
   blocks_.push_back(block);
 }

@@ -4,15 +4,20 @@
 
 namespace modmux {
 
-// Which of a device's addresses may be cached, and for how long.
+// Which of a device's addresses may be cached, and for how long. It is worked out from the device's settings and does
+// not change afterwards. Blocks of kind `settings` and write-only points are left out, unless the device's own blocks
+// name them.
 class CachePolicy {
  public:
   CachePolicy() = default;
-  // The device's own blocks win over its profile's, and those over `cache`. Among its own, the shortest age wins.
+  // The blocks configured for the device win over its profile's, and those over the `cache` key. Where configured
+  // blocks overlap, the shortest age wins.
   explicit CachePolicy(const DeviceSettings& device);
 
-  // The declared stretch around `range` and the age that it allows; nothing unless all of `range` is declared.
+  // The blocks that `range` overlaps, joined into one with the shortest of their ages. Returns nothing unless they
+  // cover all of `range`.
   std::optional<CacheBlock> rule_for(Range range) const;
+  // Whether any part of `range` may be cached.
   bool touches(Range range) const;
   const std::vector<CacheBlock>& blocks() const { return blocks_; }
 
@@ -20,9 +25,10 @@ class CachePolicy {
 
  private:
   void erase(Range range);
-  void paint(const CacheBlock& block);
+  // Adds `block`, replacing whatever rules its addresses had.
+  void overlay(const CacheBlock& block);
 
-  std::vector<CacheBlock> blocks_;  // in order, without overlap
+  std::vector<CacheBlock> blocks_;  // In address order, without overlap.
 };
 
 }  // namespace modmux

@@ -1,22 +1,26 @@
 #include "gateway/cache/demand.hpp"
 
+#include <algorithm>
+
 namespace modmux {
 namespace {
 
-// A tool that polls exactly every `max_age` still counts, whatever its jitter.
+// The extra 10% lets a client that polls exactly every `max_age` count as steady despite its jitter.
 Duration longest_steady_pause(Duration max_age) { return max_age * 11 / 10; }
 
 }  // namespace
 
+// Demand is steady once it has lasted for half of `max_age`. It ends after about three of the client's usual pauses, so
+// that refreshes stop soon after a fast client does.
 bool Demand::Entry::is_steady(Time now) const {
-  const Duration patience = std::min(longest_steady_pause(max_age), 3 * longest_pause + max_age / 10);
-  return last_asked - run_began >= max_age / 2 && now - last_asked <= patience;
+  const Duration allowed_pause = std::min(longest_steady_pause(max_age), 3 * longest_pause + max_age / 10);
+  return last_asked - run_began >= max_age / 2 && now - last_asked <= allowed_pause;
 }
 
 bool Demand::note(const std::shared_ptr<Client>& client, Range range, Duration max_age, Time now) {
   const auto found = entries_.find(range);
   if (found == entries_.end()) {
-    if (entries_.size() == capacity && now >= first_lapse_) drop_lapsed(now);
+    if (entries_.size() == capacity && now >= first_expiry_) drop_expired(now);
     if (entries_.size() < capacity) entries_.emplace(range, Entry{max_age, now, now, now});
     return false;
   }
@@ -38,23 +42,25 @@ bool Demand::note(const std::shared_ptr<Client>& client, Range range, Duration m
   return !was_steady && entry.is_steady(now);
 }
 
-void Demand::drop_lapsed(Time now) {
+void Demand::drop_expired(Time now) {
   std::erase_if(entries_, [&](const auto& each) { return each.second.last_asked + lifetime <= now; });
-  first_lapse_ = now + lifetime;
-  for (const auto& [range, entry] : entries_) first_lapse_ = std::min(first_lapse_, entry.last_asked + lifetime);
+  first_expiry_ = now + lifetime;
+  for (const auto& [range, entry] : entries_) first_expiry_ = std::min(first_expiry_, entry.last_asked + lifetime);
 }
 
-void Demand::note_fetched(Range wire, bool serves_only_itself, Time asked) {
-  auto entry = entries_.lower_bound({wire.table, wire.start, 0});
-  for (; entry != entries_.end() && entry->first.overlaps(wire); ++entry) {
-    if (serves_only_itself ? wire == entry->first : wire.contains(entry->first)) entry->second.fetched = asked;
+void Demand::note_fetched(Range wire_range, bool serves_only_itself, Time asked) {
+  auto entry = entries_.lower_bound({wire_range.table, wire_range.start, 0});
+  for (; entry != entries_.end() && entry->first.overlaps(wire_range); ++entry) {
+    if (serves_only_itself ? wire_range == entry->first : wire_range.contains(entry->first))
+      entry->second.fetched = asked;
   }
 }
 
 std::vector<Range> Demand::expected_with(Range missed, Time now) const {
-  const auto own = entries_.find(missed);
-  const Time last_time = own == entries_.end() ? never : own->second.previous_visit;
-  const Time sweep_ended = own == entries_.end() ? never : end_of_sweep(last_time, own->second.max_age);
+  const auto missed_entry = entries_.find(missed);
+  const Time sweep_began = missed_entry == entries_.end() ? never : missed_entry->second.previous_visit;
+  const Time sweep_ended =
+      missed_entry == entries_.end() ? never : end_of_sweep(sweep_began, missed_entry->second.max_age);
   std::vector<Range> expected;
   const Range reach = reach_of_one_read(missed);
   for (auto each = entries_.lower_bound({reach.table, reach.start, 0});
@@ -62,25 +68,27 @@ std::vector<Range> Demand::expected_with(Range missed, Time now) const {
     const auto& [range, entry] = *each;
     const bool has_period = entry.previous_visit != never;
     const Duration period = has_period ? entry.visit - entry.previous_visit : 0s;
+    // The range's own period says that it will be asked for about now.
     const bool due = has_period && std::chrono::abs(entry.visit + period - now) <= entry.max_age;
-    // It followed `missed` last time, as in a sweep, and is not known to be much rarer.
+    // The range followed `missed` in the last sweep, and is not known to be asked for much less often.
     const bool follows =
-        entry.last_asked >= last_time && entry.last_asked <= sweep_ended && period <= 2 * (now - last_time);
+        entry.last_asked >= sweep_began && entry.last_asked <= sweep_ended && period <= 2 * (now - sweep_began);
     if (due || follows || entry.is_steady(now)) expected.push_back(range);
   }
   return expected;
 }
 
-// A first sweep is slow, since each of its reads misses. So it is told by its pauses, not by its length.
+// The time of the last request in the sweep that started at `began`. A first sweep is slow, since each of its reads
+// misses, so a sweep's end is recognised by a pause and not by its duration.
 Time Demand::end_of_sweep(Time began, Duration longest_pause) const {
-  std::vector<Time> asks;
+  std::vector<Time> request_times;
   for (const auto& [range, entry] : entries_) {
-    if (entry.last_asked > began) asks.push_back(entry.last_asked);
+    if (entry.last_asked > began) request_times.push_back(entry.last_asked);
   }
-  std::ranges::sort(asks);
+  std::ranges::sort(request_times);
   Time ended = began;
-  for (const Time ask : asks) {
-    if (ask - ended <= longest_pause) ended = ask;
+  for (const Time requested : request_times) {
+    if (requested - ended <= longest_pause) ended = requested;
   }
   return ended;
 }

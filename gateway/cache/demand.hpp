@@ -7,52 +7,56 @@
 
 namespace modmux {
 
-// Which cacheable ranges of one device clients have lately asked for, and in what rhythm.
+// Tracks which cacheable ranges of one device clients ask for, and how often. A range that is asked for at least once
+// in every `max_age` is in steady demand, and is refreshed before it expires. For slower clients it predicts which
+// ranges follow each other in a sweep, that is, one pass of a client over all its registers, so that a miss can read
+// ahead. A Cache owns it, and reports every request for a cacheable range to note().
 class Demand {
  public:
-  // Further ranges are not followed, and cost a read each. Making room for them would forget every range of a sweep
-  // before it came round again.
+  // Further ranges are not tracked, and cost a read each. Evicting entries for them would forget every range of a long
+  // sweep before it came round again.
   static constexpr std::size_t capacity = 512;
-  // A range that nobody has asked for in so long belongs to no polling cycle, and does make room.
+  // A range that nobody has asked for in this long belongs to no polling cycle, and may be evicted.
   static constexpr Duration lifetime = 10min;
 
   struct Steady {
     Range range;
-    Time fetched;
-    std::weak_ptr<Client> client;  // the last to ask
+    Time fetched;                  // When it was last requested from the device.
+    std::weak_ptr<Client> client;  // The client that last asked for it.
   };
 
-  // True if the range has just come into steady demand.
+  // Records a client's request. Returns true if the range has just come into steady demand.
   bool note(const std::shared_ptr<Client>& client, Range range, Duration max_age, Time now);
-  void note_fetched(Range wire, bool serves_only_itself, Time asked);
+  // Records a read from the device for each range that it contains, or with `serves_only_itself` for that exact range.
+  void note_fetched(Range wire_range, bool serves_only_itself, Time asked);
   void forget(Range range) { entries_.erase(range); }
   void clear() { entries_.clear(); }
 
-  // What will probably be asked for while a read made now for `missed` is still fresh. In address order.
+  // The ranges that will probably be asked for while a read made now for `missed` is still fresh, in address order.
   std::vector<Range> expected_with(Range missed, Time now) const;
-  // What is asked for at least once in every `max_age`. In address order.
+  // The ranges in steady demand, in address order.
   std::vector<Steady> steady(Time now) const;
 
  private:
-  // Asks that follow each other within half the age are one visit, as when several tools share a clock.
+  // Requests within half of `max_age` count as one visit, as when several clients poll at the same moment.
   struct Entry {
     Duration max_age;
     Time last_asked;
-    Time visit;
-    Time run_began;  // of asks that came often enough to be steady
-    Duration longest_pause{};
-    Time previous_visit = never;
+    Time visit;                   // When the latest visit began.
+    Time run_began;               // Since when requests have come often enough to be steady.
+    Duration longest_pause{};     // The longest pause between requests since `run_began`.
+    Time previous_visit = never;  // When the visit before the latest began.
     Time fetched = long_ago;
     std::weak_ptr<Client> client;
 
     bool is_steady(Time now) const;
   };
 
-  void drop_lapsed(Time now);
+  void drop_expired(Time now);
   Time end_of_sweep(Time began, Duration longest_pause) const;
 
   std::map<Range, Entry> entries_;
-  Time first_lapse_ = long_ago;  // No entry lapses before this.
+  Time first_expiry_ = long_ago;  // No entry reaches its `lifetime` before this.
 };
 
 }  // namespace modmux

@@ -1,5 +1,8 @@
 #include "gateway/cache/read_planner.hpp"
 
+#include <algorithm>
+#include <cassert>
+
 namespace modmux {
 namespace {
 
@@ -9,22 +12,23 @@ constexpr Duration limit_lifetime = 1h;
 
 Range ReadPlanner::widen(Range needed, const std::vector<Range>& others, const CacheBlock& rule, ReadCost cost,
                          const Profile* profile, Time now) const {
-  Range wire = needed;
+  assert(rule.range.contains(needed));
+  Range wire_range = needed;
   const auto try_to_add = [&](Range other) {
-    if (!rule.range.contains(other) || wire.contains(other)) return;
-    const Range wider = hull(wire, other);
-    if (now < keeps_to_asked_until_ && wider.count > wire.count + other.count) return;
-    const bool pays_off = cost.of(wider) <= cost.of(wire) + cost.of(other);
-    // A read that takes most of the age would be too old before anyone else could use it.
+    if (!rule.range.contains(other) || wire_range.contains(other)) return;
+    const Range wider = hull(wire_range, other);
+    if (now < avoids_gaps_until_ && wider.count > wire_range.count + other.count) return;
+    const bool pays_off = cost.of(wider) <= cost.of(wire_range) + cost.of(other);
+    // A read that takes most of `max_age` would be too old before anyone else could use it.
     const bool arrives_fresh = cost.of(wider) <= rule.max_age * 3 / 4;
-    if (pays_off && arrives_fresh && is_allowed(wider, now)) wire = wider;
+    if (pays_off && arrives_fresh && is_allowed(wider, now)) wire_range = wider;
   };
-  // Upwards first, since tools sweep that way.
+  // Higher addresses are tried first, since clients usually read in ascending order.
   const auto split = std::ranges::lower_bound(others, Range{needed.table, needed.start, 0});
   std::for_each(split, others.end(), try_to_add);
   std::for_each(std::make_reverse_iterator(split), others.rend(), try_to_add);
-  if (profile == nullptr) return wire;
-  for (const Range candidate : {wire, needed}) {
+  if (profile == nullptr) return wire_range;
+  for (const Range candidate : {wire_range, needed}) {
     const Range whole = profile->least_safe_read_of(candidate);
     if (is_allowed(whole, now)) return whole;
   }
@@ -36,9 +40,9 @@ void ReadPlanner::served(Range range) {
 }
 
 void ReadPlanner::failed(Range widened, Trouble trouble, Time now) {
-  if (trouble == Trouble::ignored) keeps_to_asked_until_ = now + limit_lifetime;
+  if (trouble == Trouble::ignored) avoids_gaps_until_ = now + limit_lifetime;
   const bool was_suspect = std::erase_if(suspects_, [&](Range suspect) { return suspect.overlaps(widened); }) > 0;
-  if (trouble == Trouble::passing && !was_suspect) {
+  if (trouble == Trouble::transient && !was_suspect) {
     if (suspects_.size() < max_limits) suspects_.push_back(widened);
     return;
   }
@@ -50,7 +54,7 @@ void ReadPlanner::failed(Range widened, Trouble trouble, Time now) {
 void ReadPlanner::clear() {
   limits_.clear();
   suspects_.clear();
-  keeps_to_asked_until_ = long_ago;
+  avoids_gaps_until_ = long_ago;
 }
 
 bool ReadPlanner::is_allowed(Range range, Time now) const {

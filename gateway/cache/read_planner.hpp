@@ -4,7 +4,7 @@
 
 namespace modmux {
 
-// What a read costs on the line: once for the request, and again for each byte of data.
+// The line time of a read: a fixed part for the exchange, and a part for each byte of data.
 struct ReadCost {
   Duration fixed{};
   Duration per_byte{};
@@ -12,26 +12,35 @@ struct ReadCost {
   Duration of(Range range) const { return fixed + per_byte * range.data_bytes(); }
 };
 
-// Widens a read to take in other wanted ranges, as far as that pays off and the device allows.
+// Widens a read to cover other wanted ranges, where one long read takes less line time than separate ones. A wider read
+// may hit a hole in the device's register map or exceed its size limit, so the planner learns from failures what to
+// avoid. A Cache owns it, and reports successful reads to served() and failed widened ones to failed().
 class ReadPlanner {
  public:
   static constexpr std::size_t max_limits = 32;
 
-  enum class Trouble { refused, ignored, passing };
+  // How a widened read failed.
+  enum class Trouble {
+    refused,    // The device replied with an exception that rejects the request.
+    ignored,    // The device did not reply, and has never answered this read.
+    transient,  // Anything else, such as a lost reply.
+  };
 
-  // `others` are in address order. The result lies in `rule`. A profile adds only what a right answer needs.
+  // `needed` must lie in `rule`, and `others` must be in address order. Only ranges within `rule` are added. `profile`
+  // may be null; it widens the read further only where the device would otherwise give a wrong answer.
   Range widen(Range needed, const std::vector<Range>& others, const CacheBlock& rule, ReadCost cost,
               const Profile* profile, Time now) const;
-  // Reads that touch this range will be at most half as long for a while, which closes in on a hole or a size limit.
-  // Passing trouble counts only twice in a row. Silence costs a timeout each time, so it also ends all reading across
-  // registers that nobody asked for.
+  // For an hour, widened reads that overlap this range will be at most half as long, which closes in on a hole or a
+  // size limit. A transient failure counts only the second time in a row. An ignored read costs a timeout, so it also
+  // suspends all reading across registers that nobody asked for.
   void failed(Range widened, Trouble trouble, Time now);
   void served(Range range);
   void set_max_read(std::optional<unsigned> limit) { max_read_ = limit; }
-  // Forgets what it has learned.
+  // Forgets what failures have taught it.
   void clear();
 
  private:
+  // A widened read that failed, and until when it restricts others.
   struct Limit {
     Range range;
     Time until;
@@ -41,8 +50,8 @@ class ReadPlanner {
 
   std::optional<unsigned> max_read_;
   std::vector<Limit> limits_;
-  std::vector<Range> suspects_;
-  Time keeps_to_asked_until_ = long_ago;
+  std::vector<Range> suspects_;        // Widened reads that have had one transient failure.
+  Time avoids_gaps_until_ = long_ago;  // Until then, only adjacent or overlapping ranges are joined.
 };
 
 }  // namespace modmux

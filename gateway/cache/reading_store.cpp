@@ -1,5 +1,8 @@
 #include "gateway/cache/reading_store.hpp"
 
+#include <algorithm>
+#include <utility>
+
 namespace modmux {
 
 void ReadingStore::add(SharedReading reading) {

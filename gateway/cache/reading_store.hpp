@@ -1,23 +1,31 @@
 #pragma once
 
+#include <cassert>
+#include <vector>
+
 #include "protocol/modbus/reading.hpp"
 
 namespace modmux {
 
-// Recent readings. A range is only ever served from a single one, so no value can be torn.
+// A bounded list of one device's recent readings, oldest first. A range is only ever served from a single reading, so a
+// multi-register value never mixes two reads. The store knows no expiry: its owner judges a reading's age.
 class ReadingStore {
  public:
-  // `is_exact`: a reading serves only its own range, and no part of it.
-  explicit ReadingStore(std::size_t capacity, bool is_exact = false) : capacity_(capacity), is_exact_(is_exact) {}
+  // With `is_exact`, a reading serves only a request for exactly its range, and none for a part of it.
+  explicit ReadingStore(std::size_t capacity, bool is_exact = false) : capacity_(capacity), is_exact_(is_exact) {
+    assert(capacity > 0);
+  }
 
-  // Readings must be added in the order of their asking. When it is full, the oldest of the smallest goes.
+  // Readings must be added in the order in which they were requested. Each replaces those that it covers. When the
+  // store is full, the oldest of the smallest readings is dropped.
   void add(SharedReading reading);
-  // Keeps what the readings hold on either side of `range`.
+  // Drops the data for `range`. Unless the store is exact, it keeps what the readings hold on either side.
   void remove(Range range);
   void clear() { readings_.clear(); }
 
-  // The newest that holds all of `range`, or null.
+  // The newest reading that holds all of `range`, or null.
   SharedReading find(Range range) const;
+  // Whether a reading of `read` can answer a request for `wanted`.
   bool serves(Range read, Range wanted) const { return is_exact_ ? read == wanted : read.contains(wanted); }
   bool is_exact() const { return is_exact_; }
   const std::vector<SharedReading>& all() const { return readings_; }

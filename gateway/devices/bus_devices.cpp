@@ -1,5 +1,6 @@
 #include "gateway/devices/bus_devices.hpp"
 
+#include <algorithm>
 #include <utility>
 
 #include "protocol/modbus/request.hpp"
@@ -13,7 +14,7 @@ BusDevices::BusDevices(BusSettings settings) : bus_(std::move(settings)) {
 
 void BusDevices::reconfigure(BusSettings settings) {
   bus_.reconfigure(std::move(settings));
-  for (auto& [address, known] : devices_) known.reconfigure();
+  for (auto& [address, each] : devices_) each.reconfigure();
   for (const DeviceSettings& each : bus_.settings().devices) device(each.address);
 }
 
@@ -72,10 +73,10 @@ void BusDevices::start(Job& job, Time now) {
   }
 }
 
-// Without an address, for all.
+// Applies `action` to the device at `address`, or to every device if no address is given.
 void BusDevices::for_devices(std::optional<std::uint8_t> address, const std::function<void(Device&)>& action) {
-  for (auto& [its_address, known] : devices_) {
-    if (its_address == address.value_or(its_address)) action(known);
+  for (auto& [device_address, each] : devices_) {
+    if (device_address == address.value_or(device_address)) action(each);
   }
 }
 
@@ -87,16 +88,17 @@ void BusDevices::plan(Time now) {
 
 void BusDevices::take_replans() {
   for (const std::uint8_t address : std::exchange(replans_, {})) {
-    maybe_in_demand_.insert(address);
-    polls_.erase({poll_at_[address], address});
+    refresh_candidates_.insert(address);
+    polls_by_time_.erase({poll_at_[address], address});
     poll_at_[address] = device(address).next_poll();
-    polls_.emplace(poll_at_[address], address);
+    polls_by_time_.emplace(poll_at_[address], address);
   }
 }
 
+// Queues the polls that are due, and returns when the next one is.
 Time BusDevices::queue_polls(Time now) {
-  for (take_replans(); !polls_.empty(); take_replans()) {
-    const auto [due, address] = *polls_.begin();
+  for (take_replans(); !polls_by_time_.empty(); take_replans()) {
+    const auto [due, address] = *polls_by_time_.begin();
     if (due > now) return due;
     if (device(address).next_poll() <= now) device(address).poll(now);
     replans_.insert(address);
@@ -104,11 +106,12 @@ Time BusDevices::queue_polls(Time now) {
   return never;
 }
 
-// Starts as late as still lets every refresh on the bus, taken in order of expiry, end in time.
+// Queues a refresh at the last moment that still lets all of the bus's refreshes, in order of expiry, finish before
+// their data expires. Returns that moment if it is yet to come, and otherwise `never`.
 Time BusDevices::queue_refresh(Time now) {
   if (last_refreshed_ != nullptr && last_refreshed_->is_refreshing()) return never;
   std::vector<std::pair<Refresh, Device*>> wanted;
-  std::erase_if(maybe_in_demand_, [&](std::uint8_t address) {
+  std::erase_if(refresh_candidates_, [&](std::uint8_t address) {
     const std::vector<Refresh> refreshes = device(address).refreshes(now);
     for (const Refresh& refresh : refreshes) wanted.emplace_back(refresh, &device(address));
     return refreshes.empty();
@@ -117,12 +120,13 @@ Time BusDevices::queue_refresh(Time now) {
   Time latest_start = never;
   Time soonest = never;
   const std::pair<Refresh, Device*>* chosen = nullptr;
-  Duration work = bus_.recent_blocking(now);
+  Duration line_time = bus_.recent_blocking(now);
   for (const auto& each : wanted) {
     const Refresh& refresh = each.first;
+    // The margin allows for jitter: 10 ms plus 4% of the exchange, and at least 2% of the data's lifetime.
     const Duration margin = std::max(10ms + refresh.cost / 25, refresh.max_age / 50);
-    work += refresh.cost;
-    latest_start = std::min(latest_start, refresh.expires() - work - margin);
+    line_time += refresh.cost;
+    latest_start = std::min(latest_start, refresh.expires() - line_time - margin);
     const Time start = std::max(refresh.earliest(), now);
     if (start < soonest) {
       soonest = start;

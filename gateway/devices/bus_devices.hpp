@@ -1,12 +1,22 @@
 #pragma once
 
+#include <functional>
+#include <map>
+#include <set>
+#include <vector>
+
 #include "gateway/devices/device.hpp"
 
 namespace modmux {
 
-// The devices of one bus. It gives each its jobs' turns and outcomes, and queues their refreshes and polls when due.
+// One Bus together with the Devices on it. It passes the bus's events to the devices that they concern, and queues the
+// devices' polls and cache refreshes when they are due.
+//
+// It is used on one thread. The bus's driver calls advance() when the bus has heard something, when the bus asks to be
+// woken, and at the `wake` time that the last call returned.
 class BusDevices {
  public:
+  // What one call of advance() yields: what the driver must do, and the results of the requests that have ended.
   struct Round {
     BusActions actions;
     std::vector<DeviceResult> results;
@@ -18,10 +28,10 @@ class BusDevices {
 
   void reconfigure(BusSettings settings);
   Bus& bus() { return bus_; }
-  // Made on first use, and then kept.
+  // Creates the device on first use. The reference stays valid as long as this object.
   Device& device(std::uint8_t address);
 
-  // `request` must have an acknowledgement_of().
+  // `request` must be a write for which acknowledgement_of() can make the answer, since no device replies to it.
   void broadcast(const Requester& requester, Bytes request, Time now);
   // Takes in what has happened on the bus, and starts the next exchange if it is time.
   Round advance(Time now);
@@ -36,14 +46,15 @@ class BusDevices {
   Time queue_refresh(Time now);
 
   Bus bus_;
-  // Planning looks only at devices whose plans may have changed, so that it costs the same on a bus of 247.
+  // The addresses of devices whose polls or refreshes may have changed. Planning looks only at these, so that its cost
+  // does not grow with the number of devices.
   std::set<std::uint8_t> replans_;
-  std::set<std::uint8_t> maybe_in_demand_;
+  std::set<std::uint8_t> refresh_candidates_;  // The addresses of devices that may need a refresh.
   std::map<std::uint8_t, Device> devices_;
-  std::map<std::uint8_t, Time> poll_at_;
-  std::set<std::pair<Time, std::uint8_t>> polls_;
-  Time plan_at_ = long_ago;
-  Device* last_refreshed_ = nullptr;
+  std::map<std::uint8_t, Time> poll_at_;                   // When each device is next to be polled.
+  std::set<std::pair<Time, std::uint8_t>> polls_by_time_;  // The same entries, soonest first.
+  Time plan_at_ = long_ago;                                // When the next poll or refresh is due.
+  Device* last_refreshed_ = nullptr;                       // A bus has only one refresh under way at a time.
 };
 
 }  // namespace modmux

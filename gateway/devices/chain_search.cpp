@@ -1,5 +1,7 @@
 #include "gateway/devices/chain_search.hpp"
 
+#include <algorithm>
+#include <cassert>
 #include <utility>
 
 #include "protocol/modbus/request.hpp"
@@ -14,18 +16,24 @@ constexpr Duration interval_without_a_chain = 1min;
 
 void ChainSearch::configure(const std::shared_ptr<const Profile>& configured) {
   const auto for_chain = configured ? configured->for_chain : nullptr;
-  if (for_chain == for_chain_) return;
+  if (for_chain == profile_for_chain_) return;
   const JobId under_way = job;
   *this = {};
-  for_chain_ = for_chain;
+  profile_for_chain_ = for_chain;
   job = under_way;
 }
 
-bool ChainSearch::take(const DeviceResult& result, bool is_device_away) {
+Range ChainSearch::next_read() const {
+  assert(walk_.next_read());  // take() replaces a walk that has ended with a new one.
+  return *walk_.next_read();
+}
+
+bool ChainSearch::take(const DeviceResult& result, bool is_device_unreachable) {
   job = 0;
   const Time now = result.outcome.now;
-  if (for_chain_ == nullptr || result.outcome.request != read_request(next_read())) return false;
-  // One lost reply must not cut the chain short.
+  // A reload or an outage may have restarted the walk while this read was under way.
+  if (profile_for_chain_ == nullptr || result.outcome.request != read_request(next_read())) return false;
+  // One lost reply must not cut the chain short, so silence counts as a refusal only the second time in a row.
   const bool was_tried = result.outcome.failure != Failure::offline;
   const bool is_silent = was_tried && result.exception() == Exception::no_reply;
   if (result.reading) {
@@ -40,17 +48,19 @@ bool ChainSearch::take(const DeviceResult& result, bool is_device_away) {
   was_silent_ = false;
   if (walk_.next_read()) return false;
   const sunspec::Chain found = std::exchange(walk_, {}).chain();
-  // The silence of a device that is away says nothing about its chain.
-  if (is_device_away) {
+  // The silence of an unreachable device says nothing about its chain.
+  if (is_device_unreachable) {
     due_ = now + pause_after_a_failed_read;
     return false;
   }
   due_ = now + (found.empty() ? interval_without_a_chain : interval);
-  // Models are checked by their ids, so those that a walk did not reach can stay.
-  const bool is_no_news = found.size() <= chain_.size() && std::equal(found.begin(), found.end(), chain_.begin());
-  if (profile_ && is_no_news) return false;
+  // A walk that found only the start of the known chain changes nothing. The other models can stay, since each model's
+  // id is checked when its values are decoded.
+  const bool is_prefix_of_known_chain =
+      found.size() <= chain_.size() && std::equal(found.begin(), found.end(), chain_.begin());
+  if (profile_ && is_prefix_of_known_chain) return false;
   chain_ = found;
-  profile_ = for_chain_(chain_);
+  profile_ = profile_for_chain_(chain_);
   return true;
 }
 

@@ -5,32 +5,36 @@
 
 namespace modmux {
 
-// For a device whose SunSpec chain says where its values are: when to walk it, and the profile that the last walk gave.
+// Finds the register layout of a native SunSpec device. It decides when to walk the device's chain of models, and
+// builds a profile from the chain that it finds. It sends nothing itself: once next_due() has come, its PollRunner
+// submits next_read(), stores the id in `job`, and passes the result to take().
 class ChainSearch {
  public:
-  // A new firmware or setting can move the models.
+  // The chain is walked again this often, since new firmware or a changed setting can move the models.
   static constexpr Duration interval = 10min;
 
-  // `configured` may be null, or an ordinary profile, and then there is nothing to do.
+  // If `configured` is null or a profile with fixed addresses, no walk is ever due.
   void configure(const std::shared_ptr<const Profile>& configured);
-  Time next_due() const { return for_chain_ == nullptr || job != 0 ? never : due_; }
-  Range next_read() const { return *walk_.next_read(); }
-  // True if that has changed the profile.
-  bool take(const DeviceResult& result, bool is_device_away);
+  Time next_due() const { return profile_for_chain_ == nullptr || job != 0 ? never : due_; }
+  Range next_read() const;
+  // Takes the result of next_read(). Returns true if it ended a walk that changed profile().
+  bool take(const DeviceResult& result, bool is_device_unreachable);
   void note_outage();
 
   // Null until the first walk has ended.
   const std::shared_ptr<const Profile>& profile() const { return profile_; }
-  bool has_found_none() const { return profile_ && chain_.empty(); }
-  bool is_awaited() const { return for_chain_ != nullptr && !profile_; }
+  // Whether the device turned out to have no SunSpec models.
+  bool has_found_no_models() const { return profile_ && chain_.empty(); }
+  // Whether polling has to wait for the first walk to end.
+  bool is_first_walk_pending() const { return profile_for_chain_ != nullptr && !profile_; }
 
-  JobId job = 0;  // of the read that is under way
+  JobId job = 0;  // The job of the read that is under way, or 0.
 
  private:
-  decltype(Profile::for_chain) for_chain_ = nullptr;
+  decltype(Profile::for_chain) profile_for_chain_ = nullptr;  // Builds the profile for a chain.
   sunspec::ChainWalk walk_;
   Time due_ = long_ago;
-  bool was_silent_ = false;  // at the last try of this read
+  bool was_silent_ = false;  // The last attempt at the current read got no reply.
   sunspec::Chain chain_;
   std::shared_ptr<const Profile> profile_;
 };

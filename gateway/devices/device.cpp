@@ -1,5 +1,7 @@
 #include "gateway/devices/device.hpp"
 
+#include <algorithm>
+#include <cassert>
 #include <utility>
 
 #include "gateway/base/log.hpp"
@@ -32,7 +34,7 @@ void Device::replan() {
 Cache::Lookup Device::look_up(const Requester& requester, Range range, Time now) {
   Cache::Lookup found = cache_.look_up(requester.client, range, now);
   if (found.became_steady) replan();
-  // Identity is kept for an hour, but a dead device must look dead.
+  // Identity registers stay cached for an hour, but clients must still see that the device is unreachable.
   if (found.reading && !is_reachable()) found.reading = nullptr;
   if (found.reading) bus_.counters.cache.add(CacheResult::hit);
   return found;
@@ -51,31 +53,34 @@ std::optional<DeviceResult> Device::read(const Requester& requester, Range range
   if (found.reading)
     return DeviceResult{{.requester = requester, .now = now}, found.reading, false, found.rule->max_age};
   const Range narrowest = needs_whole_values(settings()) ? settings().profile->whole_values_around(range) : range;
-  // Only a value whose halves lie far apart can be too long for any read.
+  // Only a value whose registers lie far apart can widen a read beyond what Modbus allows.
   if (narrowest.count > max_read_count(range.table)) {
     const Answer refusal = failed(static_cast<std::uint8_t>(range.table), Failure::outside_map);
     return DeviceResult{{.requester = requester, .reply = refusal.pdu, .failure = refusal.failure, .now = now}};
   }
-  fetch({requester, range, narrowest, found.rule ? std::optional(found.rule->max_age) : std::nullopt, now}, now);
+  submit_read({requester, range, narrowest, found.rule ? std::optional(found.rule->max_age) : std::nullopt, now}, now);
   return std::nullopt;
 }
 
-std::vector<Range> Device::reads_for(Range range, bool own, Time now) const {
+std::vector<Range> Device::reads_for(Range range, bool is_own_read, Time now) const {
   if (is_only_overheard()) return cache_.pieces_of(range, now);
-  return own ? polls_.reads_for(range) : reads_within_limit(settings(), cache_, range, settings().habits.max_read);
+  return is_own_read ? polls_.reads_for(range)
+                     : reads_within_limit(settings(), cache_, range, settings().habits.max_read);
 }
 
-// Every waiter has a job of its own, with its own priority and share. The first to run serves all that it can.
-void Device::fetch(Waiter waiter, Time now) {
+// Every waiter has a job of its own, with its client's priority and share of the line. The first job to run serves all
+// the waiters that it can.
+void Device::submit_read(Waiter waiter, Time now) {
   const JobId job =
       bus_.submit(read_job(settings(), cache_, waiter.requester, class_of(waiter.requester), waiter.narrowest), now);
-  if (waiter.max_age) sharers_.emplace(waiter.range, job);
+  if (waiter.max_age) sharing_waiters_.emplace(waiter.range, job);
   waiters_.emplace(job, std::move(waiter));
 }
 
 Device::Waiter Device::take_waiter(JobId job) {
   Waiter waiter = std::move(waiters_.extract(job).mapped());
-  sharers_.erase({waiter.range, job});
+  sharing_waiters_.erase({waiter.range, job});
+  assert(sharing_waiters_.size() <= waiters_.size());
   return waiter;
 }
 
@@ -93,12 +98,13 @@ bool Device::plan(Job& job, Time now) {
     replan();
     return false;
   }
-  // A retry is the same question again, so that either reply serves.
+  // A retry must repeat the same request, so that a reply to either sending is valid.
   const auto waiter = job.sent ? waiters_.end() : waiters_.find(job.id);
   if (waiter == waiters_.end()) return true;
-  const Range wire = plan_for(waiter->second, now);
-  job.request = read_request(wire);
-  job.retries = wire == waiter->second.narrowest ? settings().retries : 0;
+  const Range wire_range = range_to_read_for(waiter->second, now);
+  job.request = read_request(wire_range);
+  // A widened read is not retried as it is: if it fails, the client's own range is read instead.
+  job.retries = wire_range == waiter->second.narrowest ? settings().retries : 0;
   return true;
 }
 
@@ -106,58 +112,60 @@ void Device::sent(const Job& job, Time now) {
   if (const auto range = read_range(job.request)) cache_.note_sent(*range, now);
   if (is_pure_read(job.request)) return;
   cache_.note_write(false, now);
-  const auto worn = writes_.note(job.request, now);
-  if (!worn || !job.requester.client) return;
+  const auto worn_register = writes_.note(job.request, now);
+  if (!worn_register || !job.requester.client) return;
   log::warn(
       "client {} has written the same value to {} of {} {} times within a day; if the device keeps it in EEPROM, that "
       "wears out",
-      job.requester.client->name(), to_string(*worn), health_.name(), WriteCounts::needless_writes_a_day);
+      job.requester.client->name(), to_string(*worn_register), health_.name(), WriteCounts::needless_writes_a_day);
 }
 
 void Device::finished(JobOutcome outcome, std::vector<DeviceResult>& results) {
   if (waiters_.contains(outcome.job)) {
     Waiter waiter = take_waiter(outcome.job);
-    return fetched(std::move(waiter), absorb(std::move(outcome), results), results);
+    return finish_client_read(std::move(waiter), record_read(std::move(outcome), results), results);
   }
-  if (refresh_ && outcome.job == refresh_->job) return refreshed(absorb_own(std::move(outcome), results));
+  if (refresh_ && outcome.job == refresh_->job) return finish_refresh(record_own_read(std::move(outcome), results));
   if (polls_.owns(outcome.job)) {
-    const DeviceResult result = absorb_own(std::move(outcome), results);
+    const DeviceResult result = record_own_read(std::move(outcome), results);
     if (polls_.finished(result, is_reachable())) apply_settings();
     return;
   }
-  // A job that was refused may meanwhile have been served by another's read.
+  // This is a client's read without a waiter: the bus refused it, but another client's read has served it since.
   if (outcome.requester.client && read_range(outcome.request)) return;
   if (outcome.sent && !is_pure_read(outcome.request)) note_write(outcome.is_certain, outcome.now);
   results.push_back({std::move(outcome)});
 }
 
 void Device::overheard(JobOutcome outcome, std::vector<DeviceResult>& results) {
-  if (read_range(outcome.request) && !exception_in(outcome.reply)) absorb(std::move(outcome), results);
+  if (read_range(outcome.request) && !exception_in(outcome.reply)) record_read(std::move(outcome), results);
 }
 
-Range Device::plan_for(const Waiter& waiter, Time now) {
+// The waiter's range, widened where that pays off to cover what other clients are waiting for or will soon ask for.
+Range Device::range_to_read_for(const Waiter& waiter, Time now) {
   if (!waiter.max_age || waiter.failed_widening || !is_reachable()) return waiter.narrowest;
   std::vector<Range> waiting;
   const Range reach = reach_of_one_read(waiter.range);
-  for (auto other = sharers_.lower_bound({{reach.table, reach.start, 0}, 0});
-       other != sharers_.end() && other->first.overlaps(reach); ++other) {
+  for (auto other = sharing_waiters_.lower_bound({{reach.table, reach.start, 0}, 0});
+       other != sharing_waiters_.end() && other->first.overlaps(reach); ++other) {
     if (!waiters_.at(other->second).failed_widening) waiting.push_back(other->first);
   }
-  const Range wire = cache_.plan_miss(waiter.range, std::move(waiting), read_cost(), now);
-  return wire.contains(waiter.narrowest) ? wire : waiter.narrowest;
+  const Range wire_range = cache_.plan_miss(waiter.range, std::move(waiting), read_cost(), now);
+  return wire_range.contains(waiter.narrowest) ? wire_range : waiter.narrowest;
 }
 
-void Device::fetched(Waiter waiter, DeviceResult result, std::vector<DeviceResult>& results) {
+void Device::finish_client_read(Waiter waiter, DeviceResult result, std::vector<DeviceResult>& results) {
   const JobOutcome& outcome = result.outcome;
-  const Range wire = *read_range(outcome.request);
-  const bool may_be_the_widening = result.blames_the_range || (outcome.failure == Failure::timeout && is_reachable());
-  if (wire != waiter.narrowest && may_be_the_widening && !outcome.was_withdrawn) {
-    waiter.failed_widening = wire;
+  const Range wire_range = *read_range(outcome.request);
+  const bool may_be_due_to_widening =
+      result.blames_the_range || (outcome.failure == Failure::timeout && is_reachable());
+  if (wire_range != waiter.narrowest && may_be_due_to_widening && !outcome.was_withdrawn) {
+    waiter.failed_widening = wire_range;
     waiter.widening_trouble = trouble_with_widening(result);
     waiter.requester.since = outcome.now;
-    return fetch(std::move(waiter), outcome.now);
+    return submit_read(std::move(waiter), outcome.now);
   }
-  // Only now is it known that the widening was at fault, and not the client's own range.
+  // The narrow read succeeded, which proves that the widening was at fault and not the client's own range.
   if (result.reading && waiter.failed_widening)
     cache_.note_widening_failed(*waiter.failed_widening, waiter.widening_trouble, outcome.now);
   if (result.blames_the_range) cache_.note_refused(waiter.range);
@@ -169,18 +177,20 @@ void Device::fetched(Waiter waiter, DeviceResult result, std::vector<DeviceResul
 ReadPlanner::Trouble Device::trouble_with_widening(const DeviceResult& result) const {
   using enum ReadPlanner::Trouble;
   if (result.outcome.failure == Failure::exception && is_refusal(result.exception())) return refused;
-  // Silence about a read that the device has served before is a lost reply.
+  // If the device has answered this very read before, its silence is only a lost reply.
   return result.exception() == Exception::no_reply && !health_.presence.has_ever_answered(result.outcome.request)
              ? ignored
-             : passing;
+             : transient;
 }
 
-DeviceResult Device::absorb(JobOutcome outcome, std::vector<DeviceResult>& results) {
+// Turns the outcome of a read into its result. A valid reading is also stored, and the results of other waiters that it
+// serves are appended to `results`.
+DeviceResult Device::record_read(JobOutcome outcome, std::vector<DeviceResult>& results) {
   replan();
   if (const auto failure = outcome.failure) {
-    const bool is_the_devices_doing = (failure == Failure::timeout && outcome.sent) ||
-                                      (failure == Failure::exception && exception_in(outcome.reply) != Exception::busy);
-    const bool blames_the_range = failure == Failure::ignored || (is_the_devices_doing && outcome.was_answering);
+    const bool is_device_at_fault = (failure == Failure::timeout && outcome.sent) ||
+                                    (failure == Failure::exception && exception_in(outcome.reply) != Exception::busy);
+    const bool blames_the_range = failure == Failure::ignored || (is_device_at_fault && outcome.was_answering);
     return {std::move(outcome), nullptr, blames_the_range};
   }
   if (!reply_fits(outcome.request, outcome.reply)) return {std::move(outcome)};
@@ -199,13 +209,13 @@ DeviceResult Device::absorb(JobOutcome outcome, std::vector<DeviceResult>& resul
   return result;
 }
 
-// No client's request fails with the gateway's own read, so it is counted and logged here.
-DeviceResult Device::absorb_own(JobOutcome outcome, std::vector<DeviceResult>& results) {
-  DeviceResult result = absorb(std::move(outcome), results);
+// A failed poll or refresh fails no client's request, so nothing else would count or log it.
+DeviceResult Device::record_own_read(JobOutcome outcome, std::vector<DeviceResult>& results) {
+  DeviceResult result = record_read(std::move(outcome), results);
   if (const auto cause = result.outcome.failure) {
     bus_.counters.failures.add(*cause);
     if (log::is_enabled(LogLevel::debug))
-      log::debug("modmux's own {} on {} failed: {}", describe_request(result.outcome.request), health_.name(),
+      log::debug("modmux's is_own_read {} on {} failed: {}", describe_request(result.outcome.request), health_.name(),
                  name_of(*cause));
   }
   return result;
@@ -214,12 +224,13 @@ DeviceResult Device::absorb_own(JobOutcome outcome, std::vector<DeviceResult>& r
 void Device::serve_waiters(const DeviceResult& result, bool is_cacheable, std::vector<DeviceResult>& results) {
   const Reading& reading = *result.reading;
   const Time now = result.outcome.now;
-  for (auto next = sharers_.lower_bound({{reading.range.table, reading.range.start, 0}, 0});
-       next != sharers_.end() && next->first.overlaps(reading.range);) {
+  for (auto next = sharing_waiters_.lower_bound({{reading.range.table, reading.range.start, 0}, 0});
+       next != sharing_waiters_.end() && next->first.overlaps(reading.range);) {
     const JobId job = (next++)->second;
     const Waiter& waiter = waiters_.at(job);
-    const bool fresh = is_cacheable && now - reading.asked <= *waiter.max_age;
-    if (!cache_.serves(reading.range, waiter.range) || (!fresh && reading.asked < waiter.arrived)) continue;
+    // A reading serves a waiter if it is fresh enough to be cached, or was requested after the waiter arrived.
+    const bool is_fresh = is_cacheable && now - reading.asked <= *waiter.max_age;
+    if (!cache_.serves(reading.range, waiter.range) || (!is_fresh && reading.asked < waiter.arrived)) continue;
     bus_.backlog().cancel(job);
     bus_.counters.cache.add(CacheResult::shared);
     results.push_back({{.requester = waiter.requester, .now = now}, result.reading, false, *waiter.max_age});
@@ -238,15 +249,16 @@ std::vector<Refresh> Device::refreshes(Time now) {
 }
 
 void Device::refresh(const Refresh& refresh, Time now) {
+  assert(!refresh_);
   Job job = read_job(settings(), cache_, {}, JobClass::refresh, refresh.range);
   if (refresh.widened) job.retries = 0;
   refresh_ = {refresh, bus_.submit(std::move(job), now)};
 }
 
-void Device::refreshed(const DeviceResult& result) {
+void Device::finish_refresh(const DeviceResult& result) {
   const JobOutcome& outcome = result.outcome;
   const Refresh refresh = std::exchange(refresh_, std::nullopt)->refresh;
-  // Also when it was never sent, so that it is not tried again at once.
+  // A refresh that was never sent is recorded too, so that it is not tried again at once.
   cache_.note_sent(refresh.range, outcome.sent.value_or(outcome.now));
   const auto client = refresh.client.lock();
   if (client && outcome.sent) client->line_time += outcome.now - *outcome.sent;
@@ -290,8 +302,10 @@ void Device::note_outage(Time now) {
 
 ReadCost Device::read_cost() {
   const LineSpeed& speed = bus_.settings().link.speed;
+  // Reading one coil is the shortest exchange, with one byte of data.
   const Duration smallest = bus_.cost_of(settings().address, read_request({Table::coil, 0, 1}));
-  // What lies behind a Modbus TCP server is unknown, so its measured latency stands for the whole exchange.
+  // What lies behind a Modbus TCP server is unknown, so its measured latency stands for the whole exchange, and
+  // each byte of data is taken to add 1%.
   if (bus_.settings().link.framing->has_transaction_id) return {smallest, smallest / 100};
   return {smallest - speed.time_of(1), speed.time_of(1)};
 }

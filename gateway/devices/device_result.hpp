@@ -5,18 +5,23 @@
 
 namespace modmux {
 
-// What came of one thing that was asked of a device.
+// How one request to a device ended: the outcome of its job, together with the registers if it was a read. A Device
+// makes it, and the gateway hands it to the operation that `requester()` names.
 struct DeviceResult {
-  JobOutcome outcome;             // for a read that another's served, only its requester and time
-  SharedReading reading;          // of a read through the cache: at least the range asked for, or null on failure
-  bool blames_the_range = false;  // the device is there, but would not serve this read
-  Duration max_age{};             // of a reading that another's read or the cache gave
+  // If the cache or another client's read gave the data, only the requester and the time are set.
+  JobOutcome outcome;
+  // For Device::read(), data that covers at least the range asked for. Null on failure, and for a forwarded request.
+  SharedReading reading;
+  // The device is online, but refused or ignored this particular read.
+  bool blames_the_range = false;
+  // How old the reading may get, if the cache or another client's read gave it. Otherwise zero.
+  Duration max_age{};
 
   const Requester& requester() const { return outcome.requester; }
-  // Each describes a result without a reading. A reply of the wrong size for a profile or a map is a mismatch with it.
+  // These two say why a read has no reading. A reply of the wrong size counts as a mismatch with the profile or map.
   Failure cause() const { return outcome.failure.value_or(Failure::profile_mismatch); }
   Exception exception() const { return exception_in(outcome.reply).value_or(Exception::no_reply); }
-  // The device answered a read with a size of its own, so there is a reply and no reading.
+  // Whether the device answered a read with more or less data than was asked for, so there is a reply but no reading.
   bool is_of_own_size() const { return !reading && !outcome.failure; }
 };
 

@@ -14,7 +14,7 @@ Poller::Trouble poll_trouble_in(const DeviceResult& result) {
   using enum Poller::Trouble;
   const bool is_silent = result.exception() == Exception::no_reply;
   const bool is_lasting = result.blames_the_range && (is_silent || is_refusal(result.exception()));
-  return !is_lasting ? passing : is_silent ? silent : refused;
+  return !is_lasting ? transient : is_silent ? silent : refused;
 }
 
 }  // namespace
@@ -32,7 +32,7 @@ void PollRunner::apply_settings() {
 
 Time PollRunner::next_due() const {
   if (poll_ || chain_search_.job != 0) return never;
-  return std::min(chain_search_.next_due(), chain_search_.is_awaited() ? never : poller_.next_due());
+  return std::min(chain_search_.next_due(), chain_search_.is_first_walk_pending() ? never : poller_.next_due());
 }
 
 void PollRunner::start(Time now) {

@@ -48,7 +48,7 @@ class PollRunner {
   std::vector<Range> reads_for(Range range) const;
   const Poller& poller() const { return poller_; }
   bool is_polling() const { return poll_.has_value(); }
-  bool has_found_no_sunspec_marker() const { return chain_search_.has_found_none(); }
+  bool has_found_no_sunspec_marker() const { return chain_search_.has_found_no_models(); }
 
  private:
   // The poll of one chunk, in as many reads as it takes.

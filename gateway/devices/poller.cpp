@@ -1,13 +1,17 @@
 #include "gateway/devices/poller.hpp"
 
+#include <algorithm>
+#include <array>
+
 namespace modmux {
 namespace {
 
-constexpr Duration settings_interval = 5min;
-// Judges staleness where only clients read.
-constexpr Duration nominal_poll = 10s;
-constexpr Duration first_rare_retry = 1min;
-constexpr unsigned most_doublings = 5;
+constexpr Duration settings_poll_interval = 5min;
+// Stands in for the poll interval when polling is off, to judge staleness and to space retries.
+constexpr Duration nominal_poll_interval = 10s;
+// A chunk that is refused or ignored is retried after this long, and the wait doubles with each further failure.
+constexpr Duration first_retry_delay = 1min;
+constexpr unsigned max_retry_doublings = 5;
 constexpr unsigned silences_until_ignored = 2;
 
 }  // namespace
@@ -16,47 +20,48 @@ void Poller::configure(const DeviceSettings& device) {
   const bool same_profile = profile_ && device.profile && profile_->fingerprint == device.profile->fingerprint;
   profile_ = device.profile;
   if (!same_profile) {
-    slots_.assign(profile_ ? profile_->chunks.size() : 0, {});
+    chunks_.assign(profile_ ? profile_->chunks.size() : 0, {});
     counters_ = {};
   }
-  for (Slot& slot : slots_) {
-    if (poll_ != device.poll && slot.state == State::ok) slot.due = long_ago;
+  for (ChunkState& entry : chunks_) {
+    if (poll_interval_ != device.poll && entry.state == State::ok) entry.due = long_ago;
   }
-  poll_ = device.poll;
+  poll_interval_ = device.poll;
   settle_ = device.settle;
   has_exact_reads_ = device.has(Quirk::exact_reads);
 }
 
 Duration Poller::interval_of(std::size_t index) const {
-  const Duration poll = poll_.value_or(nominal_poll);
+  const Duration poll = poll_interval_.value_or(nominal_poll_interval);
   if (kind_of(index) == BlockKind::live) return poll;
   const Duration max_age = profile_->blocks[profile_->chunks[index].block].max_age;
-  return std::max(poll, kind_of(index) == BlockKind::identity ? max_age : settings_interval);
+  return std::max(poll, kind_of(index) == BlockKind::identity ? max_age : settings_poll_interval);
 }
 
 Time Poller::next_due() const {
-  return poll_ && !slots_.empty() ? std::ranges::min_element(slots_, {}, &Slot::due)->due : never;
+  return poll_interval_ && !chunks_.empty() ? std::ranges::min_element(chunks_, {}, &ChunkState::due)->due : never;
 }
 
 const Chunk* Poller::due_chunk(Time now) {
   std::optional<std::size_t> chosen;
-  // Identity goes first, since other values depend on it.
+  // Among chunks that are equally overdue, identity goes first, since other values depend on it.
   const auto rank = [&](std::size_t index) {
-    return std::pair(slots_[index].due, kind_of(index) != BlockKind::identity);
+    return std::pair(chunks_[index].due, kind_of(index) != BlockKind::identity);
   };
-  for (std::size_t index = 0; poll_ && index < slots_.size(); ++index) {
-    Slot& slot = slots_[index];
-    if (slot.due > now) continue;
-    const Time oldest = oldest_need(index);
-    if (oldest > slot.valid_from) slot.due = std::max(slot.due, oldest + interval_of(index));
-    if (slot.due <= now && (!chosen || rank(index) < rank(*chosen))) chosen = index;
+  for (std::size_t index = 0; poll_interval_ && index < chunks_.size(); ++index) {
+    ChunkState& entry = chunks_[index];
+    if (entry.due > now) continue;
+    const Time oldest = oldest_needed_reading(index);
+    if (oldest > entry.valid_from) entry.due = std::max(entry.due, oldest + interval_of(index));
+    if (entry.due <= now && (!chosen || rank(index) < rank(*chosen))) chosen = index;
   }
   return chosen ? &profile_->chunks[*chosen] : nullptr;
 }
 
-// Clients may cover a chunk in several reads.
-Time Poller::oldest_need(std::size_t index) const {
-  const ReadingStore& readings = slots_[index].readings;
+// When the oldest data that the chunk's points need was read, or `long_ago` if some is missing. Clients may have
+// covered the chunk in several reads.
+Time Poller::oldest_needed_reading(std::size_t index) const {
+  const ReadingStore& readings = chunks_[index].readings;
   const Range chunk = profile_->chunks[index].range;
   if (readings.all().size() < 2) return readings.find(chunk) ? readings.all().front()->asked : long_ago;
   Time oldest = readings.all().back()->asked;
@@ -71,90 +76,95 @@ Time Poller::oldest_need(std::size_t index) const {
 }
 
 void Poller::observe(const SharedReading& reading) {
-  for (std::size_t index = 0; index < slots_.size(); ++index) {
+  for (std::size_t index = 0; index < chunks_.size(); ++index) {
     const Range chunk = profile_->chunks[index].range;
     if (has_exact_reads_ ? chunk != reading->range : !chunk.overlaps(reading->range)) continue;
-    Slot& slot = slots_[index];
-    slot.readings.add(part_of(reading, chunk));
-    const bool whole = reading->range.contains(chunk);
-    if (!whole && slot.state != State::pending) continue;
-    slot.state = State::ok;
-    slot.strikes = 0;
-    slot.ever_served = true;
-    if (!whole) continue;
-    slot.was_ever_whole = true;
-    const bool is_outdated = reading->asked < slot.valid_from;
-    slot.due = is_outdated ? std::max(slot.valid_from, reading->asked + poll_.value_or(nominal_poll))
-                           : reading->asked + interval_of(index);
+    ChunkState& entry = chunks_[index];
+    entry.readings.add(part_of(reading, chunk));
+    const bool is_whole = reading->range.contains(chunk);
+    if (!is_whole && entry.state != State::pending) continue;
+    entry.state = State::ok;
+    entry.failures = 0;
+    entry.ever_served = true;
+    if (!is_whole) continue;
+    entry.was_ever_read_whole = true;
+    // A reading from before a write had settled must be repeated, but no faster than the poll interval.
+    const bool is_outdated = reading->asked < entry.valid_from;
+    entry.due = is_outdated
+                    ? std::max(entry.valid_from, reading->asked + poll_interval_.value_or(nominal_poll_interval))
+                    : reading->asked + interval_of(index);
   }
   if (profile_ && !profile_->counters.empty()) counters_.observe(*profile_, samples(true, reading->asked), *reading);
 }
 
 void Poller::note_trouble(Range range, Trouble trouble, Time now) {
   const std::size_t index = index_of(range);
-  if (index == slots_.size()) return;
-  Slot& slot = slots_[index];
-  const Duration poll = poll_.value_or(nominal_poll);
-  slot.due = now + poll;
-  if (trouble == Trouble::passing) return;
-  const int factor = 1 << std::min(slot.strikes++, most_doublings);
-  if (trouble == Trouble::silent && slot.strikes < silences_until_ignored) return;
-  slot.state = trouble == Trouble::refused ? State::refused : State::ignored;
-  slot.was_given_up = true;
-  // A block that used to work has probably met noise, and is tried again sooner.
-  slot.due = now + factor * (slot.ever_served && trouble == Trouble::silent ? poll : std::max(poll, first_rare_retry));
-  if (trouble == Trouble::refused) slot.readings.clear();
+  if (index == chunks_.size()) return;
+  ChunkState& entry = chunks_[index];
+  const Duration poll = poll_interval_.value_or(nominal_poll_interval);
+  entry.due = now + poll;
+  if (trouble == Trouble::transient) return;
+  const int factor = 1 << std::min(entry.failures++, max_retry_doublings);
+  if (trouble == Trouble::silent && entry.failures < silences_until_ignored) return;
+  entry.state = trouble == Trouble::refused ? State::refused : State::ignored;
+  entry.was_given_up = true;
+  // Silence about a chunk that the device has served before is probably line noise, so it is retried sooner.
+  entry.due =
+      now + factor * (entry.ever_served && trouble == Trouble::silent ? poll : std::max(poll, first_retry_delay));
+  if (trouble == Trouble::refused) entry.readings.clear();
 }
 
 void Poller::note_write(Time now, std::optional<Range> written) {
-  for (std::size_t index = 0; index < slots_.size(); ++index) {
-    Slot& slot = slots_[index];
-    if (kind_of(index) != BlockKind::settings || slot.state != State::ok) continue;
+  for (std::size_t index = 0; index < chunks_.size(); ++index) {
+    ChunkState& entry = chunks_[index];
+    if (kind_of(index) != BlockKind::settings || entry.state != State::ok) continue;
     if (written && !written->overlaps(profile_->chunks[index].range)) continue;
-    slot.valid_from = now + settle_;
+    entry.valid_from = now + settle_;
     // A controller that writes every second must not have the settings read back every second.
-    const Time last_read = slot.readings.all().back()->asked;
-    slot.due = std::min(slot.due, std::max(slot.valid_from, last_read + poll_.value_or(nominal_poll)));
+    const Time last_read = entry.readings.all().back()->asked;
+    entry.due =
+        std::min(entry.due, std::max(entry.valid_from, last_read + poll_interval_.value_or(nominal_poll_interval)));
   }
 }
 
 void Poller::note_outage(Time now) {
   counters_.note_outage();
-  for (Slot& slot : slots_) {
-    slot.valid_from = now;
-    slot.due = long_ago;
+  for (ChunkState& entry : chunks_) {
+    entry.valid_from = now;
+    entry.due = long_ago;
   }
 }
 
 std::size_t Poller::index_of(Range range) const {
   std::size_t index = 0;
-  while (index < slots_.size() && !profile_->chunks[index].range.contains(range)) ++index;
+  while (index < chunks_.size() && !profile_->chunks[index].range.contains(range)) ++index;
   return index;
 }
 
 bool Poller::lacks(Range range) const {
   const std::size_t index = index_of(range);
-  return index < slots_.size() && !slots_[index].ever_served && slots_[index].state >= State::ignored;
+  return index < chunks_.size() && !chunks_[index].ever_served && chunks_[index].state >= State::ignored;
 }
 
 bool Poller::is_about_to_give_up(Range range, Trouble trouble) const {
   const std::size_t index = index_of(range);
-  if (index == slots_.size() || slots_[index].was_ever_whole || slots_[index].was_given_up) return false;
+  if (index == chunks_.size() || chunks_[index].was_ever_read_whole || chunks_[index].was_given_up) return false;
   return trouble == Trouble::refused ||
-         (trouble == Trouble::silent && slots_[index].strikes + 1 >= silences_until_ignored);
+         (trouble == Trouble::silent && chunks_[index].failures + 1 >= silences_until_ignored);
 }
 
 bool Poller::is_retry_due(Range range, Time now) const {
   const std::size_t index = index_of(range);
-  return index == slots_.size() || slots_[index].due <= now;
+  return index == chunks_.size() || chunks_[index].due <= now;
 }
 
 std::vector<Sample> Poller::samples(bool reachable, Time now) const {
   std::vector<Sample> all;
-  all.reserve(slots_.size());
-  for (std::size_t index = 0; index < slots_.size(); ++index) {
-    const Time fresh_from = std::max(slots_[index].valid_from, now - 3 * interval_of(index) - 2s);
-    for (const SharedReading& reading : slots_[index].readings.all()) {
+  all.reserve(chunks_.size());
+  for (std::size_t index = 0; index < chunks_.size(); ++index) {
+    // A reading goes stale after three missed polls, with 2 s to spare for a busy line.
+    const Time fresh_from = std::max(chunks_[index].valid_from, now - 3 * interval_of(index) - 2s);
+    for (const SharedReading& reading : chunks_[index].readings.all()) {
       all.push_back({reading, !reachable || reading->asked < fresh_from});
     }
   }
@@ -164,9 +174,9 @@ std::vector<Sample> Poller::samples(bool reachable, Time now) const {
 std::vector<BlockStatus> Poller::block_states() const {
   constexpr std::array<std::string_view, 4> names{"pending", "ok", "ignored", "refused"};
   std::vector<State> worst(profile_ ? profile_->blocks.size() : 0, State::pending);
-  for (std::size_t index = 0; index < slots_.size(); ++index) {
+  for (std::size_t index = 0; index < chunks_.size(); ++index) {
     State& state = worst[profile_->chunks[index].block];
-    state = std::max(state, slots_[index].state);
+    state = std::max(state, chunks_[index].state);
   }
   std::vector<BlockStatus> states(worst.size());
   for (std::size_t block = 0; block < states.size(); ++block)

@@ -7,61 +7,77 @@
 
 namespace modmux {
 
-// Keeps the last known registers of a device with a profile, whoever read them, and says what is due to be polled.
+// The poll schedule and the last known registers of a device with a profile. A profile's blocks are divided into chunks
+// of one request each. For each chunk this class keeps the latest readings, whether a poll or a client made them, and
+// when it is next due. A chunk that the device refuses or ignores is retried at growing intervals.
+//
+// It sends nothing itself. Only its PollRunner changes it; others query it through Device::poller().
 class Poller {
  public:
-  enum class Trouble { refused, silent, passing };
+  // How a read failed.
+  enum class Trouble {
+    refused,    // The device replied with an exception that rejects the request.
+    silent,     // The device is online, but did not reply to this read.
+    transient,  // The failure says nothing about the range, as when the device is busy or offline.
+  };
 
-  // Keeps what it knows unless the profile has changed.
+  // Keeps the readings and the schedule unless the profile has changed.
   void configure(const DeviceSettings& device);
 
   Time next_due() const;
-  // The most overdue chunk that clients' reads have not covered in the meantime.
+  // The most overdue chunk, or null. Chunks that clients' reads have covered in the meantime are postponed.
   const Chunk* due_chunk(Time now);
 
   void observe(const SharedReading& reading);
-  // Reading `range`, which lies in one chunk, failed though the device is there.
+  // Records that a read of `range` failed, and reschedules the chunk that contains it.
   void note_trouble(Range range, Trouble trouble, Time now);
-  // Without a range, any setting may have changed.
+  // Marks the settings blocks as stale and has them read back. Without a range, any setting may have changed.
   void note_write(Time now, std::optional<Range> written = std::nullopt);
   void note_outage(Time now);
 
   // Whether the device refuses or ignores the chunk around `range`, and has never served it.
   bool lacks(Range range) const;
-  // Whether one more `trouble` would give up a chunk that was never read whole, and never tried in shorter reads.
+  // Whether one more failure of this kind would mark the chunk around `range` as refused or ignored for the first time,
+  // without it ever having been read whole.
   bool is_about_to_give_up(Range range, Trouble trouble) const;
+  // Whether the chunk around `range` is due to be read. Also true if `range` lies in no chunk.
   bool is_retry_due(Range range, Time now) const;
+  // All readings that are kept, each marked as stale if it is out of date or the device is unreachable.
   std::vector<Sample> samples(bool reachable, Time now) const;
   const LastTotals& last_totals() const { return counters_.last_totals(); }
+  // Each block has the worst state of its chunks.
   std::vector<BlockStatus> block_states() const;
-  bool has_tried_all_blocks() const { return std::ranges::count(slots_, State::pending, &Slot::state) == 0; }
+  bool has_tried_all_blocks() const { return std::ranges::count(chunks_, State::pending, &ChunkState::state) == 0; }
 
  private:
   static constexpr std::size_t readings_per_chunk = 64;
 
+  // The order matters: a later state is worse, and block_states() names them by position.
   enum class State { pending, ok, ignored, refused };
-  struct Slot {
+  // What is known about one chunk.
+  struct ChunkState {
     ReadingStore readings{readings_per_chunk};
     State state = State::pending;
     bool ever_served = false;
-    bool was_ever_whole = false;
-    bool was_given_up = false;
-    unsigned strikes = 0;
+    bool was_ever_read_whole = false;
+    bool was_given_up = false;  // It has been in the state `ignored` or `refused` at some time.
+    unsigned failures = 0;      // Refusals and silences in a row.
     Time due = long_ago;
-    Time valid_from = long_ago;  // earlier readings are stale, whatever their age
+    Time valid_from = long_ago;  // Earlier readings are stale, whatever their age.
   };
 
+  // The index of the chunk that contains `range`, or chunks_.size() if there is none.
   std::size_t index_of(Range range) const;
   BlockKind kind_of(std::size_t index) const { return profile_->blocks[profile_->chunks[index].block].kind; }
   Duration interval_of(std::size_t index) const;
-  Time oldest_need(std::size_t index) const;
+  Time oldest_needed_reading(std::size_t index) const;
 
   std::shared_ptr<const Profile> profile_;
-  std::optional<Duration> poll_;
-  Duration settle_{};
+  std::optional<Duration> poll_interval_;  // Empty if polling is off.
+  Duration settle_{};                      // How long a write takes to show in the registers.
   bool has_exact_reads_ = false;
   CounterWatch counters_;
-  std::vector<Slot> slots_;  // one for each of the profile's chunks
+  std::vector<ChunkState> chunks_;  // One for each of the profile's chunks, in the same order.
 };
 
 }  // namespace modmux

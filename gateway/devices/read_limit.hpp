@@ -8,27 +8,30 @@
 
 namespace modmux {
 
-// The longest read that a device takes, in registers: as configured, or as the poller finds it by halving a read that
-// fails. Only the gateway's own reads keep to one that was found.
+// The longest read that a device accepts, in registers: as configured, or as its PollRunner finds by halving a poll
+// that fails. A limit that was found applies only to the gateway's own reads, and clients' reads are not split by it.
 class ReadLimit {
  public:
   void configure(std::optional<unsigned> max_read) { configured_ = max_read; }
+  // The lower of the two limits, or nothing if there is neither.
   std::optional<unsigned> get() const {
     return found_ && found_ < configured_.value_or(*found_ + 1) ? found_ : configured_;
   }
 
   void note_served(Range range) { longest_served_ = std::max(longest_served_, registers_in(range)); }
-  // The limit to try after `failed`, unless its size cannot have been the cause.
+  // The limit to try after a read of `failed` has failed, or nothing if its length cannot have been the cause.
   std::optional<unsigned> next_after(Range failed) const {
     const unsigned size = registers_in(failed);
-    if (size <= std::max(longest_served_, least_limit)) return std::nullopt;
+    if (size <= std::max(longest_served_, always_accepted)) return std::nullopt;
     return std::max((size + 1) / 2, longest_served_);
   }
-  // True if it is news.
+  // Records a limit that worked. Returns true if it differs from the one found before.
   bool note_found(unsigned limit) { return std::exchange(found_, limit) != limit; }
 
  private:
-  static constexpr unsigned least_limit = 8;
+  // No device is taken to reject a read of this many registers for its length.
+  static constexpr unsigned always_accepted = 8;
+  // Sixteen coils or discrete inputs count as one register.
   static unsigned registers_in(Range range) { return (range.data_bytes() + 1) / 2; }
 
   std::optional<unsigned> configured_;

@@ -1,6 +1,7 @@
 #include "gateway/devices/seen_registers.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace modmux {
 
@@ -8,11 +9,12 @@ void SeenRegisters::note_uncached_read(Range range, Time now) {
   if (uncached_.size() == most_readings && !uncached_.contains(range))
     uncached_.erase(std::ranges::min_element(uncached_, {}, [](const auto& each) { return each.second.last; }));
   Reads& reads = uncached_[range];
-  reads = {now - reads.last > longest_pause_of_a_habit ? 1 : std::min(reads.count + 1, reads_of_a_habit), now};
+  reads = {now - reads.last > max_pause_between_reads ? 1 : std::min(reads.count + 1, min_repeated_reads), now};
 }
 
 std::vector<SharedReading> SeenRegisters::newest() const {
   std::vector<SharedReading> parts;
+  // Readings come oldest first, and each cuts its own range out of the earlier ones.
   for (const SharedReading& reading : readings_.all()) {
     const Range newer = reading->range;
     for (const SharedReading& older : std::exchange(parts, {reading})) {
@@ -32,11 +34,11 @@ std::vector<SharedReading> SeenRegisters::newest() const {
 }
 
 std::vector<Range> SeenRegisters::uncached_habits(Time now) const {
-  std::vector<Range> habits;
+  std::vector<Range> repeated;
   for (const auto& [range, reads] : uncached_) {
-    if (reads.count == reads_of_a_habit && now - reads.last <= longest_pause_of_a_habit) habits.push_back(range);
+    if (reads.count == min_repeated_reads && now - reads.last <= max_pause_between_reads) repeated.push_back(range);
   }
-  return habits;
+  return repeated;
 }
 
 }  // namespace modmux

@@ -7,18 +7,21 @@
 
 namespace modmux {
 
-// What was last read from a device, by anyone, and what clients keep reading past the cache. For the page.
+// The registers last read from a device by anyone, and the uncached ranges that clients read again and again. The web
+// page shows the former, and suggests caching the latter. A Device owns and fills it; it causes no traffic.
 class SeenRegisters {
  public:
   static constexpr std::size_t most_readings = 64;
-  static constexpr unsigned reads_of_a_habit = 10;
-  static constexpr Duration longest_pause_of_a_habit = 2min;
+  // A range counts as read repeatedly after this many reads, with no pause longer than the one below.
+  static constexpr unsigned min_repeated_reads = 10;
+  static constexpr Duration max_pause_between_reads = 2min;
 
   void add(SharedReading reading) { readings_.add(std::move(reading)); }
   void note_uncached_read(Range range, Time now);
 
-  // In the order of their addresses, without overlap.
+  // The newest data for each address that is kept, in address order and without overlap.
   std::vector<SharedReading> newest() const;
+  // The uncached ranges that clients are reading repeatedly.
   std::vector<Range> uncached_habits(Time now) const;
 
  private:

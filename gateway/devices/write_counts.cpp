@@ -1,12 +1,15 @@
 #include "gateway/devices/write_counts.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "protocol/modbus/request.hpp"
 
 namespace modmux {
 namespace {
 
+// The value that `request` gives to the `index`th address that it writes, or nothing if it does not say, as with a mask
+// write. The offsets are where the data begins in each function's PDU.
 std::optional<std::uint16_t> value_written(ByteView request, std::size_t index) {
   switch (request[0]) {
     case function::write_coil: return word_at(request, 3) != 0;
@@ -22,25 +25,25 @@ std::optional<std::uint16_t> value_written(ByteView request, std::size_t index) 
 
 std::optional<Range> WriteCounts::note(ByteView request, Time now) {
   const Range range = written_range(request).value_or(Range{});
-  std::optional<Range> worn;
+  std::optional<Range> worn_register;
   for (unsigned index = 0; index < std::min<std::size_t>(range.count, most_registers); ++index) {
-    const Range one{range.table, range.start + index, 1};
-    if (entries_.size() == most_registers && !entries_.contains(one))
+    const Range single{range.table, range.start + index, 1};
+    if (entries_.size() == most_registers && !entries_.contains(single))
       entries_.erase(std::ranges::min_element(entries_, {}, [](const auto& each) { return each.second.writes; }));
-    Entry& entry = entries_[one];
+    Entry& entry = entries_[single];
     if (now - entry.day_began >= 24h) entry = {entry.writes, entry.value, now};
     ++entry.writes;
     const auto value = value_written(request, index);
     const bool is_needless = std::exchange(entry.value, value) == value && value;
-    if (is_needless && ++entry.needless == needless_writes_a_day && !worn) worn = one;
+    if (is_needless && ++entry.needless == needless_writes_a_day && !worn_register) worn_register = single;
   }
-  return worn;
+  return worn_register;
 }
 
 std::vector<WriteCount> WriteCounts::counts() const {
   std::vector<WriteCount> all;
   all.reserve(entries_.size());
-  for (const auto& [one, entry] : entries_) all.push_back({one.table, one.start, entry.writes});
+  for (const auto& [single, entry] : entries_) all.push_back({single.table, single.start, entry.writes});
   return all;
 }
 

@@ -13,23 +13,25 @@ void CounterWatch::observe(const Profile& profile, std::span<const Sample> sampl
     const Decoded decoded = decoder.point(index);
     const auto* number = std::get_if<double>(&decoded.value);
     if (number == nullptr || decoded.quality != Quality::good) continue;
-    const LastTotal now{*number, *decoded.asked};
-    LastTotal& last = last_totals_.try_emplace(index, now).first->second;
-    if (now.value < last.value && !has_lasted(index, point.counter, now)) continue;
-    last = now;
-    falls_.erase(index);
+    const LastTotal current{*number, *decoded.asked};
+    LastTotal& last = last_totals_.try_emplace(index, current).first->second;
+    if (current.value < last.value && !has_lasted(index, point.counter, current)) continue;
+    last = current;
+    decreases_.erase(index);
   }
 }
 
+// Counts one more reading of a lower value, and returns true once that value can be trusted.
 bool CounterWatch::has_lasted(std::size_t point, Counter kind, const LastTotal& lower) {
+  // A lifetime total that falls to zero is never trusted.
   if (kind == Counter::total && lower.value <= 0) {
-    falls_.erase(point);
+    decreases_.erase(point);
     return false;
   }
-  Fall& fall = falls_.try_emplace(point, Fall{lower.asked}).first->second;
-  if (std::exchange(fall.last, lower.asked) != lower.asked) ++fall.readings;
-  return fall.readings >= readings_of_a_new_level &&
-         lower.asked - fall.since >= (kind == Counter::total ? time_of_a_new_total : time_of_a_reset);
+  Decrease& decrease = decreases_.try_emplace(point, Decrease{lower.asked}).first->second;
+  if (std::exchange(decrease.last, lower.asked) != lower.asked) ++decrease.readings;
+  return decrease.readings >= readings_to_trust_a_decrease &&
+         lower.asked - decrease.since >= (kind == Counter::total ? time_to_trust_a_lower_total : time_to_trust_a_reset);
 }
 
 }  // namespace modmux

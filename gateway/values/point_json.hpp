@@ -5,7 +5,7 @@
 
 namespace modmux {
 
-// As the API and `modmux read --json` give it.
+// One point of a profile with its decoded value, in the form that the HTTP API and `modmux read --json` share.
 json::object point_json(const Point& point, const Decoded& decoded, Time now);
 
 }  // namespace modmux
