@@ -1,6 +1,7 @@
 #include "gateway/clients/recent_writes.hpp"
 
 #include <algorithm>
+#include <cassert>
 
 #include "protocol/modbus/pdu.hpp"
 #include "protocol/modbus/request.hpp"
@@ -10,28 +11,31 @@ namespace {
 
 using Write = RecentWrites::Write;
 
-bool is_copy(const Write& write, const Frame& frame) {
+bool is_duplicate_of(const Write& write, const Frame& frame) {
   return write.transaction == frame.transaction && write.unit == frame.unit && std::ranges::equal(write.pdu, frame.pdu);
 }
 
 }  // namespace
 
-Write* RecentWrites::recall(const Endpoint& sender, const Frame& frame, Target target, Time now) {
+Write* RecentWrites::find_original(const Endpoint& sender, const Frame& frame, Target target, Time now) {
   writes_.remove_if([&](const Write& each) {
-    return each.answer && (now - each.last_seen > memory || now - each.answered > longest_memory);
+    return each.answer && (now - each.last_seen > retention || now - each.answered > longest_retention);
   });
-  // Only the newest under one id counts: "on, off, on" from a sender without ids, or with one, is three writes.
+  // Only the newest write with this transaction id counts. "On, off, on" is three writes, even from a sender that has
+  // no ids or always uses the same one.
   const auto newest = std::find_if(writes_.rbegin(), writes_.rend(), [&](const Write& each) {
     const bool is_for_same_device = each.unit == frame.unit || each.target.meets(target);
     return each.sender == sender && each.transaction == frame.transaction && is_for_same_device;
   });
-  if (newest == writes_.rend() || !is_copy(*newest, frame)) return nullptr;
-  // An answer that holds data grows old, and a sender who keeps trying after an error wants another attempt.
+  if (newest == writes_.rend() || !is_duplicate_of(*newest, frame)) return nullptr;
+  // A duplicate prolongs the retention only of a plain acknowledgement. An answer that holds data grows stale, and a
+  // sender that keeps trying after an exception wants another attempt.
   if (acknowledgement_of(frame.pdu) && !(newest->answer && exception_in(*newest->answer))) newest->last_seen = now;
   return &*newest;
 }
 
 bool RecentWrites::add(const Endpoint& sender, std::uint64_t client_id, const Frame& frame, Target target) {
+  assert(writes_.size() <= capacity);
   const auto is_answered = [](const Write& each) { return each.answer.has_value(); };
   if (writes_.size() == capacity) {
     const auto oldest = std::ranges::find_if(writes_, is_answered);
@@ -43,18 +47,19 @@ bool RecentWrites::add(const Endpoint& sender, std::uint64_t client_id, const Fr
 }
 
 unsigned RecentWrites::note_answer(std::uint64_t client_id, const Frame& frame, const Bytes& answer, Time now) {
-  const auto write = std::ranges::find_if(
-      writes_, [&](const Write& each) { return !each.answer && each.client_id == client_id && is_copy(each, frame); });
+  const auto write = std::ranges::find_if(writes_, [&](const Write& each) {
+    return !each.answer && each.client_id == client_id && is_duplicate_of(each, frame);
+  });
   if (write == writes_.end()) return 0;
   const unsigned owed = write->answers_owed;
   write->answer = answer;
   write->answered = write->last_seen = now;
-  // These say that nothing was done, and ask for another try.
+  // Exceptions 06 and 0A say that nothing was written, so a retry must be carried out.
   if (exception_in(answer) == Exception::busy || exception_in(answer) == Exception::no_path) writes_.erase(write);
   return owed;
 }
 
-void RecentWrites::owe_nothing_to(const Endpoint& sender) {
+void RecentWrites::cancel_answers_owed_to(const Endpoint& sender) {
   for (Write& write : writes_) {
     if (write.sender == sender) write.answers_owed = 0;
   }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <list>
+#include <optional>
 
 #include "gateway/base/client.hpp"
 #include "protocol/base/network.hpp"
@@ -9,13 +10,19 @@
 
 namespace modmux {
 
-// The writes that have lately come in datagrams, so that a copy or a retry is answered again but not carried out again.
+// Remembers the writes that came lately over UDP, with their answers. The network may duplicate a datagram, and a
+// client may resend one; such a duplicate is answered again, but not carried out again.
+//
+// The listeners keep one for each UDP address. For each write, UdpClients calls find_original() first. If the write is
+// new, it calls add(), and later note_answer().
 class RecentWrites {
  public:
   static constexpr std::size_t capacity = 4096;
-  static constexpr Duration memory = 5s;  // from the last copy, or the answer
-  // Nobody retries for this long, and a controller that keeps sending its setpoint must get through.
-  static constexpr Duration longest_memory = 30s;
+  // A write is forgotten this long after its `last_seen`.
+  static constexpr Duration retention = 5s;
+  // A write is forgotten this long after its answer, even if duplicates keep coming. Nobody retries for so long, and a
+  // controller that keeps sending the same setpoint must get through.
+  static constexpr Duration longest_retention = 30s;
 
   struct Write {
     Endpoint sender;
@@ -24,25 +31,25 @@ class RecentWrites {
     Bytes pdu;
     Target target;
     std::uint64_t client_id = 0;
-    std::optional<Bytes> answer;
-    unsigned answers_owed = 0;  // to copies that came before it was known
+    std::optional<Bytes> answer;  // It is empty while the write is under way.
+    unsigned answers_owed = 0;    // The number of duplicates that wait for the answer.
     Time answered;
-    Time last_seen;
+    Time last_seen;  // The time of the answer, or of the last duplicate that prolongs the retention.
   };
 
-  // The earlier write that this is a copy of, or null.
-  Write* recall(const Endpoint& sender, const Frame& frame, Target target, Time now);
-  // False if there is no room, since all are still under way.
+  // Returns the earlier write that `frame` duplicates, or null if it is a new write.
+  Write* find_original(const Endpoint& sender, const Frame& frame, Target target, Time now);
+  // Returns false if the list is full of writes that are still under way.
   bool add(const Endpoint& sender, std::uint64_t client_id, const Frame& frame, Target target);
-  // Returns how many copies wait for the answer.
+  // Stores the answer to the write in `frame`. Returns how many duplicates are waiting for that answer.
   unsigned note_answer(std::uint64_t client_id, const Frame& frame, const Bytes& answer, Time now);
-  // The sender has moved on, and would take a late answer for another's.
-  void owe_nothing_to(const Endpoint& sender);
-  // What became of its writes under way will never be known.
+  // Cancels the answers owed to the sender's duplicates. It has sent a new request, and would take them for that one's.
+  void cancel_answers_owed_to(const Endpoint& sender);
+  // Gives the client's unanswered writes exception 0B as their answer, since their outcome will never be known.
   void client_left(std::uint64_t client_id, Time now);
 
  private:
-  std::list<Write> writes_;  // oldest first
+  std::list<Write> writes_;  // The oldest is first.
 };
 
 }  // namespace modmux

@@ -6,8 +6,8 @@
 namespace modmux {
 namespace {
 
-// After the answer's own line time.
-constexpr Duration latest_echo = 100ms;
+// An echo is expected within this time after the answer has left the line.
+constexpr Duration longest_echo_delay = 100ms;
 
 }  // namespace
 
@@ -18,7 +18,7 @@ SlavePort::Faults SlavePort::advance(Time now) {
   using Piece = FrameSniffer::Piece;
   Faults faults;
   while (const auto piece = sniffer_.next(now)) {
-    doubtful_.reset();
+    unconfirmed_request_.reset();
     if (piece->kind == Piece::echo) {
       traffic_.discarded(Discard::echo, piece->bytes, now);
       if (!is_echo_ambiguous_) echo_.heard_echo();
@@ -28,91 +28,95 @@ SlavePort::Faults SlavePort::advance(Time now) {
     } else if (piece->kind == Piece::reply) {
       traffic_.accepted(piece->bytes, now);
       has_answered_[piece->slave] = true;
-      garbage_ = 0;
+      garbage_bytes_ = 0;
       master_moved_on();
     } else {
       traffic_.discarded(discard_for(*piece), piece->bytes, now);
-      garbage_ = (sniffer_.last_heard() - garbage_at_ > longest_burst_gap ? 0 : garbage_) + piece->bytes.size();
-      garbage_at_ = sniffer_.last_heard();
-      if (garbage_ <= most_stray_bytes) continue;
+      garbage_bytes_ =
+          (sniffer_.last_heard() - last_garbage_at_ > longest_burst_gap ? 0 : garbage_bytes_) + piece->bytes.size();
+      last_garbage_at_ = sniffer_.last_heard();
+      if (garbage_bytes_ <= most_stray_bytes) continue;
       ++faults.bad_frames;
       master_moved_on();
     }
   }
   if (awaits_echo_ && now >= echo_due_) {
-    echo_.heard_none(garbage_at_ > answered_at_);
+    echo_.heard_none(last_garbage_at_ > answered_at_);
     awaits_echo_ = false;
-    // Taking a late echo for a request would repeat a write.
+    // An adapter that is known to echo stays watched, since taking a late echo for a request would repeat a write.
     if (echo_.state() != Echo::present) sniffer_.watch_for_echo({});
   }
-  if (doubtful_ && sniffer_.last_heard() > doubtful_at_) doubtful_.reset();
-  if (doubtful_ && now >= doubtful_at_ + longest_burst_gap) accept(*std::exchange(doubtful_, std::nullopt), now);
+  if (unconfirmed_request_ && sniffer_.last_heard() > unconfirmed_since_) unconfirmed_request_.reset();
+  if (unconfirmed_request_ && now >= unconfirmed_since_ + longest_burst_gap)
+    accept(*std::exchange(unconfirmed_request_, std::nullopt), now);
   return faults;
 }
 
 void SlavePort::take_request(const FrameSniffer::Piece& frame, Faults& faults, Time now) {
-  // Amid garbage it may be the data of a damaged frame, in which case more of that follows.
-  const bool is_amid_garbage =
-      std::exchange(garbage_, 0) > most_stray_bytes && sniffer_.last_heard() - garbage_at_ <= longest_burst_gap;
-  // An echo would have come before it, unless the adapter still held the request when the answer left.
-  if (std::exchange(awaits_echo_, false)) echo_.heard_none(garbage_at_ > answered_at_);
+  // What looks like a request straight after garbage may be data inside a damaged frame, and then more of that follows.
+  const bool is_amid_garbage = std::exchange(garbage_bytes_, 0) > most_stray_bytes &&
+                               sniffer_.last_heard() - last_garbage_at_ <= longest_burst_gap;
+  // An echo would have come before this request, unless the adapter still held the request when the answer left.
+  if (std::exchange(awaits_echo_, false)) echo_.heard_none(last_garbage_at_ > answered_at_);
   if (echo_.state() != Echo::present || now >= echo_due_) sniffer_.watch_for_echo({});
   is_own_(frame.slave) ? traffic_.asked(frame.bytes, now) : traffic_.overheard(frame.bytes, now);
   if (!is_own_(frame.slave)) {
     if (frame.slave != broadcast_address && !has_answered_[frame.slave]) faults.for_unknown_slaves.push_back(frame);
     master_moved_on();
-    Ledger& owed = other_slaves_[frame.slave];
-    owed.forget_until(never);
-    if (!validate_request(frame.pdu) && frame.slave != broadcast_address) owed.add(frame.pdu, now);
+    Ledger& ledger = other_slaves_[frame.slave];
+    ledger.forget_until(never);
+    if (!validate_request(frame.pdu) && frame.slave != broadcast_address) ledger.add(frame.pdu, now);
   } else if (!is_amid_garbage) {
     accept(frame, now);
   } else if (sniffer_.unread() == 0) {
-    doubtful_ = frame;
-    doubtful_at_ = sniffer_.last_heard();
+    unconfirmed_request_ = frame;
+    unconfirmed_since_ = sniffer_.last_heard();
   }
 }
 
 void SlavePort::accept(const FrameSniffer::Piece& frame, Time now) {
+  // An unsent answer is for an earlier request, so it is dropped.
   session_.sent(session_.output().size());
-  // The request proves that the answer is off the line, also where the line is faster than its rate says.
+  // The request proves that the last answer has left the line, even if the line is faster than its baud rate says.
   sent_until_ = long_ago;
-  // Only writes that the master has given up on can fill it.
-  if (!session_.wants_input()) return session_.give_up();
+  // The session is full only if it holds many writes that the master has given up on. The request is then dropped.
+  if (!session_.wants_input()) return session_.abandon_all();
   session_.replace_requests({0, frame.slave, frame.pdu}, now);
 }
 
 void SlavePort::master_moved_on() {
-  session_.give_up();
+  session_.abandon_all();
   session_.sent(session_.output().size());
 }
 
-// What is arriving may be the master's next request.
-Time SlavePort::free_at() const {
+// Returns the earliest time for an answer. Bytes that are arriving may be the next request, so they are awaited first.
+Time SlavePort::line_free_at() const {
   if (sniffer_.is_amid_a_frame() || sniffer_.unread() > most_stray_bytes) return sniffer_.deadline();
   return std::max(sniffer_.last_heard(), sent_until_) + link_.speed.silence();
 }
 
 Bytes SlavePort::take_answer(Time now) {
-  if (session_.output().empty() || now < free_at()) return {};
+  if (session_.output().empty() || now < line_free_at()) return {};
   Bytes bytes = copy_of(session_.output());
   session_.sent(bytes.size());
   Bytes storage;
   const Frame answer = *link_.framing->whole_frame(bytes, storage);
-  // A slave that is not there says nothing, and nobody answers a broadcast.
+  // A master expects silence from a slave that is absent, not a gateway exception, and nobody answers a broadcast.
   if (reports_absence(answer.pdu) || answer.unit == broadcast_address) return {};
   traffic_.sent("answer", bytes, now);
   answered_at_ = now;
   sent_until_ = now + link_.speed.time_of(bytes.size());
   is_echo_ambiguous_ = request_length(answer.pdu).kind == Length::unknowable || !validate_request(answer.pdu);
   awaits_echo_ = echo_.state() != Echo::absent || (configured_echo_ == Echo::unknown && !is_echo_ambiguous_);
-  echo_due_ = sent_until_ + latest_echo;
+  echo_due_ = sent_until_ + longest_echo_delay;
   sniffer_.watch_for_echo(awaits_echo_ ? bytes : Bytes{});
   return bytes;
 }
 
 Time SlavePort::deadline() const {
-  return std::min({sniffer_.deadline(), session_.output().empty() ? never : free_at(), awaits_echo_ ? echo_due_ : never,
-                   doubtful_ ? doubtful_at_ + longest_burst_gap : never});
+  return std::min({sniffer_.deadline(), session_.output().empty() ? never : line_free_at(),
+                   awaits_echo_ ? echo_due_ : never,
+                   unconfirmed_request_ ? unconfirmed_since_ + longest_burst_gap : never});
 }
 
 void SlavePort::reset() {
@@ -122,7 +126,7 @@ void SlavePort::reset() {
   sniffer_.watch_for_echo({});
   echo_.forget();
   awaits_echo_ = false;
-  doubtful_.reset();
+  unconfirmed_request_.reset();
 }
 
 }  // namespace modmux

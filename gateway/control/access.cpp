@@ -6,12 +6,14 @@
 namespace modmux {
 namespace {
 
-bool allows(const Access& access, std::uint8_t slave, ByteView request, std::string_view device) {
+bool is_allowed_by_rules(const Access& access, std::uint8_t slave, ByteView request, std::string_view device) {
   if (!access.read_only) return true;
+  // A device that looks for any valid CRC could find a write frame in the data of an allowed request.
   if (hides_a_write(slave, request)) return false;
   if (is_pure_read(request)) return true;
   const auto written = written_range(request);
   if (!written) return false;
+  // Several adjoining ranges may cover one write between them.
   for (unsigned at = written->start; at < written->end();) {
     const auto covering = std::ranges::find_if(access.writable, [&](const WritableRange& writable) {
       return writable.range.contains({written->table, at, 1}) && (writable.device.empty() || writable.device == device);
@@ -27,9 +29,10 @@ bool allows(const Access& access, std::uint8_t slave, ByteView request, std::str
 bool permits(const Access& access, const Route& route, ByteView request) {
   const std::string_view name = route.entry != nullptr ? std::string_view(route.entry->name) : "";
   const auto is_allowed_by = [&](const DeviceEntry* entry) {
-    return allows(entry->access, route.slave, request, name);
+    return is_allowed_by_rules(entry->access, route.slave, request, name);
   };
-  return allows(access, route.slave, request, name) && std::ranges::all_of(route.access_entries, is_allowed_by);
+  return is_allowed_by_rules(access, route.slave, request, name) &&
+         std::ranges::all_of(route.access_entries, is_allowed_by);
 }
 
 }  // namespace modmux

@@ -4,8 +4,8 @@
 
 namespace modmux {
 
-// Whether the client's `access` and the route's own rules both allow `request`, which is valid and in the device's
-// addresses. A write must lie wholly in writable ranges.
+// Whether both the client's `access` and the rules of the route's devices allow `request`, which must be valid and in
+// the device's addresses. Under `read_only`, a write must lie wholly in `writable` ranges.
 bool permits(const Access& access, const Route& route, ByteView request);
 
 }  // namespace modmux

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+#include <cassert>
 #include <cmath>
 
 #include "config/toml/problem.hpp"
@@ -30,36 +32,39 @@ std::size_t index_of_setting(const Profile& profile, std::string_view id) {
   throw NotAllowed(fmt::format("'{:.80}' is no setting of profile {}; {}", id, profile.name, suggestion(id, ids)));
 }
 
-double code_in(const Point& point, std::string_view text) {
+// Returns the code of the choice that `text` names, by its text or by its code.
+double parse_setting_choice(const Point& point, std::string_view text) {
   std::vector<std::string> names;
-  std::vector<std::int64_t> fitting;
+  std::vector<std::int64_t> matching;
   for (const std::int64_t code : point.setting->codes) {
     names.push_back(point.enumeration->at(code));
-    if (lower_case(names.back()) == lower_case(text)) fitting.push_back(code);
+    if (lower_case(names.back()) == lower_case(text)) matching.push_back(code);
   }
-  if (fitting.size() > 1)
-    throw NotAllowed(fmt::format("'{}' stands for the codes {}; give one of those", text, fmt::join(fitting, ", ")));
-  // A text may look like a number, and then it is the text that is meant.
-  if (!fitting.empty()) return static_cast<double>(fitting.front());
+  if (matching.size() > 1)
+    throw NotAllowed(fmt::format("'{}' stands for the codes {}; give one of those", text, fmt::join(matching, ", ")));
+  // A choice's text may look like a number, so texts take precedence over codes.
+  if (!matching.empty()) return static_cast<double>(matching.front());
   const auto code = parse_integer(text);
   if (!code || std::ranges::count(point.setting->codes, *code) == 0)
     throw NotAllowed(fmt::format("'{:.40}' is not a choice; {}", text, suggestion(text, names)));
-  const std::string& own = point.enumeration->at(*code);
+  // A number is ambiguous if it is the code of one choice and begins the text of another, as "1" does "1.00".
+  const std::string& name_of_code = point.enumeration->at(*code);
   for (const std::string& name : names) {
-    if (name != own && parse_real(name.substr(0, name.find(' '))) == static_cast<double>(*code))
-      throw NotAllowed(fmt::format("'{}' may mean '{}', or be the code of '{}'; give the text", text, name, own));
+    if (name != name_of_code && parse_real(name.substr(0, name.find(' '))) == static_cast<double>(*code))
+      throw NotAllowed(
+          fmt::format("'{}' may mean '{}', or be the code of '{}'; give the text", text, name, name_of_code));
   }
   return static_cast<double>(*code);
 }
 
-double state_in(std::string_view text) {
+double parse_setting_switch(std::string_view text) {
   const std::string word = lower_case(text);
   if (word == "on" || word == "true" || word == "yes" || word == "1") return 1;
   if (word == "off" || word == "false" || word == "no" || word == "0") return 0;
   throw NotAllowed(fmt::format("'{:.40}' is neither on nor off", text));
 }
 
-double number_in(const Point& point, std::string_view text) {
+double parse_setting_number(const Point& point, std::string_view text) {
   const Setting& limits = *point.setting;
   const auto number = parse_real(text.substr(0, text.size() - (text.ends_with(point.unit) ? point.unit.size() : 0)));
   if (!number || !(*number >= limits.least && *number <= limits.most)) {
@@ -73,8 +78,10 @@ double number_in(const Point& point, std::string_view text) {
   return *number;
 }
 
-double value_in(const Point& point, std::string_view text) {
-  return point.enumeration ? code_in(point, text) : point.boolean ? state_in(text) : number_in(point, text);
+double parse_setting_value(const Point& point, std::string_view text) {
+  return point.enumeration ? parse_setting_choice(point, text)
+         : point.boolean   ? parse_setting_switch(text)
+                           : parse_setting_number(point, text);
 }
 
 }  // namespace
@@ -90,12 +97,15 @@ Bytes write_request_for(const Profile& profile, const Point& setting, double val
     append_word(request, span.count);
     request.push_back(low_byte(span.data_bytes()));
   }
+  // Function 05 switches a coil on with 0xFF00.
   for (const std::uint16_t word : words) append_word(request, span.table == Table::coil && word != 0 ? 0xFF00 : word);
   return request;
 }
 
 NamedWrite::NamedWrite(std::shared_ptr<const Profile> profile, std::string_view id, std::string_view text)
-    : profile_(std::move(profile)), index_(index_of_setting(*profile_, id)), value_(value_in(point(), trimmed(text))) {}
+    : profile_(std::move(profile)),
+      index_(index_of_setting(*profile_, id)),
+      value_(parse_setting_value(point(), trimmed(text))) {}
 
 std::string NamedWrite::objection_by(const Values& values) const {
   if (!values.objection().empty()) return std::string(values.objection());
@@ -106,25 +116,28 @@ std::string NamedWrite::objection_by(const Values& values) const {
 }
 
 std::optional<Range> NamedWrite::take_reply(ByteView reply) {
+  assert(message_.empty());
   const auto code = exception_in(reply);
-  const bool is_open = code && leaves_a_write_open(*code);
-  verdict_ = !code ? Verdict::acknowledged : is_open ? Verdict::unknown : Verdict::refused;
+  const bool may_have_been_set = code && leaves_a_write_open(*code);
+  verdict_ = !code ? Verdict::acknowledged : may_have_been_set ? Verdict::unknown : Verdict::refused;
   message_ =
       !code ? fmt::format("set to {}; the device has acknowledged, but it cannot be read back", point().display(value_))
-      : is_open ? fmt::format("may or may not have been set to {}: {}", point().display(value_), to_string(*code))
-                : "not set: " + to_string(*code);
+      : may_have_been_set
+          ? fmt::format("may or may not have been set to {}: {}", point().display(value_), to_string(*code))
+          : "not set: " + to_string(*code);
   return verdict_ == Verdict::refused || point().write_only ? std::nullopt : std::optional(point().layout->span);
 }
 
 void NamedWrite::take_read_back(ByteView reply) {
+  assert(verdict_ == Verdict::acknowledged || verdict_ == Verdict::unknown);
   const Layout& layout = *point().layout;
   if (exception_in(reply) || !reply_fits(read_request(layout.span), reply)) return;
-  const Reading held = reading_from(layout.span, reply, {});
-  const bool is_equal = held.values == registers_for(layout, value_).values;
+  const Reading read_back = reading_from(layout.span, reply, {});
+  const bool is_equal = read_back.values == registers_for(layout, value_).values;
   verdict_ = is_equal ? Verdict::confirmed : Verdict::differs;
   message_ = is_equal ? fmt::format("set to {}, and read back", point().display(value_))
                       : fmt::format("was to be {}, but reads back as {}", point().display(value_),
-                                    point().display(layout.decode(held)));
+                                    point().display(layout.decode(read_back)));
 }
 
 std::string_view to_string(NamedWrite::Verdict verdict) {

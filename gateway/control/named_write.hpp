@@ -6,18 +6,22 @@
 
 namespace modmux {
 
-// The request that sets a setting to a value that it allows.
+// Returns the request that writes `value`, in the unit of `setting`, to the device. The caller has checked the value.
 Bytes write_request_for(const Profile& profile, const Point& setting, double value);
 
-// One setting's way to a new value: checked, written once, and read back. It sends nothing itself.
+// A write to a profile's setting by its name, as `modmux write` and MQTT commands make it. It checks the value, builds
+// the request and judges the outcome, but sends nothing itself.
+//
+// The caller checks objection_by(), sends request() once, and passes the reply to take_reply(). If that returns a
+// range, the caller reads it and passes the reply to take_read_back().
 class NamedWrite {
  public:
   enum class Verdict {
-    confirmed,     // by reading it back
-    acknowledged,  // and that is all that is known
-    differs,       // it reads back as something else
-    refused,       // nothing was changed
-    unknown,       // it may have been carried out
+    confirmed,     // The new value was read back.
+    acknowledged,  // The device acknowledged the write, but the value was not read back.
+    differs,       // Another value was read back.
+    refused,       // Nothing was changed.
+    unknown,       // The write failed, but may have been carried out.
   };
   using NotAllowed = std::invalid_argument;
 
@@ -26,22 +30,23 @@ class NamedWrite {
 
   const Point& point() const { return profile_->points[index_]; }
   double value() const { return value_; }
-  // Why this device must not be written to, by what is known of it; or nothing.
+  // Returns why the device's current values forbid the write, or an empty string if they do not.
   std::string objection_by(const Values& values) const;
   Bytes request() const { return write_request_for(*profile_, point(), value_); }
 
-  // Returns what to read back, if anything.
+  // Returns the range to read back, or nothing if the write was refused or the setting cannot be read.
   std::optional<Range> take_reply(ByteView reply);
+  // A read that has failed leaves the verdict as it is.
   void take_read_back(ByteView reply);
 
   Verdict verdict() const { return verdict_; }
   bool has_succeeded() const { return verdict_ <= Verdict::acknowledged; }
-  // "set to 60 %, and read back"
+  // Describes the outcome to the user, as in "set to 60 %, and read back".
   const std::string& message() const { return message_; }
 
  private:
   std::shared_ptr<const Profile> profile_;
-  std::size_t index_;
+  std::size_t index_;  // The setting's index among the profile's points.
   double value_;
   Verdict verdict_ = Verdict::refused;
   std::string message_;

@@ -1,5 +1,7 @@
 #include "gateway/control/power_limit.hpp"
 
+#include <algorithm>
+#include <cassert>
 #include <cmath>
 
 #include "gateway/control/named_write.hpp"
@@ -11,7 +13,8 @@ namespace {
 constexpr std::uint16_t not_implemented = 0xFFFF;
 constexpr Duration pause_after_an_unsent_write = 5s;
 
-Time end_of(const PowerLimit::Fields& fields, Time now) {
+// Returns when a limit with these fields reverts, if it is set at `now`.
+Time revert_time_of(const PowerLimit::Fields& fields, Time now) {
   const std::uint16_t seconds = fields[PowerLimit::revert_time];
   return fields[PowerLimit::enabled] == 0 || seconds == 0 || seconds == not_implemented ? never : now + 1s * seconds;
 }
@@ -31,19 +34,20 @@ PowerLimit::Fields PowerLimit::fields(Time now) const {
   return shown;
 }
 
-std::optional<PowerLimit::Order> PowerLimit::order_for(std::size_t first, std::span<const std::uint16_t> values,
-                                                       Time now) const {
-  Order order{ordered_.value_or(fields(now)), first, values.size()};
-  std::ranges::copy(values, order.fields.begin() + first);
-  if (order.fields[percent] > 100 || order.fields[percent] < point().setting->least || order.fields[enabled] > 1)
+std::optional<PowerLimit::Command> PowerLimit::command_for(std::size_t first, std::span<const std::uint16_t> values,
+                                                           Time now) const {
+  assert(first + values.size() <= fields_.size());
+  Command command{commanded_fields_.value_or(fields(now)), first, values.size()};
+  std::ranges::copy(values, command.fields.begin() + first);
+  if (command.fields[percent] > 100 || command.fields[percent] < point().setting->least || command.fields[enabled] > 1)
     return std::nullopt;
-  // Switching it off is an order too: after a restart, the device may be at a limit that nobody here knows of.
-  if (order.fields[enabled] == 1) order.setpoint = setpoint_for(order.fields[percent]);
-  if (order.fields[enabled] == 0 && first + values.size() > enabled) order.setpoint = setpoint_for(ceiling_);
-  return order;
+  if (command.fields[enabled] == 1) command.setpoint = setpoint_for(command.fields[percent]);
+  // A write of WMaxLim_Ena = 0 always lifts the limit: after a restart of the gateway, the device may still have one.
+  if (command.fields[enabled] == 0 && first + values.size() > enabled) command.setpoint = setpoint_for(ceiling_);
+  return command;
 }
 
-// Rounded down, so that no limit is exceeded.
+// Caps the limit at the ceiling, and rounds it down to a step of the device's setting, so that it is not exceeded.
 double PowerLimit::setpoint_for(double limit) const {
   const Setting& setting = *point().setting;
   const double steps = std::floor((std::min({limit, ceiling_, setting.most}) - setting.least) / setting.step + 1e-6);
@@ -62,7 +66,8 @@ bool PowerLimit::allows(ByteView request) const {
 }
 
 std::optional<double> PowerLimit::target() const {
-  return was_asked_ ? std::optional(setpoint_for(fields_[enabled] == 1 ? fields_[percent] : ceiling_)) : std::nullopt;
+  return is_in_control_ ? std::optional(setpoint_for(fields_[enabled] == 1 ? fields_[percent] : ceiling_))
+                        : std::nullopt;
 }
 
 std::uint64_t PowerLimit::writes_to_register() const {
@@ -70,79 +75,83 @@ std::uint64_t PowerLimit::writes_to_register() const {
   return device_.writes().count_of({span.table, span.start, 1}) + device_.broadcast_or_foreign_writes();
 }
 
-bool PowerLimit::has(double setpoint, const Requester& requester, Time now) const {
-  // It may have started afresh, or been written to by someone else.
-  const bool is_undisturbed = device_.outages() == outages_ && writes_to_register() == writes_ &&
+bool PowerLimit::already_has(double setpoint, const Requester& requester, Time now) const {
+  // The device may have restarted, or another client may have written to the register or be about to.
+  const bool is_undisturbed = device_.outages() == outages_at_last_write_ &&
+                              writes_to_register() == writes_at_last_write_ &&
                               !device_.has_write_waiting_before(point().layout->span, requester, now);
-  return written_ == setpoint && under_way_ == 0 && now - tried_at_ < renewal && device_.is_reachable() &&
-         is_undisturbed;
+  return acknowledged_ == setpoint && writes_under_way_ == 0 && now - last_sent_at_ < renewal_interval &&
+         device_.is_reachable() && is_undisturbed;
 }
 
-void PowerLimit::note_sending(const std::optional<Order>& order) {
-  ++under_way_;
-  if (order) ordered_ = order->fields;
+void PowerLimit::note_sending(const std::optional<Command>& command) {
+  ++writes_under_way_;
+  if (command) commanded_fields_ = command->fields;
 }
 
-void PowerLimit::note_outcome(double setpoint, const JobOutcome& outcome, const Order* order) {
-  if (--under_way_ == 0) ordered_.reset();
+void PowerLimit::note_outcome(double setpoint, const JobOutcome& outcome, const Command* command) {
+  assert(writes_under_way_ > 0);
+  if (--writes_under_way_ == 0) commanded_fields_.reset();
   if (!outcome.sent) {
     retry_at_ = outcome.now + pause_after_an_unsent_write;
     return;
   }
-  outages_ = device_.outages();
-  writes_ = writes_to_register();
-  tried_at_ = *outcome.sent;
-  written_ = outcome.failure ? std::nullopt : std::optional(setpoint);
-  retry_at_ = outcome.failure ? tried_at_ + renewal : long_ago;
-  if (order == nullptr) return;
-  if (!outcome.failure) return accept(*order, outcome.now);
-  // The device may have taken it, and must then not keep it for ever.
-  if (!was_asked_ && leaves_a_write_open(*exception_in(outcome.reply)))
-    revert_at_ = std::min(revert_at_, end_of(order->fields, outcome.now));
+  outages_at_last_write_ = device_.outages();
+  writes_at_last_write_ = writes_to_register();
+  last_sent_at_ = *outcome.sent;
+  acknowledged_ = outcome.failure ? std::nullopt : std::optional(setpoint);
+  retry_at_ = outcome.failure ? last_sent_at_ + renewal_interval : long_ago;
+  if (command == nullptr) return;
+  if (!outcome.failure) return accept(*command, outcome.now);
+  // The device may have taken the limit despite the failure, so the limit must still be lifted when its revert time
+  // ends.
+  if (!is_in_control_ && leaves_a_write_open(*exception_in(outcome.reply)))
+    revert_at_ = std::min(revert_at_, revert_time_of(command->fields, outcome.now));
 }
 
-void PowerLimit::accept(const Order& order, Time now) {
-  if (order.setpoint && order.fields[enabled] == 1 && fields_[enabled] == 0) {
+void PowerLimit::accept(const Command& command, Time now) {
+  if (command.setpoint && command.fields[enabled] == 1 && fields_[enabled] == 0) {
     log::info("device {}: a controller limits its power to {}%; if modmux stops, the device stays at its last limit",
-              entry_.name, *order.setpoint);
+              entry_.name, *command.setpoint);
   }
-  // An order that leaves the device out must not cancel a lifting that is due.
-  was_asked_ = was_asked_ || order.setpoint || now >= revert_at_;
+  // A command without a setpoint must not cancel a lifting that is due.
+  is_in_control_ = is_in_control_ || command.setpoint || now >= revert_at_;
   // Another controller's write may have been accepted while this one was on the line.
   fields_ = fields(now);
-  std::copy_n(order.fields.begin() + order.first, order.count, fields_.begin() + order.first);
-  if (ordered_ && !order.setpoint)
-    std::copy_n(order.fields.begin() + order.first, order.count, ordered_->begin() + order.first);
-  if (order.setpoint || now >= revert_at_) revert_at_ = end_of(fields_, now);
+  std::copy_n(command.fields.begin() + command.first, command.count, fields_.begin() + command.first);
+  if (commanded_fields_ && !command.setpoint)
+    std::copy_n(command.fields.begin() + command.first, command.count, commanded_fields_->begin() + command.first);
+  if (command.setpoint || now >= revert_at_) revert_at_ = revert_time_of(fields_, now);
 }
 
-std::optional<double> PowerLimit::due(Time now) {
-  if (under_way_ > 0) return std::nullopt;
+std::optional<double> PowerLimit::due_setpoint(Time now) {
+  if (writes_under_way_ > 0) return std::nullopt;
   if (now >= revert_at_) {
     log::info("device {}: its controller has not renewed the power limit, which is lifted", entry_.name);
     fields_[enabled] = 0;
-    was_asked_ = true;
+    is_in_control_ = true;
     revert_at_ = never;
     retry_at_ = long_ago;
   }
   // Once the limit is lifted, the register belongs to whoever writes it next.
-  if (fields_[enabled] == 0 && written_ && written_ == target() && writes_to_register() != writes_) {
-    was_asked_ = false;
-    written_.reset();
+  if (fields_[enabled] == 0 && acknowledged_ && acknowledged_ == target() &&
+      writes_to_register() != writes_at_last_write_) {
+    is_in_control_ = false;
+    acknowledged_.reset();
   }
-  if (!was_asked_ || device_.is_port_down()) return std::nullopt;
-  if (device_.outages() != outages_) {
-    outages_ = device_.outages();
-    written_.reset();
+  if (!is_in_control_ || device_.is_port_down()) return std::nullopt;
+  if (device_.outages() != outages_at_last_write_) {
+    outages_at_last_write_ = device_.outages();
+    acknowledged_.reset();
     retry_at_ = long_ago;
   }
-  // It may have started afresh too quickly for that to be noticed.
-  const bool needs_renewal = is_configured_ && fields_[enabled] == 1 && now - tried_at_ >= renewal;
-  return now >= retry_at_ && (written_ != target() || needs_renewal) ? target() : std::nullopt;
+  // The device may have restarted, and lost its limit, too quickly for an outage to be noticed.
+  const bool needs_renewal = is_configured_ && fields_[enabled] == 1 && now - last_sent_at_ >= renewal_interval;
+  return now >= retry_at_ && (acknowledged_ != target() || needs_renewal) ? target() : std::nullopt;
 }
 
-std::optional<double> PowerLimit::standing() const {
-  const auto last = written_ ? written_ : target();
+std::optional<double> PowerLimit::remaining_limit() const {
+  const auto last = acknowledged_ ? acknowledged_ : target();
   return last && *last < setpoint_for(ceiling_) ? last : std::nullopt;
 }
 

@@ -1,80 +1,93 @@
 #pragma once
 
 #include <array>
-#include <map>
+#include <optional>
+#include <span>
 
 #include "gateway/devices/device.hpp"
 
 namespace modmux {
 
-// What controllers have asked of one device through SunSpec's model 123, and what the device has been told.
-// It cannot be asked for its limit, so nothing is written until a controller has spoken.
+// One device's active power limit: what controllers have asked for through SunSpec model 123, and what has been written
+// to the device. The gateway renews a limit every minute, and lifts it when its revert time ends, by writing the
+// ceiling. The device's limit is never read, so nothing is written until a controller has sent a command.
+//
+// PowerLimits owns it, and calls configure() before anything else. A controller's write goes through command_for(), and
+// then to accept() if the device need not be written to. Every write to the device is announced with note_sending(),
+// and ends with one note_outcome(). Limits and setpoints are in percent.
 class PowerLimit {
  public:
-  // From WMaxLimPct to WMaxLim_Ena.
+  // These are model 123's registers WMaxLimPct, WMaxLimPct_WinTms, WMaxLimPct_RvrtTms, WMaxLimPct_RmpTms and
+  // WMaxLim_Ena.
   enum Field : std::size_t { percent, window, revert_time, ramp_time, enabled };
   using Fields = std::array<std::uint16_t, 5>;
-  static constexpr Duration renewal = 1min;
+  static constexpr Duration renewal_interval = 1min;
 
-  // A controller's write, as it would leave the model.
-  struct Order {
-    Fields fields;
-    std::size_t first = 0;  // of those that it writes
+  // A controller's write to some of the fields.
+  struct Command {
+    Fields fields;          // All the fields, as they are after the write.
+    std::size_t first = 0;  // The first field that is written.
     std::size_t count = 0;
-    std::optional<double> setpoint;  // none if the device has no part in it
+    std::optional<double> setpoint;  // It is empty if nothing needs to be written to the device.
   };
 
   explicit PowerLimit(Device& device) : device_(device) {}
-  // No `ceiling` means that `sunspec_control` is gone. A limit is then no longer renewed, but still lifted when due.
+  // `ceiling` is the highest setpoint allowed. It is empty if a reload has removed `sunspec_control`; a limit is then
+  // not renewed, but is still lifted when its revert time ends.
   void configure(const DeviceEntry& entry, std::optional<double> ceiling);
 
   Device& device() const { return device_; }
   const DeviceEntry& entry() const { return entry_; }
+  // Returns the fields as a controller reads them.
   Fields fields(Time now) const;
-  // Nothing if a value is out of range.
-  std::optional<Order> order_for(std::size_t first, std::span<const std::uint16_t> values, Time now) const;
+  // Returns the command that writes `values` to the fields from `first` on, or nothing if a value is out of range.
+  std::optional<Command> command_for(std::size_t first, std::span<const std::uint16_t> values, Time now) const;
   Bytes request_for(double setpoint) const;
-  // Whether it is the request for a setpoint up to the ceiling.
+  // Whether `request` writes a setpoint that does not exceed the ceiling.
   bool allows(ByteView request) const;
-  // Whether the device was given that very value so lately that it need not be told again.
-  bool has(double setpoint, const Requester& requester, Time now) const;
+  // Whether the device has acknowledged this setpoint lately and must still have it, so that a write can be skipped.
+  bool already_has(double setpoint, const Requester& requester, Time now) const;
 
-  void note_sending(const std::optional<Order>& order);
-  // `order` is null for the gateway's own write.
-  void note_outcome(double setpoint, const JobOutcome& outcome, const Order* order);
-  void accept(const Order& order, Time now);
+  // In both of these, the command is absent if the write is the gateway's own renewal or lifting.
+  void note_sending(const std::optional<Command>& command);
+  void note_outcome(double setpoint, const JobOutcome& outcome, const Command* command);
+  // Applies the command to the fields, and restarts the revert time if it has a setpoint.
+  void accept(const Command& command, Time now);
 
-  // What the gateway is to write now of its own accord, if anything.
-  std::optional<double> due(Time now);
+  // Returns the setpoint that the gateway must write by itself to renew, restore or lift the limit, if one is due.
+  std::optional<double> due_setpoint(Time now);
   Time revert_at() const { return revert_at_; }
-  // The limit that the device is left at, if it is below the ceiling.
-  std::optional<double> standing() const;
+  // Returns the limit that the device would be left at if the gateway stopped, or nothing if it is not below the
+  // ceiling.
+  std::optional<double> remaining_limit() const;
   bool has_work_left() const {
-    return is_configured_ || revert_at_ != never || under_way_ > 0 || (target() && written_ != target());
+    return is_configured_ || revert_at_ != never || writes_under_way_ > 0 || (target() && acknowledged_ != target());
   }
 
  private:
   const Point& point() const { return profile_->points[*profile_->sunspec->power_limit]; }
   double setpoint_for(double limit) const;
+  // Returns the setpoint that the device should have, or nothing while the gateway leaves the register alone.
   std::optional<double> target() const;
+  // Counts every write that may have changed the limit's register, whoever sent it.
   std::uint64_t writes_to_register() const;
 
   Device& device_;
   DeviceEntry entry_;
   std::shared_ptr<const Profile> profile_;
-  bool is_configured_ = false;
+  bool is_configured_ = false;  // The device has `sunspec_control`.
   double ceiling_ = 100;
   Fields fields_{100};
-  bool was_asked_ = false;
+  bool is_in_control_ = false;  // The gateway is responsible for the device's register.
   Time revert_at_ = never;
-  unsigned under_way_ = 0;
-  std::optional<Fields> ordered_;  // by the newest order under way
-  std::optional<double> written_;  // and acknowledged
-  Time tried_at_ = long_ago;
-  Time retry_at_ = long_ago;
-  // At the last write:
-  std::uint64_t outages_ = 0;
-  std::uint64_t writes_ = 0;
+  unsigned writes_under_way_ = 0;           // The number of writes that have no outcome yet.
+  std::optional<Fields> commanded_fields_;  // The fields after the newest command that is under way.
+  std::optional<double> acknowledged_;      // The setpoint that the device acknowledged, while it can be trusted.
+  Time last_sent_at_ = long_ago;            // When the last write was sent.
+  Time retry_at_ = long_ago;                // After a failure, the gateway's own writes wait until then.
+  // The device's counts at the last write. If either has risen since, the device may have lost the setpoint.
+  std::uint64_t outages_at_last_write_ = 0;
+  std::uint64_t writes_at_last_write_ = 0;
 };
 
 }  // namespace modmux

@@ -1,20 +1,24 @@
 #include "gateway/control/power_limits.hpp"
 
+#include <cassert>
+#include <utility>
+
 #include "gateway/control/access.hpp"
 #include "gateway/control/named_write.hpp"
 
 namespace modmux {
 namespace {
 
-// Shorter than any revert time, so that a new one is seen before it ends.
+// Revert times are whole seconds, so a check at this interval sees a new one before it ends.
 constexpr Duration check_interval = 500ms;
 
-void warn_if_standing(const PowerLimit& limit) {
-  if (const auto percent = limit.standing())
+void warn_if_limit_remains(const PowerLimit& limit) {
+  if (const auto percent = limit.remaining_limit())
     log::warn("device {} stays limited to {}% until something else lifts that", limit.entry().name, *percent);
 }
 
-// Of several entries for one device, one whose access rules let the gateway renew and lift a limit.
+// Several entries may lead to one device. Returns one whose access rules let the gateway renew and lift a limit, or
+// `first` if there is none.
 DeviceEntry entry_to_write_through(const Settings& settings, const DeviceEntry& first, const Profile& profile) {
   const Point& setting = profile.points[*profile.sunspec->power_limit];
   const Bytes request = write_request_for(profile, setting, setting.setting->most);
@@ -27,29 +31,30 @@ DeviceEntry entry_to_write_through(const Settings& settings, const DeviceEntry& 
 }  // namespace
 
 void PowerLimits::configure(const Settings& settings, const std::vector<BusDevices*>& buses) {
-  auto earlier = std::exchange(limits_, {});
+  assert(buses.size() == settings.buses.size());
+  auto previous = std::exchange(limits_, {});
   for (const DeviceEntry& entry : settings.devices) {
     Device& device = buses[entry.bus]->device(entry.slave);
     const auto& profile = device.settings().profile;
     if (!profile || !profile->sunspec || !profile->sunspec->power_limit || limits_.contains(&device)) continue;
     const auto ceiling = settings.power_ceiling_of(entry);
-    const auto kept = earlier.extract(&device);
+    const auto kept = previous.extract(&device);
     if (!kept && !ceiling) continue;
     const auto limit = kept ? kept.mapped() : std::make_shared<PowerLimit>(device);
     limit->configure(entry_to_write_through(settings, entry, *profile), ceiling);
     if (limit->has_work_left()) {
       limits_[&device] = limit;
     } else {
-      warn_if_standing(*limit);
+      warn_if_limit_remains(*limit);
     }
   }
-  for (const auto& [device, limit] : earlier) warn_if_standing(*limit);
+  for (const auto& [device, limit] : previous) warn_if_limit_remains(*limit);
 }
 
 std::vector<PowerLimits::Due> PowerLimits::due(Time now) const {
   std::vector<Due> all;
   for (const auto& [device, limit] : limits_) {
-    if (const auto setpoint = limit->has_work_left() ? limit->due(now) : std::nullopt)
+    if (const auto setpoint = limit->has_work_left() ? limit->due_setpoint(now) : std::nullopt)
       all.push_back({limit, *setpoint});
   }
   return all;
@@ -64,7 +69,7 @@ Time PowerLimits::deadline(Time now) const {
 }
 
 void PowerLimits::warn_of_those_standing() const {
-  for (const auto& [device, limit] : limits_) warn_if_standing(*limit);
+  for (const auto& [device, limit] : limits_) warn_if_limit_remains(*limit);
 }
 
 }  // namespace modmux

@@ -1,24 +1,33 @@
 #pragma once
 
+#include <map>
+#include <memory>
+#include <vector>
+
 #include "gateway/control/power_limit.hpp"
 #include "gateway/devices/bus_devices.hpp"
 
 namespace modmux {
 
-// One for each device that has `sunspec_control`. They outlast reloads, as long as their devices do.
+// Holds a PowerLimit for each device that has `sunspec_control`, or that still has a limit to lift. Each survives
+// reloads for as long as its device does. The RouteTable owns and configures this, and the Gateway calls due() at each
+// deadline().
 class PowerLimits {
  public:
+  // A setpoint that must be written to the device of `limit`.
   struct Due {
     std::shared_ptr<PowerLimit> limit;
     double setpoint;
   };
 
-  // `buses` are in the order of the settings'.
+  // `buses` are in the same order as in `settings`.
   void configure(const Settings& settings, const std::vector<BusDevices*>& buses);
+  // The device must have `sunspec_control`.
   const std::shared_ptr<PowerLimit>& of(const Device& device) const { return limits_.at(&device); }
+  // Returns the writes that are due to renew, restore or lift limits. The caller sends them.
   std::vector<Due> due(Time now) const;
   Time deadline(Time now) const;
-  // Before the gateway stops.
+  // Warns of each device that stays limited. It is called before the gateway stops.
   void warn_of_those_standing() const;
 
  private:

@@ -1,18 +1,25 @@
 #include "gateway/core/gateway.hpp"
 
+#include <algorithm>
+#include <cassert>
+#include <utility>
+
 #include "protocol/modbus/request.hpp"
 
 namespace modmux {
 namespace {
 
 // The gateway's own requests name no unit id, so the log gives the one that leads to their device.
-std::uint8_t unit_of(const DeviceEntry& device) { return device.units.empty() ? device.slave : device.units.front(); }
+std::uint8_t unit_for_log(const DeviceEntry& device) {
+  return device.units.empty() ? device.slave : device.units.front();
+}
 
 }  // namespace
 
 Gateway::Reconfigured Gateway::configure(std::shared_ptr<const Settings> settings, Time now) {
+  // Every old bus counts as removed until a configured bus claims it.
   Reconfigured changes{std::exchange(buses_, {})};
-  std::vector<BusDevices*> in_order;
+  std::vector<BusDevices*> configured;
   std::vector<BusDevices*> added;
   for (const BusSettings& bus : settings->buses) {
     const auto kept = std::ranges::find_if(
@@ -23,23 +30,24 @@ Gateway::Reconfigured Gateway::configure(std::shared_ptr<const Settings> setting
       buses_.emplace_back(std::move(*kept))->reconfigure(bus);
       changes.removed.erase(kept);
     }
-    in_order.push_back(buses_.back().get());
+    configured.push_back(buses_.back().get());
   }
-  router_.configure(settings, std::move(in_order), now);
+  router_.configure(settings, std::move(configured), now);
   settings_ = std::move(settings);
   for (const auto& old : changes.removed) {
     old->bus().drain(now);
     old->bus().link_lost("removed from the configuration", now);
     while (old->bus().has_events())
       std::ranges::move(resume(old->advance(now).results), std::back_inserter(changes.answers));
-    for (BusDevices* heir : added) heir->bus().inherit_from(old->bus(), now);
+    // A new bus may be the same line under another port name, where devices still owe replies.
+    for (BusDevices* successor : added) successor->bus().inherit_from(old->bus(), now);
   }
   return changes;
 }
 
 std::shared_ptr<Client> Gateway::new_client(std::shared_ptr<const ListenerSettings> listener, Time now,
                                             Endpoint address, Endpoint local) {
-  return std::make_shared<Client>(Client{++last_client_, address, local, std::move(listener), now, now});
+  return std::make_shared<Client>(Client{++last_client_id_, address, local, std::move(listener), now, now});
 }
 
 std::shared_ptr<Client> Gateway::new_own_client(std::string name, Time now) {
@@ -57,16 +65,18 @@ bool Gateway::readmit(Client& client) const {
 }
 
 void Gateway::serve(Session& session, const std::shared_ptr<Client>& client, Time now) {
+  assert(client->listener != nullptr);
   session.configure(client->listener->in_order, client->listener->answer_limit);
   const auto requester_of = [&](const Session::Request& request) {
     return Requester{client, request.arrived, request.id, request.unit};
   };
   if (std::exchange(client->was_readmitted, false))
     session.retarget([&](std::uint8_t unit) { return target_of(*client, unit); });
+  // Ids follow the order of arrival. A write reserves its place in that order here, though it may start later.
   while (Session::Request* request = session.unnumbered()) {
-    request->id = ++last_request_;
+    request->id = ++last_request_id_;
     request->target = target_of(*client, request->unit);
-    if (request->may_change) router_.expect(requester_of(*request), request->pdu);
+    if (request->may_change_device) router_.expect_write(requester_of(*request), request->pdu);
   }
   for (const RequestId id : session.take_abandoned()) {
     for (const auto& each : buses_) each->bus().backlog().withdraw_reads(client->id, id, now);
@@ -75,12 +85,13 @@ void Gateway::serve(Session& session, const std::shared_ptr<Client>& client, Tim
     for (const auto& each : buses_) each->bus().backlog().client_stopped_sending(client->id);
   }
   while (const Session::Request* request = session.begin_request()) {
-    requests_ += request->is_repeated ? 0 : 1;
-    client->requests += request->is_repeated ? 0 : 1;
+    request_count_ += request->is_rerun ? 0 : 1;
+    client->requests += request->is_rerun ? 0 : 1;
     client->last_request = now;
+    // Each request has one bit in the client's history of late answers.
     client->late_answers <<= 1;
     if (auto answer = router_.handle(requester_of(*request), request->pdu, request->answer.own_readings, now)) {
-      conclude(requester_of(*request), *answer, now - request->arrived);
+      finish_answer(requester_of(*request), *answer, now - request->arrived);
       session.answer(request->id, std::move(*answer), now);
     } else {
       under_way_[request->id] = {request->arrived};
@@ -92,13 +103,14 @@ void Gateway::serve(Session& session, const std::shared_ptr<Client>& client, Tim
 
 std::optional<Answer> Gateway::ask(const std::shared_ptr<Client>& client, const DeviceEntry& device, ByteView request,
                                    Time since, Time now) {
-  return router_.handle_own({client, since, ++last_request_, unit_of(device)}, device, request, now);
+  assert(!client->own_name.empty());
+  return router_.handle_own({client, since, ++last_request_id_, unit_for_log(device)}, device, request, now);
 }
 
 Time Gateway::advance(Time now) {
-  for (const auto& limit : router_.power_limits().due(now)) {
-    if (!limit_keeper_) limit_keeper_ = new_own_client("SunSpec control", now);
-    router_.renew({limit_keeper_, now, ++last_request_, unit_of(limit.limit->entry())}, limit, now);
+  for (const auto& due : router_.power_limits().due(now)) {
+    if (!power_limit_client_) power_limit_client_ = new_own_client("SunSpec control", now);
+    router_.renew({power_limit_client_, now, ++last_request_id_, unit_for_log(due.limit->entry())}, due, now);
   }
   return router_.power_limits().deadline(now);
 }
@@ -114,16 +126,16 @@ std::vector<DeferredAnswer> Gateway::resume(std::vector<DeviceResult> results) {
     if (!answer) continue;
     if (timing != under_way_.end()) {
       answer->device_time = timing->second.device_time;
-      conclude(requester, *answer, now - timing->second.arrived);
+      finish_answer(requester, *answer, now - timing->second.arrived);
       under_way_.erase(timing);
     }
-    if (requester.client != limit_keeper_)
+    if (requester.client != power_limit_client_)
       answers.push_back({requester.client->id, requester.request, std::move(*answer)});
   }
   return answers;
 }
 
-void Gateway::conclude(const Requester& requester, Answer& answer, Duration wait) {
+void Gateway::finish_answer(const Requester& requester, Answer& answer, Duration wait) {
   if (exception_in(answer.pdu)) ++requester.client->exceptions;
   answer_time_.add(wait);
   if (router_.is_broadcast_address(*requester.client, requester.unit)) answer.pdu.clear();

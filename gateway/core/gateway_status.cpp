@@ -7,15 +7,15 @@ std::string_view to_string(Echo echo) {
   return echo == Echo::present ? "present" : echo == Echo::absent ? "absent" : "unknown";
 }
 
-std::string_view state_of(const Device& device) {
+std::string_view device_state_name(const Device& device) {
   return device.is_reachable() ? device.health().state_name() : "offline";
 }
 
-std::vector<SlaveStatus> slaves_of(BusDevices& devices) {
+std::vector<SlaveStatus> slave_statuses(BusDevices& devices) {
   std::vector<SlaveStatus> slaves;
   for (const std::uint8_t address : devices.bus().slaves()) {
     const Device& device = devices.device(address);
-    slaves.push_back({address, device.settings().name, state_of(device), device.health().last_answer(),
+    slaves.push_back({address, device.settings().name, device_state_name(device), device.health().last_answer(),
                       device.health().latency(), device.notice(), device.writes().counts()});
   }
   return slaves;
@@ -42,17 +42,17 @@ BusStatus status_of(BusDevices& devices) {
           .cache = counters.cache.counts(),
           .queue_wait = counters.queue_wait,
           .exchange_time = counters.exchange_time,
-          .slaves = slaves_of(devices)};
+          .slaves = slave_statuses(devices)};
 }
 
-DeviceStatus status_of(const DeviceEntry& settings, BusDevices& devices, Time now) {
-  const Device& device = devices.device(settings.slave);
-  return {.name = settings.name,
+DeviceStatus status_of(const DeviceEntry& entry, BusDevices& devices, Time now) {
+  const Device& device = devices.device(entry.slave);
+  return {.name = entry.name,
           .bus = devices.bus().settings().name,
-          .slave = settings.slave,
-          .units = settings.units,
-          .sunspec_unit = settings.sunspec ? std::optional(settings.sunspec->unit) : std::nullopt,
-          .state = state_of(device),
+          .slave = entry.slave,
+          .units = entry.units,
+          .sunspec_unit = entry.sunspec ? std::optional(entry.sunspec->unit) : std::nullopt,
+          .state = device_state_name(device),
           .last_answer = device.health().last_answer(),
           .latency = device.health().latency(),
           .values = device.values(now),
@@ -81,16 +81,17 @@ std::optional<Registers> registers_of(const Gateway& gateway, const std::string&
     if (settings.name != bus) continue;
     if (settings.device(slave).name.empty() && std::ranges::count(devices->bus().slaves(), slave) == 0) break;
     const Device& device = devices->device(slave);
-    Registers seen{now,
-                   bus,
-                   slave,
-                   device.settings().name,
-                   device.settings().profile,
-                   device.seen().newest(),
-                   device.writes().counts(),
-                   device.seen().uncached_habits(now)};
-    std::erase_if(seen.uncached, [&](Range range) { return device.max_age_of(range) > 0s; });
-    return seen;
+    Registers registers{now,
+                        bus,
+                        slave,
+                        device.settings().name,
+                        device.settings().profile,
+                        device.seen().newest(),
+                        device.writes().counts(),
+                        device.seen().uncached_habits(now)};
+    // A reload may have turned the cache on for a range since it was read uncached.
+    std::erase_if(registers.uncached, [&](Range range) { return device.max_age_of(range) > 0s; });
+    return registers;
   }
   return std::nullopt;
 }

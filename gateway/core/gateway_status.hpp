@@ -2,7 +2,7 @@
 
 #include "gateway/core/gateway.hpp"
 
-// Copies of the gateway's state, which the web server and MQTT render on their own threads.
+// These functions copy the gateway's state, so that the web server and MQTT can render it on their own threads.
 namespace modmux {
 
 // The list of clients is left empty, since only the listeners know them.

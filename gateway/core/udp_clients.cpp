@@ -1,12 +1,14 @@
 #include "gateway/core/udp_clients.hpp"
 
 #include <algorithm>
+#include <cassert>
 
 #include "protocol/modbus/request.hpp"
 
 namespace modmux {
 namespace {
 
+// At most this many duplicates of a write under way get an answer of their own.
 constexpr unsigned most_answers_owed = 4;
 
 }  // namespace
@@ -28,6 +30,7 @@ std::optional<Drop> UdpClients::receive(const Datagram& datagram, Time now) {
 }
 
 UdpClients::Sender* UdpClients::find_or_add(const Datagram& datagram, const ListenerSettings& listener, Time now) {
+  assert(senders_.size() <= capacity);
   const Client* longest_idle = nullptr;
   for (auto& [id, sender] : senders_) {
     const Client& client = *sender.client;
@@ -38,29 +41,31 @@ UdpClients::Sender* UdpClients::find_or_add(const Datagram& datagram, const List
   if (senders_.size() == capacity && longest_idle == nullptr) return nullptr;
   if (senders_.size() == capacity) forget(longest_idle->id, now);
   const auto client = gateway_.new_client(gateway_.share(&listener), now, datagram.peer, datagram.local);
-  return &senders_.emplace(client->id, Sender{client, Session(listener.framing(), true)}).first->second;
+  return &senders_.emplace(client->id, Sender{client, Session(listener.framing(), /*over_datagrams=*/true)})
+              .first->second;
 }
 
-// False if there is no room for it.
 bool UdpClients::take_request(Sender& sender, const Frame& request, Time now) {
   const Client& client = *sender.client;
-  const bool may_change = !validate_request(request.pdu) && !is_pure_read(request.pdu);
+  const bool may_change_device = !validate_request(request.pdu) && !is_pure_read(request.pdu);
   const Target target = gateway_.target_of(client, request.unit);
-  if (RecentWrites::Write* write = may_change ? writes_.recall(client.address, request, target, now) : nullptr) {
-    take_copy(sender, *write);
+  if (RecentWrites::Write* write =
+          may_change_device ? writes_.find_original(client.address, request, target, now) : nullptr) {
+    answer_duplicate(sender, *write);
     return true;
   }
-  if (!client.listener->framing().has_transaction_id) writes_.owe_nothing_to(client.address);
-  if (!sender.session.wants_input() || (may_change && !writes_.add(client.address, client.id, request, target)))
+  // Without transaction ids, a new request means that the sender has stopped waiting for earlier answers.
+  if (!client.listener->framing().has_transaction_id) writes_.cancel_answers_owed_to(client.address);
+  if (!sender.session.wants_input() || (may_change_device && !writes_.add(client.address, client.id, request, target)))
     return false;
   sender.session.receive(request, now);
   return true;
 }
 
-void UdpClients::take_copy(Sender& sender, RecentWrites::Write& write) {
-  // Without transaction ids, the sender now waits for this answer, once, and for no other.
+void UdpClients::answer_duplicate(Sender& sender, RecentWrites::Write& write) {
+  // Without transaction ids, the sender expects exactly one answer, and that is the one to this write.
   const bool has_ids = sender.client->listener->framing().has_transaction_id;
-  if (!has_ids) sender.session.give_up();
+  if (!has_ids) sender.session.abandon_all();
   if (write.answer) return send(*sender.client, {write.transaction, write.unit, *write.answer});
   write.answers_owed = has_ids ? std::min(write.answers_owed + 1, most_answers_owed) : 1;
 }
@@ -77,10 +82,11 @@ void UdpClients::serve(Sender& sender, Time now) {
   gateway_.serve(sender.session, sender.client, now);
   for (const Session::Request& request : sender.session.take_finished()) {
     const Bytes& answer = request.answer.pdu;
-    unsigned times = request.is_abandoned ? 0 : 1;
-    if (request.may_change)
-      times += writes_.note_answer(sender.client->id, {request.transaction, request.unit, request.pdu}, answer, now);
-    for (; times > 0; --times) send(*sender.client, {request.transaction, request.unit, answer});
+    // The answer is sent once for the request, and once for each duplicate that came while it was under way.
+    unsigned copies = request.is_abandoned ? 0 : 1;
+    if (request.may_change_device)
+      copies += writes_.note_answer(sender.client->id, {request.transaction, request.unit, request.pdu}, answer, now);
+    for (; copies > 0; --copies) send(*sender.client, {request.transaction, request.unit, answer});
   }
 }
 

@@ -28,21 +28,24 @@ std::vector<Range> translate_range(const std::vector<Window>& windows, Range ran
 
 std::optional<Bytes> translate_request(const std::vector<Window>& windows, ByteView request) {
   Bytes translated = copy_of(request);
-  const auto move = [&](std::size_t address_at, Range range) {
+  // Rewrites the address at byte `offset` of the request. Returns false if `range` cannot be translated as a whole.
+  const auto translate_address = [&](std::size_t offset, Range range) {
     const auto splits = [&](const Window& window) {
       return window.range.overlaps(range) && !window.range.contains(range);
     };
     const Range target = translate_range(windows, range).front();
-    put_word(translated, address_at, target.start);
+    put_word(translated, offset, target.start);
     return std::ranges::none_of(windows, splits) && target.table == range.table;
   };
   bool fits = true;
   if (request[0] == function::read_write) {
-    fits = move(1, {Table::holding, word_at(request, 1), word_at(request, 3)}) && move(5, *written_range(request));
+    // Function 23 has a range to read at byte 1, and a range to write at byte 5.
+    fits = translate_address(1, {Table::holding, word_at(request, 1), word_at(request, 3)}) &&
+           translate_address(5, *written_range(request));
   } else if (request[0] == function::read_fifo) {
-    fits = move(1, {Table::holding, word_at(request, 1), 1});
+    fits = translate_address(1, {Table::holding, word_at(request, 1), 1});
   } else if (const auto written = written_range(request)) {
-    fits = move(1, *written);
+    fits = translate_address(1, *written);
   }
   return fits ? std::optional(std::move(translated)) : std::nullopt;
 }

@@ -7,7 +7,7 @@
 namespace modmux {
 namespace {
 
-// One lost reply makes one late answer. This many among a client's last ten are its habit.
+// A single late answer may come of one lost reply. This many among a client's last ten requests earn a warning.
 constexpr std::size_t late_answers_to_warn_of = 3;
 
 std::string describe_any_request(ByteView request) {

@@ -4,19 +4,21 @@
 
 namespace modmux {
 
-// Rule 5: a request fails in one place.
+// The one place where failed requests are counted and logged (rule 5 in docs/guarantees.md). The Router owns it.
 //
-// Whatever gives a client an exception, the gateway's own or a device's, comes here with its cause. This counts it, and
-// logs it at `debug` with its client, unit and range. A refusal is the client's mistake, and is a warning too.
+// Every exception that a client gets, the gateway's own or a device's, is recorded here once with its cause, and logged
+// at `debug` with its client, unit and range. A refusal by the gateway is the client's mistake, so it also raises a
+// rate-limited warning.
 class FailureLog {
  public:
-  // `answer` must be a failure. `bus` is null if the request had none, and then it must be a refusal.
-  // A warning names the `target` whose rules refused it, or else the unit.
+  // `answer` must be a failure. `bus` is null if the request reached none, and then the cause must be a refusal. A
+  // warning names `target`, the device whose rules refused the request, or the unit id if that is empty.
   void record(const Requester& requester, ByteView request, const Answer& answer, Bus* bus, Time now,
               const std::string& target = {});
-  // The same for a request that gets no answer at all, since its client has no transaction ids.
+  // Records a request that gets no answer at all: its answer was too late for a client without transaction ids, or a
+  // serial master sent it to an unknown slave.
   void record_unanswered(const Requester& requester, ByteView request, Failure cause, Time now);
-  // Bytes that were no request get no answer, and belong to no unit.
+  // Counts bytes that were not a request. They get no answer, and belong to no unit.
   void record_bad_frame() { refusals_.add(Failure::bad_frame); }
 
   const Tally<Failure>& refusals() const { return refusals_; }
@@ -25,7 +27,7 @@ class FailureLog {
   void note_giving_up(Client& client, Time now);
 
   Tally<Failure> refusals_;
-  std::array<log::RateLimitedWarning, names_of(Failure{}).size()> warnings_;
+  std::array<log::RateLimitedWarning, names_of(Failure{}).size()> warnings_;  // There is one for each cause.
 };
 
 }  // namespace modmux

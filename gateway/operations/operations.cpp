@@ -1,5 +1,7 @@
 #include "gateway/operations/operations.hpp"
 
+#include <cassert>
+
 #include "gateway/operations/address_windows.hpp"
 #include "gateway/operations/multi_range_read.hpp"
 #include "gateway/operations/write_function.hpp"
@@ -20,48 +22,49 @@ void log_write(std::string_view target, const JobOutcome& outcome, bool broadcas
             result);
 }
 
-class Read final : public Operation {
+class ReadOperation final : public Operation {
  public:
-  Read(Device& device, const Requester& requester, Table table, std::vector<Range> parts,
-       const SharedReadings& own_readings)
-      : table_(table), gather_(device, requester, std::move(parts), false, own_readings) {}
+  ReadOperation(Device& device, const Requester& requester, Table table, std::vector<Range> parts,
+                const SharedReadings& own_readings)
+      : table_(table), reads_(device, requester, std::move(parts), /*is_gateways_choice=*/false, own_readings) {}
 
-  std::optional<Answer> begin(Time now) override { return gather_.begin(now) ? std::optional(answer()) : std::nullopt; }
+  std::optional<Answer> begin(Time now) override { return reads_.begin(now) ? std::optional(answer()) : std::nullopt; }
   std::optional<Answer> resume(DeviceResult result) override {
-    return gather_.take(std::move(result)) ? std::optional(answer()) : std::nullopt;
+    return reads_.take(std::move(result)) ? std::optional(answer()) : std::nullopt;
   }
 
  private:
   Answer answer() const {
     const auto function_code = static_cast<std::uint8_t>(table_);
     std::vector<std::uint16_t> values;
-    for (std::size_t part = 0; part < gather_.ranges().size(); ++part) {
-      const DeviceResult& result = gather_.results()[part];
-      if (result.is_of_own_size() && gather_.ranges().size() == 1) return {with_function(result.outcome.reply)};
+    for (std::size_t part = 0; part < reads_.ranges().size(); ++part) {
+      const DeviceResult& result = reads_.results()[part];
+      // A device with the `any-reply-size` quirk may reply with another size than was asked for. That is passed on.
+      if (result.is_of_own_size() && reads_.ranges().size() == 1) return {with_function(result.outcome.reply)};
       if (!result.reading) return failed(function_code, result.cause(), result.exception());
-      const auto more = result.reading->slice(gather_.ranges()[part]);
-      if (gather_.ranges().size() == 1) return gather_.answer_with(read_reply(table_, more));
-      values.insert(values.end(), more.begin(), more.end());
+      const auto part_values = result.reading->slice(reads_.ranges()[part]);
+      if (reads_.ranges().size() == 1) return reads_.answer_with(read_reply(table_, part_values));
+      values.insert(values.end(), part_values.begin(), part_values.end());
     }
-    return gather_.answer_with(read_reply(table_, values));
+    return reads_.answer_with(read_reply(table_, values));
   }
 
-  // A window may lead to another table.
+  // Puts the client's function code in the reply, since a window may lead to another table.
   Bytes with_function(Bytes reply) const {
     reply[0] = static_cast<std::uint8_t>(table_);
     return reply;
   }
 
   Table table_;
-  MultiRangeRead gather_;
+  MultiRangeRead reads_;
 };
 
-class Forward final : public Operation {
+class ForwardOperation final : public Operation {
  public:
-  Forward(Device& device, Requester requester, ByteView asked, Bytes translated, std::string target)
+  ForwardOperation(Device& device, Requester requester, ByteView client_request, Bytes translated, std::string target)
       : device_(device),
         requester_(std::move(requester)),
-        asked_(copy_of(asked)),
+        client_request_(copy_of(client_request)),
         translated_(std::move(translated)),
         target_(std::move(target)) {}
 
@@ -71,24 +74,25 @@ class Forward final : public Operation {
   }
 
   std::optional<Answer> resume(DeviceResult result) override {
-    if (!is_pure_read(asked_)) log_write(target_, result.outcome, false);
-    if (result.outcome.request[0] != asked_[0])
-      return Answer{reply_in_function_of(asked_, result.outcome.reply), result.outcome.failure};
-    return Answer{translate_reply(asked_, result.outcome.request, std::move(result.outcome.reply)),
+    if (!is_pure_read(client_request_)) log_write(target_, result.outcome, false);
+    // The function differs if the write was converted to the device's `write_function`.
+    if (result.outcome.request[0] != client_request_[0])
+      return Answer{reply_in_function_of(client_request_, result.outcome.reply), result.outcome.failure};
+    return Answer{translate_reply(client_request_, result.outcome.request, std::move(result.outcome.reply)),
                   result.outcome.failure};
   }
 
  private:
   Device& device_;
   Requester requester_;
-  Bytes asked_;
+  Bytes client_request_;
   Bytes translated_;
   std::string target_;
 };
 
-class Broadcast final : public Operation {
+class BroadcastOperation final : public Operation {
  public:
-  Broadcast(std::vector<BusDevices*> buses, Requester requester, ByteView request, FailureLog& failures)
+  BroadcastOperation(std::vector<BusDevices*> buses, Requester requester, ByteView request, FailureLog& failures)
       : buses_(std::move(buses)),
         requester_(std::move(requester)),
         request_(copy_of(request)),
@@ -101,8 +105,9 @@ class Broadcast final : public Operation {
     return std::nullopt;
   }
 
-  // It fails on each bus by itself, and the first failure is the answer.
+  // Each bus's failure is recorded here, for that bus. The client gets the first one.
   std::optional<Answer> resume(DeviceResult result) override {
+    assert(outstanding_ > 0 && result.requester().part < buses_.size());
     Bus& bus = buses_[result.requester().part]->bus();
     const JobOutcome& outcome = result.outcome;
     log_write("all of bus " + bus.settings().name, outcome, true);
@@ -125,17 +130,18 @@ class Broadcast final : public Operation {
 
 std::unique_ptr<Operation> read_operation(Device& device, const Requester& requester, Table table,
                                           std::vector<Range> parts, const SharedReadings& own_readings) {
-  return std::make_unique<Read>(device, requester, table, std::move(parts), own_readings);
+  return std::make_unique<ReadOperation>(device, requester, table, std::move(parts), own_readings);
 }
 
-std::unique_ptr<Operation> forward_operation(Device& device, const Requester& requester, ByteView asked,
+std::unique_ptr<Operation> forward_operation(Device& device, const Requester& requester, ByteView client_request,
                                              Bytes translated, std::string target) {
-  return std::make_unique<Forward>(device, requester, asked, std::move(translated), std::move(target));
+  return std::make_unique<ForwardOperation>(device, requester, client_request, std::move(translated),
+                                            std::move(target));
 }
 
 std::unique_ptr<Operation> broadcast_operation(std::vector<BusDevices*> buses, const Requester& requester,
                                                ByteView request, FailureLog& failures) {
-  return std::make_unique<Broadcast>(std::move(buses), requester, request, failures);
+  return std::make_unique<BroadcastOperation>(std::move(buses), requester, request, failures);
 }
 
 }  // namespace modmux

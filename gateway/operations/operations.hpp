@@ -4,16 +4,20 @@
 #include "gateway/operations/failure_log.hpp"
 #include "gateway/operations/operation.hpp"
 
+// These functions make the operations for plain requests: reads, forwarded requests and broadcasts.
 namespace modmux {
 
-// Of the device's `parts`, which the client asked for as one range of `table`.
+// Serves a read with function 01 to 04, through the cache. The client asked for one range of `table`, which the address
+// windows have translated into the device's `parts`.
 std::unique_ptr<Operation> read_operation(Device& device, const Requester& requester, Table table,
                                           std::vector<Range> parts, const SharedReadings& own_readings);
 
-// Any other request to one device. `asked` is in the client's addresses, and `target` names the device in the log.
-std::unique_ptr<Operation> forward_operation(Device& device, const Requester& requester, ByteView asked,
+// Forwards any other request to one device, bypassing the cache. `client_request` is in the client's addresses and
+// `translated` in the device's. `target` names the device in the log.
+std::unique_ptr<Operation> forward_operation(Device& device, const Requester& requester, ByteView client_request,
                                              Bytes translated, std::string target);
 
+// Broadcasts a write on each of `buses`, and makes up the acknowledgement, since no device replies to a broadcast.
 std::unique_ptr<Operation> broadcast_operation(std::vector<BusDevices*> buses, const Requester& requester,
                                                ByteView request, FailureLog& failures);
 

@@ -2,14 +2,14 @@
 
 #include "config/site/settings.hpp"
 
-// For a device that takes writes of registers only with function 06, or only with function 16.
+// These functions convert register writes for a device whose `write_function` allows only function 06, or only 16.
 namespace modmux {
 
-// Whether the device can be given this request in one write.
-bool can_take(const DeviceSettings& device, ByteView request);
-// A write of one register gets the device's function. Any other request stays as it is.
+// Returns false for a write of several registers to a device that only has function 06.
+bool fits_write_function(const DeviceSettings& device, ByteView request);
+// Converts a write of one register to the function that the device takes. Any other request is returned unchanged.
 Bytes in_write_function_of(const DeviceSettings& device, Bytes request);
-// The reply to a converted write, as the client that sent `asked` expects it.
-Bytes reply_in_function_of(ByteView asked, ByteView reply);
+// Converts the reply to a converted write back to the function of `client_request`.
+Bytes reply_in_function_of(ByteView client_request, ByteView reply);
 
 }  // namespace modmux

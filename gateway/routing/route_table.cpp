@@ -3,15 +3,18 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cassert>
+#include <utility>
 
 namespace modmux {
 
 void RouteTable::configure(const Settings& settings, std::vector<BusDevices*> buses) {
+  assert(buses.size() == settings.buses.size());
   buses_ = std::move(buses);
-  common_ = common_routes(settings);
-  own_.clear();
+  common_routes_ = common_routes(settings);
+  listener_routes_.clear();
   for (const ListenerSettings& listener : settings.listeners) {
-    if (listener.has_own_units()) own_[listener.number] = own_routes(settings, listener);
+    if (listener.has_own_units()) listener_routes_[listener.number] = own_routes(settings, listener);
   }
   power_limits_.configure(settings, buses_);
   const auto earlier_views = std::exchange(views_, {});

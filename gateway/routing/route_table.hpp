@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cassert>
 #include <map>
 
 #include "config/site/routes.hpp"
@@ -9,27 +10,33 @@
 
 namespace modmux {
 
-// The routes of every listener, with the buses, devices and SunSpec views that they lead to.
+// Maps each listener's unit ids to routes, and routes to the buses, devices and SunSpec views that they lead to. It
+// owns the views and the power limits. The Router owns the table, and configures it before any lookup and at each
+// reload, which invalidates the routes that it has returned.
 class RouteTable {
  public:
-  // `buses` are in the order of the settings', which must outlive the routes. SunSpec views that still fit are kept.
+  // `buses` are in the same order as in `settings`, which must outlive the routes. A SunSpec view is kept if its
+  // device, profile and options are unchanged.
   void configure(const Settings& settings, std::vector<BusDevices*> buses);
 
-  // `listener` is one of those settings'.
+  // `listener` must belong to the settings that were last configured.
   const Route& find(const ListenerSettings& listener, std::uint8_t unit) const {
-    return (listener.has_own_units() ? own_.at(listener.number) : common_)[unit];
+    return (listener.has_own_units() ? listener_routes_.at(listener.number) : common_routes_)[unit];
   }
   const std::vector<BusDevices*>& buses() const { return buses_; }
   std::vector<BusDevices*> buses_of(const Route& route) const;
-  Device& device_of(const Route& route) const { return buses_[route.buses.front()]->device(route.slave); }
+  Device& device_of(const Route& route) const {
+    assert(route.kind != Route::none && route.kind != Route::broadcast);
+    return buses_[route.buses.front()]->device(route.slave);
+  }
   const std::shared_ptr<SunspecView>& view_of(const Route& route) const { return views_.at(route.entry); }
   const PowerLimits& power_limits() const { return power_limits_; }
-  // For the log.
+  // Names the route's destination for the log.
   std::string name_of(const Route& route) const;
 
  private:
-  Routes common_;
-  std::map<std::size_t, Routes> own_;  // by listener
+  Routes common_routes_;                           // These serve every listener that has no unit ids of its own.
+  std::map<std::size_t, Routes> listener_routes_;  // The key is the listener's number.
   std::vector<BusDevices*> buses_;
   PowerLimits power_limits_;
   std::map<const DeviceEntry*, std::shared_ptr<SunspecView>> views_;

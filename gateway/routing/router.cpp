@@ -1,5 +1,8 @@
 #include "gateway/routing/router.hpp"
 
+#include <algorithm>
+#include <cassert>
+
 #include "gateway/control/access.hpp"
 #include "gateway/operations/address_windows.hpp"
 #include "gateway/operations/operations.hpp"
@@ -21,14 +24,15 @@ void Router::configure(std::shared_ptr<const Settings> settings, std::vector<Bus
   }
 }
 
+// Whether, under the current settings, the client's unit id still leads to the job's slave and may be written to.
 bool Router::is_still_permitted(const Job& job, const BusDevices* bus) const {
   const Client& client = *job.requester.client;
   const ListenerSettings* listener = client.listener_in(*settings_);
   if (listener == nullptr) return false;
   const Route& route = routes_.find(*listener, job.requester.unit);
-  const bool leads_there = std::ranges::count(routes_.buses_of(route), bus) != 0 && route.slave == job.slave &&
-                           job.broadcast == (route.kind == Route::broadcast);
-  if (!leads_there || (route.kind == Route::sunspec && !is_within_ceiling(route, job))) return false;
+  const bool has_same_destination = std::ranges::count(routes_.buses_of(route), bus) != 0 && route.slave == job.slave &&
+                                    job.broadcast == (route.kind == Route::broadcast);
+  if (!has_same_destination || (route.kind == Route::sunspec && !is_within_ceiling(route, job))) return false;
   return permits(listener->access_for(client.certificate), route, job.request);
 }
 
@@ -44,30 +48,31 @@ Target Router::target_of(const Client& client, std::uint8_t unit) const {
   return {&routes_.device_of(route)};
 }
 
-void Router::expect(const Requester& requester, ByteView request) {
+void Router::expect_write(const Requester& requester, ByteView request) {
   const Route& route = route_for(*requester.client, requester.unit);
-  // A client that may not write must not hold up those who may.
-  std::optional<Bytes> on_line;
+  // Only a write that will be permitted gets a place, so that a client that may not write cannot hold up those who may.
+  std::optional<Bytes> device_request;
   if (route.kind != Route::sunspec) {
-    on_line = translate_request(route.windows(), request);
+    device_request = translate_request(route.windows(), request);
   } else if (may_control(route, requester, request)) {
-    on_line = routes_.view_of(route)->power_limit()->request_for(0);
+    // The setpoint is not known yet. Any will do, since only the register's address matters here.
+    device_request = routes_.view_of(route)->power_limit()->request_for(0);
   }
-  if (!on_line || !permits(requester.client->access(), route, *on_line)) return;
+  if (!device_request || !permits(requester.client->access(), route, *device_request)) return;
   for (BusDevices* bus : routes_.buses_of(route))
     bus->bus().backlog().expect_write(requester, route.kind == Route::broadcast ? Destination{} : route.slave,
-                                      written_range(*on_line));
+                                      written_range(*device_request));
 }
 
 std::optional<Answer> Router::handle(const Requester& requester, ByteView request, const SharedReadings& own_readings,
                                      Time now) {
   const Route& route = route_for(*requester.client, requester.unit);
-  const auto wrong = validate_request(request);
-  if (!wrong && !is_pure_read(request)) {
+  const auto invalid = validate_request(request);
+  if (!invalid && !is_pure_read(request)) {
     for (BusDevices* bus : routes_.buses()) bus->bus().backlog().end_expectation(requester);
   }
   if (route.kind == Route::none) return refuse(requester, request, Failure::unknown_unit, now);
-  if (wrong) return refuse(requester, request, Failure::invalid_request, now, wrong);
+  if (invalid) return refuse(requester, request, Failure::invalid_request, now, invalid);
   if (route.kind == Route::broadcast && !acknowledgement_of(request))
     return refuse(requester, request, Failure::invalid_request, now, Exception::illegal_function);
   if (read_range(request)) return read(route, requester, request, own_readings, now);
@@ -87,8 +92,8 @@ void Router::renew(const Requester& requester, const PowerLimits::Due& due, Time
   if (permits({}, route, request)) {
     begin(route, requester, request, renewal_operation(due, requester), now);
   } else {
-    unrenewable_.raise(now, "device {} is read_only, so its power limit can be neither renewed nor lifted",
-                       due.limit->entry().name);
+    unrenewable_limit_warning_.raise(
+        now, "device {} is read_only, so its power limit can be neither renewed nor lifted", due.limit->entry().name);
   }
 }
 
@@ -96,9 +101,10 @@ std::optional<Answer> Router::read(const Route& route, const Requester& requeste
                                    const SharedReadings& own_readings, Time now) {
   const Range range = *read_range(request);
   if (route.kind != Route::sunspec && route.windows().empty()) {
-    if (auto served = routes_.device_of(route).answer_from_cache(requester, range, now)) return served;
+    if (auto cached = routes_.device_of(route).answer_from_cache(requester, range, now)) return cached;
   }
-  // A write's wait counts from its arrival. A read loses nothing by having queued behind its own connection.
+  // A read's wait starts here, so that time spent behind its own connection's requests does not count against
+  // `max_wait`. A write's wait counts from its arrival.
   const Requester reader{requester.client, now, requester.request, requester.unit};
   auto operation = route.kind == Route::sunspec ? routes_.view_of(route)->read_operation(reader, range, own_readings)
                                                 : read_operation(routes_.device_of(route), reader, range.table,
@@ -114,21 +120,21 @@ bool Router::may_control(const Route& route, const Requester& requester, ByteVie
 
 std::optional<Answer> Router::control(const Route& route, const Requester& requester, ByteView request, Time now) {
   if (!may_control(route, requester, request)) return refuse(requester, request, Failure::read_only, now);
-  // A reload may come while the view is first read.
-  const auto is_permitted = [this, began_under = settings_] { return settings_ == began_under; };
+  // The write may have to wait while the view reads its layout. If a reload comes meanwhile, it is refused.
+  const auto is_permitted = [this, settings_at_start = settings_] { return settings_ == settings_at_start; };
   return begin(route, requester, request, control_operation(routes_.view_of(route), requester, request, is_permitted),
                now);
 }
 
 std::optional<Answer> Router::forward(const Route& route, Requester requester, ByteView request, Time now) {
   auto translated = translate_request(route.windows(), request);
-  const auto refuse_by_its_rules = [&](Failure cause) {
+  const auto refuse_for_route = [&](Failure cause) {
     Answer answer = failed(request[0], cause);
     failures.record(requester, translated.value_or(copy_of(request)), answer, nullptr, now, routes_.name_of(route));
     return answer;
   };
-  if (!translated) return refuse_by_its_rules(Failure::across_windows);
-  if (!permits(requester.client->access(), route, *translated)) return refuse_by_its_rules(Failure::read_only);
+  if (!translated) return refuse_for_route(Failure::across_windows);
+  if (!permits(requester.client->access(), route, *translated)) return refuse_for_route(Failure::read_only);
   if (route.kind == Route::broadcast)
     return begin(route, requester, request, broadcast_operation(routes_.buses_of(route), requester, request, failures),
                  now);
@@ -137,9 +143,9 @@ std::optional<Answer> Router::forward(const Route& route, Requester requester, B
   const Profile* profile = device.settings().profile.get();
   if (written && profile != nullptr && written->table == Table::holding &&
       written->count > profile->max_write.value_or(written->count)) {
-    return refuse_by_its_rules(Failure::write_too_long);
+    return refuse_for_route(Failure::write_too_long);
   }
-  if (!can_take(device.settings(), *translated)) return refuse_by_its_rules(Failure::write_too_long);
+  if (!fits_write_function(device.settings(), *translated)) return refuse_for_route(Failure::write_too_long);
   if (is_pure_read(request)) requester.since = now;
   auto operation = forward_operation(device, requester, request, std::move(*translated), routes_.name_of(route));
   return begin(route, requester, request, std::move(operation), now);
@@ -147,6 +153,7 @@ std::optional<Answer> Router::forward(const Route& route, Requester requester, B
 
 std::optional<Answer> Router::begin(const Route& route, const Requester& requester, ByteView request,
                                     std::unique_ptr<Operation> operation, Time now) {
+  assert(!route.buses.empty() && !under_way_.contains(requester.request));
   Bus& bus = routes_.buses()[route.buses.front()]->bus();
   auto answer = operation->begin(now);
   if (!answer) under_way_.emplace(requester.request, UnderWay{std::move(operation), copy_of(request), &bus});

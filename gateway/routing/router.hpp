@@ -7,10 +7,14 @@
 
 namespace modmux {
 
-// Takes a client's request to the device that its unit id names, through the access rules and address windows.
+// Takes a client's request to the device that its unit id names. It validates the request, applies the access rules and
+// address windows, and runs an Operation until that has the answer.
+//
+// The Gateway owns it, and calls configure() first. A request starts with handle(), handle_own() or renew(). Unless it
+// is answered at once, each DeviceResult for it must be passed to resume().
 class Router {
  public:
-  // `buses` are in the order of the settings'. Waiting requests that are no longer permitted are withdrawn.
+  // `buses` are in the same order as in `settings`. Queued writes that the new settings forbid are withdrawn.
   void configure(std::shared_ptr<const Settings> settings, std::vector<BusDevices*> buses, Time now);
 
   bool has_route(const Client& client, std::uint8_t unit) const { return route_for(client, unit).kind != Route::none; }
@@ -20,15 +24,18 @@ class Router {
     return route_for(client, unit).kind == Route::none || route_for(client, unit).kind == Route::broadcast;
   }
   Target target_of(const Client& client, std::uint8_t unit) const;
-  // Keeps the place of a request that may change a device, until it is handled.
-  void expect(const Requester& requester, ByteView request);
-  // The answer, if it is known at once. Otherwise it comes from resume(). `own_readings` are those of an earlier
-  // answer to this very request, which expired before it could be sent.
+  // Reserves a write's place in its bus's order of writes until handle() is called for it, so that a later write from
+  // another client cannot overtake it.
+  void expect_write(const Requester& requester, ByteView request);
+  // Starts a request. Returns the answer if it is known at once; otherwise the answer comes from resume(). If the
+  // request runs again because its answer expired before it could be sent, `own_readings` are those of that answer.
   std::optional<Answer> handle(const Requester& requester, ByteView request, const SharedReadings& own_readings,
                                Time now);
-  // The same for a part of the gateway, whose request is valid and in the device's own addresses.
+  // Like handle(), for a request that the gateway makes itself. It must be valid, and in the device's own addresses.
   std::optional<Answer> handle_own(const Requester& requester, const DeviceEntry& device, ByteView request, Time now);
+  // Starts the write that renews or lifts a power limit, or warns if the access rules forbid it.
   void renew(const Requester& requester, const PowerLimits::Due& due, Time now);
+  // Passes a result to its request's operation. Returns the answer if the request is complete.
   std::optional<Answer> resume(DeviceResult result);
 
   const PowerLimits& power_limits() const { return routes_.power_limits(); }
@@ -39,8 +46,8 @@ class Router {
   struct UnderWay {
     std::unique_ptr<Operation> operation;
     Bytes request;
-    Bus* bus;
-    // A reload may have made its unit id lead to another device.
+    Bus* bus;  // A failure is counted for this bus.
+    // After a reload the unit id may lead to another device, so the readings must not be reused.
     bool has_outlived_a_reload = false;
   };
 
@@ -51,6 +58,7 @@ class Router {
   std::optional<Answer> forward(const Route& route, Requester requester, ByteView request, Time now);
   std::optional<Answer> begin(const Route& route, const Requester& requester, ByteView request,
                               std::unique_ptr<Operation> operation, Time now);
+  // Whether the request is a register write, to a SunSpec view with a power limit that the client may set.
   bool may_control(const Route& route, const Requester& requester, ByteView request) const;
   bool is_still_permitted(const Job& job, const BusDevices* bus) const;
   bool is_within_ceiling(const Route& route, const Job& job) const;
@@ -60,7 +68,7 @@ class Router {
   std::shared_ptr<const Settings> settings_;
   RouteTable routes_;
   std::unordered_map<RequestId, UnderWay> under_way_;
-  log::RateLimitedWarning unrenewable_;
+  log::RateLimitedWarning unrenewable_limit_warning_;
 };
 
 }  // namespace modmux

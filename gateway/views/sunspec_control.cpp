@@ -1,5 +1,7 @@
 #include "gateway/views/sunspec_control.hpp"
 
+#include <cassert>
+
 #include "gateway/operations/operations.hpp"
 #include "protocol/modbus/request.hpp"
 
@@ -8,20 +10,22 @@ namespace {
 
 using IsPermitted = std::function<bool()>;
 
-class LimitWrite final : public Operation {
+// Writes one setpoint to the device, and tells the PowerLimit how that went. The gateway's own writes have no
+// `command`.
+class PowerLimitWrite final : public Operation {
  public:
-  LimitWrite(PowerLimits::Due due, Requester requester, std::optional<PowerLimit::Order> order = {})
-      : limit_(std::move(due.limit)), setpoint_(due.setpoint), requester_(std::move(requester)), order_(order) {}
+  PowerLimitWrite(PowerLimits::Due due, Requester requester, std::optional<PowerLimit::Command> command = {})
+      : limit_(std::move(due.limit)), setpoint_(due.setpoint), requester_(std::move(requester)), command_(command) {}
 
   std::optional<Answer> begin(Time now) override {
     const Bytes request = limit_->request_for(setpoint_);
-    limit_->note_sending(order_);
+    limit_->note_sending(command_);
     write_ = forward_operation(limit_->device(), requester_, request, request, "device " + limit_->entry().name);
     return write_->begin(now);
   }
 
   std::optional<Answer> resume(DeviceResult result) override {
-    limit_->note_outcome(setpoint_, result.outcome, order_ ? &*order_ : nullptr);
+    limit_->note_outcome(setpoint_, result.outcome, command_ ? &*command_ : nullptr);
     return write_->resume(std::move(result));
   }
 
@@ -29,19 +33,23 @@ class LimitWrite final : public Operation {
   std::shared_ptr<PowerLimit> limit_;
   double setpoint_;
   Requester requester_;
-  std::optional<PowerLimit::Order> order_;
+  std::optional<PowerLimit::Command> command_;
   std::unique_ptr<Operation> write_;
 };
 
-class Control final : public Operation {
+// A controller's write to model 123, in up to two steps: a read that learns the view's layout, and the device's write.
+class ControlOperation final : public Operation {
  public:
-  Control(std::shared_ptr<SunspecView> view, Requester requester, ByteView request, IsPermitted is_permitted)
+  ControlOperation(std::shared_ptr<SunspecView> view, Requester requester, ByteView request, IsPermitted is_permitted)
       : view_(std::move(view)),
         requester_(std::move(requester)),
         request_(copy_of(request)),
-        is_permitted_(std::move(is_permitted)) {}
+        is_permitted_(std::move(is_permitted)) {
+    assert(view_->power_limit() != nullptr);
+    assert(request_[0] == function::write_register || request_[0] == function::write_registers);
+  }
 
-  // Where the model lies is known only once the view has been read.
+  // The address of model 123 is known only once the view has been read.
   std::optional<Answer> begin(Time now) override {
     if (view_->map()) return carry_out(now);
     step_ = view_->read_operation(requester_, {Table::holding, sunspec::base_address, 2});
@@ -63,11 +71,13 @@ class Control final : public Operation {
     return is_writing_ ? acknowledgement() : carry_out(now);
   }
 
+  // Returns the value that the request writes to `address`. The data starts at byte 3 in function 06, and at 6 in 16.
   std::uint16_t value_at(unsigned address) const {
     return word_at(request_, request_[0] == function::write_register ? 3 : 6 + 2 * (address - word_at(request_, 1)));
   }
 
-  // Some controllers write the whole model, with the rest as they have read it.
+  // Some controllers write the whole model. That is accepted if the other registers keep the values that the view
+  // shows.
   bool changes_only_the_limit(Range written) const {
     const sunspec::Map& map = *view_->map();
     const Reading shown{written, map.render(written, Decoder(*view_->profile(), {}))};
@@ -80,20 +90,21 @@ class Control final : public Operation {
 
   std::optional<Answer> carry_out(Time now) {
     const Range written = *written_range(request_);
-    const Range own = intersection(written, view_->map()->power_limit());
+    const Range limit_fields = intersection(written, view_->map()->power_limit());
     if (!is_permitted_() || !view_->map()->controls().contains(written)) return refusal(Failure::read_only);
-    if (own.count == 0 || !changes_only_the_limit(written)) return refusal(Failure::outside_map);
+    if (limit_fields.count == 0 || !changes_only_the_limit(written)) return refusal(Failure::outside_map);
     std::vector<std::uint16_t> values;
-    for (unsigned address = own.start; address < own.end(); ++address) values.push_back(value_at(address));
+    for (unsigned address = limit_fields.start; address < limit_fields.end(); ++address)
+      values.push_back(value_at(address));
     const std::shared_ptr<PowerLimit>& limit = view_->power_limit();
-    const auto order = limit->order_for(own.start - view_->map()->power_limit().start, values, now);
-    if (!order) return refusal(Failure::invalid_request);
-    if (order->setpoint && !limit->has(*order->setpoint, requester_, now)) {
+    const auto command = limit->command_for(limit_fields.start - view_->map()->power_limit().start, values, now);
+    if (!command) return refusal(Failure::invalid_request);
+    if (command->setpoint && !limit->already_has(*command->setpoint, requester_, now)) {
       is_writing_ = true;
-      step_ = std::make_unique<LimitWrite>(PowerLimits::Due{limit, *order->setpoint}, requester_, order);
+      step_ = std::make_unique<PowerLimitWrite>(PowerLimits::Due{limit, *command->setpoint}, requester_, command);
       return after_step(step_->begin(now), now);
     }
-    limit->accept(*order, now);
+    limit->accept(*command, now);
     return acknowledgement();
   }
 
@@ -109,11 +120,11 @@ class Control final : public Operation {
 
 std::unique_ptr<Operation> control_operation(std::shared_ptr<SunspecView> view, const Requester& requester,
                                              ByteView request, IsPermitted is_permitted) {
-  return std::make_unique<Control>(std::move(view), requester, request, std::move(is_permitted));
+  return std::make_unique<ControlOperation>(std::move(view), requester, request, std::move(is_permitted));
 }
 
 std::unique_ptr<Operation> renewal_operation(const PowerLimits::Due& due, const Requester& requester) {
-  return std::make_unique<LimitWrite>(due, requester);
+  return std::make_unique<PowerLimitWrite>(due, requester);
 }
 
 }  // namespace modmux

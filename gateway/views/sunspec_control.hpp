@@ -1,16 +1,21 @@
 #pragma once
 
+#include <functional>
+#include <memory>
+
 #include "gateway/control/power_limits.hpp"
 #include "gateway/views/sunspec_view.hpp"
 
+// The operations that write a power limit to a device.
 namespace modmux {
 
-// A controller's write to a view that has model 123. It is acknowledged only after the device's own write.
-// `is_permitted` is asked just before that is sent.
+// Handles a controller's write, with function 06 or 16, to a view that has model 123. If the device has to be written
+// to, the controller is acknowledged only after that has succeeded. `is_permitted` is called just before the write is
+// applied.
 std::unique_ptr<Operation> control_operation(std::shared_ptr<SunspecView> view, const Requester& requester,
                                              ByteView request, std::function<bool()> is_permitted);
 
-// The gateway's own write, which renews or lifts a limit.
+// Sends the gateway's own write that renews or lifts a limit.
 std::unique_ptr<Operation> renewal_operation(const PowerLimits::Due& due, const Requester& requester);
 
 }  // namespace modmux

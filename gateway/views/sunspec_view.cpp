@@ -1,11 +1,14 @@
 #include "gateway/views/sunspec_view.hpp"
 
+#include <algorithm>
+#include <cassert>
+
 #include "gateway/operations/multi_range_read.hpp"
 
 namespace modmux {
 namespace {
 
-Answer failed_read(Failure cause) { return failed(function::read_holding, cause); }
+Answer failed_view_read(Failure cause) { return failed(function::read_holding, cause); }
 
 }  // namespace
 
@@ -13,7 +16,8 @@ bool SunspecView::shows(const Device& device, const sunspec::Options& options) c
   return &device == &device_ && options == options_ && device.settings().profile->fingerprint == profile_->fingerprint;
 }
 
-// First it reads what the map is laid out by, if that is not known yet, and then what the range shows.
+// A client's read of the view. If the layout is not known yet, it first reads the registers that determine it. Then it
+// reads the device's registers behind the requested range, and renders them.
 class SunspecView::Read final : public Operation {
  public:
   Read(std::shared_ptr<SunspecView> view, Requester requester, Range range, SharedReadings own_readings)
@@ -26,59 +30,65 @@ class SunspecView::Read final : public Operation {
   std::optional<Answer> begin(Time now) override {
     if (range_.table != Table::holding || range_.start < sunspec::base_address)
       return failed(static_cast<std::uint8_t>(range_.table), Failure::outside_map);
-    return device_.is_port_down() ? failed_read(Failure::port_down) : fetch(now);
+    return device_.is_port_down() ? failed_view_read(Failure::port_down) : fetch(now);
   }
 
   std::optional<Answer> resume(DeviceResult result) override {
+    assert(reads_.has_value());
     const Time now = result.outcome.now;
-    return gather_->take(std::move(result)) ? use_results(now) : std::nullopt;
+    return reads_->take(std::move(result)) ? use_results(now) : std::nullopt;
   }
 
  private:
   std::optional<Answer> fetch(Time now) {
     const Profile& profile = *view_->profile_;
-    is_for_layout_ = !view_->map_;
-    if (!is_for_layout_ && !view_->map_->range().contains(range_)) return failed_read(Failure::outside_map);
-    std::vector<Range> needs = is_for_layout_ ? sunspec::Map::layout_needs(profile) : view_->map_->needs(range_);
-    if (!is_for_layout_ && profile.requirement) profile.add_needs(profile.requirement->when, needs);
+    is_reading_layout_ = !view_->map_;
+    if (!is_reading_layout_ && !view_->map_->range().contains(range_)) return failed_view_read(Failure::outside_map);
+    std::vector<Range> needs = is_reading_layout_ ? sunspec::Map::layout_needs(profile) : view_->map_->needs(range_);
+    if (!is_reading_layout_ && profile.requirement) profile.add_needs(profile.requirement->when, needs);
+    // Blocks that the device is known to lack are skipped until their next retry is due.
     std::erase_if(needs, [&](Range need) {
       return !device_.is_only_overheard() && view_->can_do_without(need) && !device_.poller().is_retry_due(need, now);
     });
-    // Parts of the map are constant, but a dead device must look dead in all of them, and be found when it is back.
+    // A constant part of the map needs no read. But an offline device must fail there too, and be noticed when it is
+    // back.
     if (needs.empty() && !device_.is_reachable()) needs = {view_->surest_read()};
     requester_.since = now;
-    return gather_.emplace(device_, requester_, std::move(needs), true, own_readings_).begin(now) ? use_results(now)
-                                                                                                  : std::nullopt;
+    reads_.emplace(device_, requester_, std::move(needs), /*is_gateways_choice=*/true, own_readings_);
+    return reads_->begin(now) ? use_results(now) : std::nullopt;
   }
 
   std::optional<Answer> use_results(Time now) {
     std::vector<Sample> samples;
-    for (std::size_t part = 0; part < gather_->ranges().size(); ++part) {
-      const DeviceResult& result = gather_->results()[part];
+    for (std::size_t part = 0; part < reads_->ranges().size(); ++part) {
+      const DeviceResult& result = reads_->results()[part];
       if (result.reading) {
         samples.push_back({result.reading});
         continue;
       }
-      device_.note_profile_failure(gather_->ranges()[part], result);
-      if (!device_.is_reachable() || !view_->can_do_without(gather_->ranges()[part]))
-        return failed_read(result.cause());
+      device_.note_profile_failure(reads_->ranges()[part], result);
+      if (!device_.is_reachable() || !view_->can_do_without(reads_->ranges()[part]))
+        return failed_view_read(result.cause());
     }
-    if (samples.empty() && !gather_->ranges().empty() && device_.is_only_overheard() && !is_for_layout_ &&
-        view_->is_live(gather_->ranges().front()))
-      return failed_read(Failure::not_overheard);
+    // On a bus that only listens, a read fails if none of its measurements have been overheard.
+    if (samples.empty() && !reads_->ranges().empty() && device_.is_only_overheard() && !is_reading_layout_ &&
+        view_->is_live(reads_->ranges().front()))
+      return failed_view_read(Failure::not_overheard);
     const Values values(view_->profile_, std::move(samples), device_.poller().last_totals());
-    if (view_->lacks_all_measurements() || !values.objection().empty()) return failed_read(Failure::profile_mismatch);
-    if (is_for_layout_) {
+    if (view_->lacks_all_measurements() || !values.objection().empty())
+      return failed_view_read(Failure::profile_mismatch);
+    if (is_reading_layout_) {
       if (!view_->map_) view_->map_.emplace(*view_->profile_, values.decoder(), view_->options_);
       return fetch(now);
     }
-    // A counter's "not implemented" is 0, which clients take for a real reading.
-    if (view_->map_->has_counter_dropout(range_, values.decoder())) return failed_read(Failure::zeros);
+    // SunSpec marks a missing energy counter with 0, which clients take for a real reading, so the read fails instead.
+    if (view_->map_->has_counter_dropout(range_, values.decoder())) return failed_view_read(Failure::zeros);
     std::vector<std::uint16_t> words = view_->map_->render(range_, values.decoder());
+    // The power limit's fields come from the gateway's own state, not from the device.
     const Range limit = view_->map_->power_limit();
     for (unsigned at = std::max(limit.start, range_.start); at < std::min(limit.end(), range_.end()); ++at)
       words[at - range_.start] = view_->power_limit_->fields(now).at(at - limit.start);
-    return gather_->answer_with(read_reply(Table::holding, words));
+    return reads_->answer_with(read_reply(Table::holding, words));
   }
 
   std::shared_ptr<SunspecView> view_;
@@ -86,8 +96,8 @@ class SunspecView::Read final : public Operation {
   Requester requester_;
   Range range_;
   SharedReadings own_readings_;
-  std::optional<MultiRangeRead> gather_;
-  bool is_for_layout_ = false;
+  std::optional<MultiRangeRead> reads_;
+  bool is_reading_layout_ = false;
 };
 
 std::unique_ptr<Operation> SunspecView::read_operation(const Requester& requester, Range range,
@@ -101,14 +111,15 @@ Range SunspecView::surest_read() const {
   return (sure == profile_->chunks.end() ? profile_->chunks.front() : *sure).range;
 }
 
-// A block that this model does not have is "not implemented". Any other failure is an error, never a zero.
+// Whether the range may be shown as "not implemented" when it cannot be read. That holds for a block that this model of
+// device lacks, unless it is a required block of measurements. Any other failure is an error, never a zero.
 bool SunspecView::can_do_without(Range need) const {
   // Where the gateway only listens, it has to make do with what the other master reads.
   return (device_.poller().lacks(need) || device_.is_only_overheard()) &&
          (profile_->block_containing(need)->optional || !is_live(need));
 }
 
-// Where every live block is optional, a device that has none of them is not this kind of device.
+// A device that has none of the blocks of measurements does not fit the profile, even if each of them is optional.
 bool SunspecView::lacks_all_measurements() const {
   return std::ranges::all_of(profile_->chunks, [&](const Chunk& chunk) {
     return !is_live(chunk.range) || device_.poller().lacks(chunk.range);

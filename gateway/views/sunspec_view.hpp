@@ -1,5 +1,8 @@
 #pragma once
 
+#include <memory>
+#include <optional>
+
 #include "gateway/control/power_limit.hpp"
 #include "gateway/devices/device.hpp"
 #include "gateway/operations/operation.hpp"
@@ -7,31 +10,37 @@
 
 namespace modmux {
 
-// A device as a SunSpec map. The layout is learned from the device at the first read, and then kept.
+// Presents a device that has a profile as a SunSpec register map. The layout depends on the device, such as its number
+// of phases, so it is learned at the first read and then kept.
+//
+// The RouteTable makes each view in a shared_ptr. Operations under way share it, since a reload may replace the view.
 class SunspecView : public std::enable_shared_from_this<SunspecView> {
  public:
-  // `power_limit` is null unless it has controls.
+  // `power_limit` is null unless the options ask for controls (model 123).
   SunspecView(Device& device, sunspec::Options options, std::shared_ptr<PowerLimit> power_limit)
       : device_(device),
         profile_(device.settings().profile),
         options_(std::move(options)),
         power_limit_(std::move(power_limit)) {}
 
-  // Whether it is still right after a reload.
+  // Whether this view is of that device with those options and an unchanged profile, so that a reload can keep it.
   bool shows(const Device& device, const sunspec::Options& options) const;
+  // `range` is in SunSpec addresses. MultiRangeRead explains `own_readings`.
   std::unique_ptr<Operation> read_operation(const Requester& requester, Range range, SharedReadings own_readings = {});
 
   const std::shared_ptr<const Profile>& profile() const { return profile_; }
+  // The map is empty until a read has learned the layout.
   const std::optional<sunspec::Map>& map() const { return map_; }
   const std::shared_ptr<PowerLimit>& power_limit() const { return power_limit_; }
 
  private:
   class Read;
 
-  // The read that the device is most likely to answer.
+  // Returns the read that the device is most likely to answer.
   Range surest_read() const;
   bool can_do_without(Range need) const;
   bool lacks_all_measurements() const;
+  // Whether the range lies in a block of measurements, as opposed to identity or settings.
   bool is_live(Range need) const { return profile_->block_containing(need)->kind == BlockKind::live; }
 
   Device& device_;
