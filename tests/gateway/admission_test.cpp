@@ -1,3 +1,4 @@
+// Tests which connection is closed to make room at the connection limit.
 #include "gateway/clients/admission.hpp"
 
 #include <gtest/gtest.h>
@@ -7,7 +8,7 @@ namespace {
 
 using Standing = Admission::Standing;
 
-TEST(Admission, StrangersGoFirstThenTheLongestIdleAndLastThoseWhoAwaitAnAnswer) {
+TEST(Admission, EvictsStrangersFirstThenTheLongestIdleAndLastThoseAwaitingAnAnswer) {
   const std::array<Standing, 4> standings{{{Standing::awaiting_answer, Time{1s}},
                                            {Standing::idle, Time{3s}},
                                            {Standing::idle, Time{2s}},

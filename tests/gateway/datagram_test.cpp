@@ -1,3 +1,4 @@
+// Tests Modbus over UDP, where datagrams may be lost, duplicated or reordered.
 #include <gmock/gmock.h>
 
 #include "gateway/core/udp_clients.hpp"
@@ -11,6 +12,7 @@ namespace {
 using testing::ElementsAre;
 using testing::IsEmpty;
 
+// A site with one device and a UDP listener that speaks `protocol` and has the TOML `keys`.
 class UdpSite {
  public:
   explicit UdpSite(const std::string& protocol, const std::string& keys = "")
@@ -28,6 +30,7 @@ class UdpSite {
   std::optional<Drop> send(const Bytes& bytes, std::uint16_t port = 4000) {
     return senders.receive({{*parse_address("10.0.0.7"), port}, *parse_endpoint("10.0.0.1:502"), bytes}, site.now);
   }
+  // Runs the site, and returns the datagrams that the gateway has sent.
   std::vector<Bytes> wait(Duration duration = 500ms) {
     site.run_for(duration);
     std::vector<Bytes> answers;
@@ -68,26 +71,26 @@ TEST(Datagrams, ARepeatedWriteIsAnsweredAgainAndCarriedOutOnce) {
   }
 }
 
-TEST(Datagrams, ASetpointThatKeepsComingGetsThroughTwiceAMinute) {
+TEST(Datagrams, AConstantlyRepeatedWriteIsCarriedOutEveryThirtySeconds) {
   UdpSite udp("rtu-over-udp");
   for (int n = 0; n < 70; ++n) udp.ask(0, switch_on, 1s);
   EXPECT_EQ(udp.site.line().count_of(switch_on), 3U);
 }
 
-TEST(Datagrams, OnOffOnIsThreeWritesUnlessTheIdShowsACopy) {
-  for (const auto& [protocol, ids, carried_out] : {std::tuple("udp", std::array<std::uint16_t, 3>{1, 2, 1}, 1U),
-                                                   {"udp", {1, 2, 3}, 2U},
-                                                   {"udp", {0, 0, 0}, 2U},
-                                                   {"rtu-over-udp", {0, 0, 0}, 2U}}) {
+TEST(Datagrams, OnOffOnIsThreeWritesUnlessTheTransactionIdShowsADuplicate) {
+  for (const auto& [protocol, ids, times_switched_on] : {std::tuple("udp", std::array<std::uint16_t, 3>{1, 2, 1}, 1U),
+                                                         {"udp", {1, 2, 3}, 2U},
+                                                         {"udp", {0, 0, 0}, 2U},
+                                                         {"rtu-over-udp", {0, 0, 0}, 2U}}) {
     UdpSite udp(protocol);
     udp.ask(ids[0], switch_on);
     udp.ask(ids[1], switch_off);
     EXPECT_THAT(udp.ask(ids[2], switch_on), ElementsAre(udp.frame(ids[2], switch_on)));
-    EXPECT_EQ(udp.site.line().count_of(switch_on), carried_out);
+    EXPECT_EQ(udp.site.line().count_of(switch_on), times_switched_on);
   }
 }
 
-TEST(Datagrams, AWriteThatMayHaveBeenCarriedOutIsNotTriedAgainButOneThatWasNotIs) {
+TEST(Datagrams, ARepeatedWriteIsTriedAgainOnlyIfItWasCertainlyNotCarriedOut) {
   UdpSite udp("udp");
   udp.site.device().spoil_next(1, sim::Fault::lost);
   for (int n = 0; n < 2; ++n) EXPECT_THAT(udp.ask(1, switch_on, 2s), ElementsAre(udp.frame(1, hex("86 0B"))));
@@ -99,7 +102,7 @@ TEST(Datagrams, AWriteThatMayHaveBeenCarriedOutIsNotTriedAgainButOneThatWasNotIs
   EXPECT_THAT(udp.ask(2, switch_off), ElementsAre(udp.frame(2, switch_off)));
 }
 
-TEST(Datagrams, WithoutIdsADoubledOrAbandonedRequestGetsNoExtraAnswer) {
+TEST(Datagrams, WithoutTransactionIdsADuplicatedOrAbandonedRequestGetsNoExtraAnswer) {
   UdpSite udp("rtu-over-udp");
   udp.site.device().latency = 200ms;
   for (const auto& [request, reply] : {std::pair(read_holding(10, 2), patterned(1, 10, 2)), {switch_on, switch_on}}) {
@@ -110,9 +113,9 @@ TEST(Datagrams, WithoutIdsADoubledOrAbandonedRequestGetsNoExtraAnswer) {
   EXPECT_THAT(udp.ask(0, read_holding(30, 2), 1s), ElementsAre(udp.frame(0, patterned(1, 30, 2))));
 }
 
-TEST(Datagrams, StrangersGarbageAndHalfRequestsGetNoAnswer) {
-  UdpSite closed("udp", "allow = '10.0.1.0/24'");
-  EXPECT_EQ(closed.send(closed.frame(1, read_holding(0, 1))), Drop::not_allowed);
+TEST(Datagrams, DisallowedSendersGarbageAndPartialRequestsGetNoAnswer) {
+  UdpSite restricted("udp", "allow = '10.0.1.0/24'");
+  EXPECT_EQ(restricted.send(restricted.frame(1, read_holding(0, 1))), Drop::not_allowed);
   UdpSite udp("udp");
   const Bytes whole = udp.frame(1, switch_on);
   for (std::size_t cut = 1; cut < whole.size(); ++cut) {
@@ -124,7 +127,7 @@ TEST(Datagrams, StrangersGarbageAndHalfRequestsGetNoAnswer) {
   EXPECT_THAT(udp.senders.all(), IsEmpty());
 }
 
-TEST(Datagrams, AFloodOfSendersIsBoundedAndErasesNoWrite) {
+TEST(Datagrams, AFloodOfSendersIsBoundedAndRecentWritesAreStillRemembered) {
   UdpSite udp("udp");
   udp.ask(1, switch_on);
   for (std::uint16_t port = 5000; port < 6000; ++port)
@@ -138,11 +141,11 @@ TEST(Datagrams, AFloodOfSendersIsBoundedAndErasesNoWrite) {
   EXPECT_THAT(udp.senders.all(), IsEmpty());
 }
 
-TEST(Datagrams, LostDoubledAndReorderedRequestsGetRightAnswersAndNoSecondWrite) {
+TEST(Datagrams, LostDuplicatedAndReorderedRequestsGetRightAnswersAndNoSecondWrite) {
   for (unsigned seed = 0; seed < 30; ++seed) {
     Chance chance(seed);
     UdpSite udp("udp", chance.percent(50) ? "in_order = false" : "");
-    std::set<Bytes> owed;
+    std::set<Bytes> expected;
     std::vector<Bytes> writes;
     for (std::uint16_t id = 0; id < 60; ++id) {
       const bool is_write = chance.percent(30);
@@ -151,16 +154,16 @@ TEST(Datagrams, LostDoubledAndReorderedRequestsGetRightAnswersAndNoSecondWrite) 
       for (unsigned n = 0; n < copies; ++n)
         udp.site.at(udp.site.now + 200ms * id + chance.up_to(2s),
                     [&udp, id, request] { udp.send(udp.frame(id, request)); });
-      if (copies > 0) owed.insert(udp.frame(id, is_write ? *acknowledgement_of(request) : patterned(1, id, 2)));
+      if (copies > 0) expected.insert(udp.frame(id, is_write ? *acknowledgement_of(request) : patterned(1, id, 2)));
       if (copies > 0 && is_write) writes.push_back(request);
     }
     const std::vector<Bytes> answers = udp.wait(20s);
-    ASSERT_EQ(std::set(answers.begin(), answers.end()), owed) << "seed " << seed;
+    ASSERT_EQ(std::set(answers.begin(), answers.end()), expected) << "seed " << seed;
     for (const Bytes& write : writes) ASSERT_EQ(udp.site.line().count_of(write), 1U) << "seed " << seed;
   }
 }
 
-TEST(UdpBus, HalfAReplyIsNotFilledUpWithTheNextDatagram) {
+TEST(UdpBus, ATruncatedReplyIsNotCompletedFromTheNextDatagram) {
   FakeSite site("[[bus]]\nname = 'a'\nport = 'udp://far:502'\n[[device]]\nname = 'd'\nslave = 1\n");
   site.device().awake = false;
   const auto answer = site.send(site.connect(), 1, read_holding(0, 4));
@@ -172,8 +175,9 @@ TEST(UdpBus, HalfAReplyIsNotFilledUpWithTheNextDatagram) {
   EXPECT_EQ(answer->reply, patterned(1, 0, 4));
 }
 
-TEST(Datagrams, AWriteToTheSameDeviceByAnotherUnitIdComesBetween) {
-  for (const auto& [unit, carried_out] : {std::pair(0, 2U), {11, 2U}, {2, 1U}}) {
+TEST(Datagrams, AWriteIsNoDuplicateAfterAnotherWriteToItsDeviceByAnyUnitId) {
+  // Unit 0 is a broadcast, 11 is a second id of the same device, and 2 is another device.
+  for (const auto& [unit, times_switched_on] : {std::pair(0, 2U), {11, 2U}, {2, 1U}}) {
     UdpSite udp("rtu-over-udp");
     udp.site.configure(
         "[[listener]]\nlisten = '0.0.0.0:502'\n[[listener]]\nlisten = '0.0.0.0:502'\nprotocol = 'rtu-over-udp'\n" +
@@ -182,7 +186,7 @@ TEST(Datagrams, AWriteToTheSameDeviceByAnotherUnitIdComesBetween) {
     udp.send(rtu_frame(low_byte(static_cast<unsigned>(unit)), switch_off));
     udp.wait();
     udp.ask(0, switch_on);
-    EXPECT_EQ(udp.site.line().count_of(switch_on), carried_out) << unit;
+    EXPECT_EQ(udp.site.line().count_of(switch_on), times_switched_on) << unit;
   }
 }
 

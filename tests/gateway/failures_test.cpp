@@ -1,4 +1,4 @@
-// Rule 5: every failure has a cause, is counted once, and is logged with its client.
+// Tests rule 5 of docs/guarantees.md: every failure has a cause, is counted once, and is logged with its client.
 #include <gtest/gtest.h>
 
 #include "tests/gateway/inverter_site.hpp"
@@ -7,7 +7,7 @@
 namespace modmux {
 namespace {
 
-std::map<std::string_view, std::uint64_t> causes(FakeSite& site) {
+std::map<std::string_view, std::uint64_t> failure_counts_by_cause(FakeSite& site) {
   Status status = status_of(site.gateway, site.now);
   std::map<std::string_view, std::uint64_t> counts;
   for (const auto& list : {status.refusals, status.buses[0].failures}) {
@@ -38,13 +38,14 @@ TEST(Failures, EachIsCountedOnceAndLoggedWithItsClientUnitRangeAndCause) {
     const CapturedLog log;
     log::set_level(LogLevel::debug);
     site.ask(each.unit, each.request);
-    EXPECT_EQ(causes(site), (std::map<std::string_view, std::uint64_t>{{each.cause, 1}}));
+    EXPECT_EQ(failure_counts_by_cause(site), (std::map<std::string_view, std::uint64_t>{{each.cause, 1}}));
     EXPECT_GE(log.count_of("client 192.0.2.7:4000: " + each.line), 1U) << each.line;
   }
 }
 
-TEST(Failures, AViewOfADeadDeviceCountsEachReadOnceAndFindsItAgain) {
+TEST(Failures, ASunspecViewOfADeadDeviceCountsEachReadOnceAndRecoversWithTheDevice) {
   InverterSite site("poll = 'off'\nsunspec_unit = 126");
+  // A SunSpec map begins with the constant "SunS", which needs no read of the device.
   const Bytes marker = read_holding(40000, 2);
   for (const Bytes& read : {marker, read_holding(40070, 40)}) ASSERT_FALSE(exception_in(site.ask(126, read).reply));
   site.device().awake = false;
@@ -58,7 +59,7 @@ TEST(Failures, AViewOfADeadDeviceCountsEachReadOnceAndFindsItAgain) {
   EXPECT_EQ(site.ask(126, marker).reply, hex("03 04 5375 6E53"));
 }
 
-TEST(Failures, TheReadsOfClientsThatMayBeGoneGoLastAndAreCountedWhenTheyExpire) {
+TEST(Failures, ReadsOfClientsThatStoppedSendingGoLastAndAreCountedWhenTheyExpire) {
   const CapturedLog log;
   FakeSite site(FakeSite::one_device());
   site.device().latency = 300ms;

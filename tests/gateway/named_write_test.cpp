@@ -1,4 +1,5 @@
-// Writes by name: what is allowed, what is sent, and what is reported. Also the count of writes.
+// Tests writes to settings by name: what is allowed, what is sent and what is reported. It also tests the count of
+// writes to each register.
 #include "gateway/control/named_write.hpp"
 
 #include <gmock/gmock.h>
@@ -23,7 +24,7 @@ NamedWrite inverter_write(std::string_view id, std::string_view text) {
   return {builtin_profile(SOURCE_DIR "/tests/gateway/inverter.toml"), id, text};
 }
 
-TEST(NamedWrite, AValueBecomesTheDevicesOwnWrite) {
+TEST(NamedWrite, AValueIsEncodedAsTheDevicesWriteRequest) {
   EXPECT_EQ(inverter_write("voltage", "56.5").request(), hex("06 012C 0235"));
   EXPECT_EQ(inverter_write("voltage", " 40 V").request(), hex("06 012C 0190"));
   EXPECT_EQ(inverter_write("mode", "backup").request(), hex("06 012D 0003"));
@@ -33,7 +34,7 @@ TEST(NamedWrite, AValueBecomesTheDevicesOwnWrite) {
   EXPECT_EQ(inverter_write("relay", "false").request(), hex("05 0007 0000"));
 }
 
-TEST(NamedWrite, AnythingElseIsRefusedWithTheReason) {
+TEST(NamedWrite, AnInvalidValueOrNameIsRefusedWithTheReason) {
   for (const auto& each : std::vector<std::array<const char*, 3>>{{"voltage", "60.5", "from 40 to 60 V"},
                                                                   {"voltage", "39.5", "from 40 to 60 V"},
                                                                   {"voltage", "56.3", "steps of 0.5"},
@@ -50,7 +51,7 @@ TEST(NamedWrite, AnythingElseIsRefusedWithTheReason) {
   }
 }
 
-TEST(NamedWrite, EveryBuiltInSettingTakesItsLimitsAndReadsThemBack) {
+TEST(NamedWrite, EveryBuiltInSettingEncodesAndDecodesItsLimitsOrCodes) {
   std::size_t checked = 0;
   Problems none;
   for (const auto& profile : builtin_profiles(none)) {
@@ -74,6 +75,7 @@ TEST(NamedWrite, EveryBuiltInSettingTakesItsLimitsAndReadsThemBack) {
 const std::string mqtt_keys =
     "[mqtt]\nbroker = 'mqtt://broker'\nwritable = ['one/voltage', 'one/limit', 'one/boost', 'one/export']\n";
 
+// An inverter that takes MQTT commands, which the test passes in without a broker.
 struct CommandedSite : InverterSite {
   explicit CommandedSite(const std::string& keys = "") : InverterSite(keys + "\n" + mqtt_keys) {
     on_other_answer = [this](const DeferredAnswer& answer) { EXPECT_TRUE(commands.take(answer, now)); };
@@ -84,7 +86,7 @@ struct CommandedSite : InverterSite {
     commands.receive({"modmux/one/set/" + id, payload, is_retained}, now);
   }
 
-  // Each result as "OUTCOME: MESSAGE".
+  // Runs the site for 20 seconds, and returns each result as "OUTCOME: MESSAGE".
   std::vector<std::string> results() {
     for (int turn = 0; turn < 1000; ++turn, run_for(20ms)) commands.advance(now);
     std::vector<std::string> all;
@@ -112,7 +114,7 @@ TEST(MqttCommands, AreWrittenOnceInOrderReadBackAndLogged) {
   EXPECT_EQ(log.count_of("MQTT"), 3U);
 }
 
-TEST(MqttCommands, NothingIsSentForOneThatIsRetainedUnlistedOrOutOfRange) {
+TEST(MqttCommands, NothingIsSentForARetainedUnlistedOrOutOfRangeCommand) {
   CommandedSite site;
   site.publish("voltage", "50", true);
   site.publish("voltage", "5" + std::string(300, ' ') + "0");
@@ -126,7 +128,7 @@ TEST(MqttCommands, NothingIsSentForOneThatIsRetainedUnlistedOrOutOfRange) {
   EXPECT_THAT(site.writes(), IsEmpty());
 }
 
-TEST(MqttCommands, PassTheDevicesAccessRules) {
+TEST(MqttCommands, AreSubjectToTheDevicesAccessRules) {
   CommandedSite site("read_only = true\nwritable = [{ start = 400 }]");
   site.publish("voltage", "50");
   site.publish("limit", "30");
@@ -134,7 +136,7 @@ TEST(MqttCommands, PassTheDevicesAccessRules) {
   EXPECT_THAT(site.writes(), ElementsAre(hex("06 0190 001E")));
 }
 
-TEST(MqttCommands, OneThatWaitsIsRefusedOnceAReloadHasTakenItOffTheList) {
+TEST(MqttCommands, AWaitingCommandIsRefusedIfAReloadRemovesItFromWritable) {
   CommandedSite site;
   site.publish("voltage", "50");
   site.configure(InverterSite::with("[mqtt]\nbroker = 'mqtt://broker'"));
@@ -182,7 +184,7 @@ TEST(WriteCounts, OnlyAClientThatKeepsWritingTheSameValueIsWarnedOfOnceADay) {
   EXPECT_EQ(counts[1].writes, 400U);
 }
 
-TEST(WriteCounts, TheMostWrittenOutlastAClientThatWritesEverywhere) {
+TEST(WriteCounts, TheMostWrittenRegistersAreKeptWhenTheTableOverflows) {
   WriteCounts counts;
   for (int turn = 0; turn < 3; ++turn) counts.note(write_holding(5, {1}), {});
   for (unsigned address = 100; address < 2000; ++address) counts.note(write_holding(address, {1}), {});
@@ -197,14 +199,14 @@ TEST(NamedWrite, ACodeThatReadsLikeAnotherChoiceIsRefused) {
   EXPECT_EQ(NamedWrite(profile, "power_factor_setting", "1.00").value(), 100);
 }
 
-TEST(MqttCommands, ThePowerLimitIsHeldToTheCeiling) {
+TEST(MqttCommands, APowerLimitAboveTheCeilingIsRefused) {
   CommandedSite site("sunspec_unit = 126\nsunspec_control = true\nsunspec_ceiling = 70");
   site.publish("limit", "71");
   site.publish("limit", "70");
   EXPECT_THAT(site.results(), ElementsAre(HasSubstr("`sunspec_ceiling`"), HasSubstr("acknowledged")));
 }
 
-TEST(MqttCommands, NothingIsReadBackFromASlaveThatHasTakenOverTheName) {
+TEST(MqttCommands, NothingIsReadBackIfAReloadGivesTheDevicesNameToAnotherSlave) {
   CommandedSite site("settle = '5s'");
   site.publish("voltage", "50");
   site.commands.advance(site.now);

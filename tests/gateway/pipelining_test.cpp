@@ -1,3 +1,4 @@
+// Tests clients that send requests without waiting for answers, and listeners that have unit ids of their own.
 #include <fmt/format.h>
 #include <gmock/gmock.h>
 
@@ -37,7 +38,7 @@ TEST(Pipelining, OneConnectionKeepsEveryLineBusy) {
   EXPECT_EQ(time_for(4), time_for(1));
 }
 
-TEST(Pipelining, OutOfOrderASlowDeviceHoldsUpOnlyItself) {
+TEST(Pipelining, WithoutInOrderASlowDeviceDelaysOnlyItsOwnAnswers) {
   FakeSite site(several_lines(2, "in_order = false"));
   site.device().latency = 800ms;
   const auto client = site.connect();
@@ -52,7 +53,7 @@ TEST(Pipelining, OutOfOrderASlowDeviceHoldsUpOnlyItself) {
   EXPECT_EQ(slow->reply, patterned(1, 0, 2));
 }
 
-TEST(Pipelining, ACachedAnswerThatWasHeldBackIsNotTooOld) {
+TEST(Pipelining, ACachedAnswerThatExpiresWhileHeldBackIsReadAgain) {
   FakeSite site(several_lines(2, "", "cache = '500ms'"));
   site.device().latency = 900ms;
   site.line(1).devices[1].set(0, {1});
@@ -66,9 +67,9 @@ TEST(Pipelining, ACachedAnswerThatWasHeldBackIsNotTooOld) {
   EXPECT_EQ(client->requests, 2U);
 }
 
-TEST(Pipelining, AReadsWaitLeavesOutItsOwnConnectionsRequests) {
+TEST(Pipelining, TimeBehindItsOwnConnectionsRequestsDoesNotCountAgainstAReadsMaxWait) {
   FakeSite site(FakeSite::one_device("", "passthrough = true\nmax_wait = '1s'"));
-  const auto rival = site.keep_asking(1, read_holding(0, 125), 0s);
+  const auto other_client = site.keep_asking(1, read_holding(0, 125), 0s);
   const auto client = site.connect();
   std::vector<std::shared_ptr<Received>> answers;
   for (std::uint8_t slave = 2; slave < 30; ++slave) {
@@ -86,17 +87,18 @@ struct Pipelined {
   std::uint8_t unit;
   Bytes request;
   std::shared_ptr<Received> answer;
-  Time on_line;
+  Time sent_at;
 };
 
-// No two requests are alike, so each can be found on its line.
+// Sends 60 random requests on one connection to devices on three buses, and returns what became of each. No two
+// requests are alike, so each can be found on its line.
 std::vector<Pipelined> run_a_pipeline(unsigned seed, bool in_order) {
   Chance chance(seed);
   FakeSite site(several_lines(3, fmt::format("in_order = {}", in_order), "max_wait = '1min'"));
   for (std::size_t bus = 0; bus < 3; ++bus) {
     for (auto& [address, device] : site.line(bus).devices) device.latency = 1ms + chance.up_to(200ms);
   }
-  const auto rival = site.keep_asking(1, read_holding(9000, 10), chance.up_to(500ms));
+  const auto other_client = site.keep_asking(1, read_holding(9000, 10), chance.up_to(500ms));
   const auto client = site.connect();
   std::vector<Pipelined> all;
   for (unsigned n = 0; n < 60; ++n) {
@@ -112,12 +114,12 @@ std::vector<Pipelined> run_a_pipeline(unsigned seed, bool in_order) {
     EXPECT_EQ(site.line(each.unit / 10).count_of(each.request), 1U);
     if (sent == requests.end()) continue;
     EXPECT_EQ(each.answer->reply, sent->reply);
-    each.on_line = sent->at;
+    each.sent_at = sent->at;
   }
   return all;
 }
 
-TEST(Pipelining, OrderHoldsAsConfigured) {
+TEST(Pipelining, RequestsAndAnswersKeepTheOrderThatInOrderPromises) {
   unsigned overlaps = 0;
   unsigned overtakings = 0;
   for (unsigned seed = 0; seed < 100; ++seed) {
@@ -129,18 +131,20 @@ TEST(Pipelining, OrderHoldsAsConfigured) {
         const bool has_write = is_write(earlier->request) || is_write(later->request);
         const bool overtakes = later->answer->number < earlier->answer->number;
         ASSERT_FALSE(overtakes && (in_order || same_device)) << "seed " << seed;
-        ASSERT_FALSE(later->on_line < earlier->on_line && same_device) << "seed " << seed;
-        ASSERT_FALSE(later->on_line < earlier->answer->at && in_order && has_write) << "seed " << seed;
-        overlaps += in_order && later->on_line < earlier->on_line ? 1U : 0U;
+        ASSERT_FALSE(later->sent_at < earlier->sent_at && same_device) << "seed " << seed;
+        ASSERT_FALSE(later->sent_at < earlier->answer->at && in_order && has_write) << "seed " << seed;
+        overlaps += in_order && later->sent_at < earlier->sent_at ? 1U : 0U;
         overtakings += overtakes ? 1U : 0U;
       }
     }
   }
+  // These show that the runs did reorder requests where that is allowed.
   EXPECT_GT(overlaps, 100U);
   EXPECT_GT(overtakings, 100U);
 }
 
-const std::string a_port_for_each_line = R"(
+// Listener 0 has the common unit ids, listener 1 has the slave addresses of bus "a", and listener 2 has its own table.
+const std::string listeners_with_own_units = R"(
 [[listener]]
 listen = '0.0.0.0:502'
 [[listener]]
@@ -175,7 +179,7 @@ sunspec_unit = 126
 )";
 
 struct OwnUnits : testing::Test {
-  FakeSite site{a_port_for_each_line};
+  FakeSite site{listeners_with_own_units};
 
   Bytes ask(std::size_t listener, std::uint8_t unit, const Bytes& request) {
     const auto answer = site.send(site.connect(Priority::normal, listener), unit, request);
@@ -195,7 +199,7 @@ TEST_F(OwnUnits, UnitOneIsAnotherDeviceAtEachListener) {
   EXPECT_EQ(ask(2, 7, read), hex("83 0A"));
 }
 
-TEST_F(OwnUnits, RulesViewsAndBroadcastsFollow) {
+TEST_F(OwnUnits, AccessRulesViewsAndBroadcastsFollowTheListenersUnits) {
   EXPECT_EQ(ask(1, 1, write_holding(0, {1})), hex("90 01"));
   EXPECT_EQ(ask(1, 0, write_holding(0, {1})), hex("90 01"));
   EXPECT_EQ(ask(2, 0, write_holding(5, {1})), hex("90 0A"));
@@ -210,7 +214,7 @@ TEST_F(OwnUnits, AQueuedWriteDoesNotFollowItsUnitToAnotherDevice) {
   site.send(site.connect(Priority::normal, 2), 1, read_holding(0, 2));
   site.run_for(100ms);
   const auto write = site.send(site.connect(Priority::normal, 2), 1, write_holding(5, {1}));
-  std::string changed = a_port_for_each_line;
+  std::string changed = listeners_with_own_units;
   site.configure(changed.replace(changed.find("'inverter'"), 10, "'meter'"));
   site.run_for(2s);
   EXPECT_EQ(write->reply, hex("90 01"));
@@ -222,7 +226,7 @@ std::string with_renamed_ports(std::string toml) {
   return toml;
 }
 
-TEST(Pipelining, RepliesOwedOnSeveralRenamedPortsAreAllStillKnown) {
+TEST(Pipelining, LateRepliesAreStillRecognisedAfterSeveralPortsAreRenamed) {
   FakeSite site(several_lines(2));
   site.send(site.connect(), 1, read_holding(100, 7));
   site.send(site.connect(), 11, read_holding(100, 2));

@@ -1,4 +1,4 @@
-// Curtailment through SunSpec's model 123.
+// Tests how controllers limit an inverter's power through SunSpec model 123.
 #include <gmock/gmock.h>
 
 #include "tests/gateway/inverter_site.hpp"
@@ -12,11 +12,13 @@ using testing::IsEmpty;
 
 const std::string control_keys = "sunspec_unit = 126\nsunspec_control = true\n";
 
+// An inverter with a SunSpec view at unit 126. Its own power limit is holding register 400 (0x0190).
 struct CurtailedSite : InverterSite {
-  // From the model's id.
+  // These are the offsets of Conn, WMaxLimPct, WMaxLimPct_RvrtTms and WMaxLim_Ena from model 123's id register.
   enum Offset : unsigned { connection = 4, percent = 5, revert_time = 7, enabled = 9 };
 
   explicit CurtailedSite(const std::string& keys = "") : InverterSite(control_keys + keys) {
+    // Each model begins with its id and its length.
     while (word(0) != 123) model += 2U + word(1);
   }
 
@@ -24,16 +26,17 @@ struct CurtailedSite : InverterSite {
   std::optional<Exception> write(unsigned offset, std::initializer_list<unsigned> values) {
     return exception_in(ask(126, write_holding(model + offset, values)).reply);
   }
+  // Sets and enables a limit in one write. Like write(), it returns the exception, or nothing on success.
   std::optional<Exception> limit(unsigned value, unsigned revert_seconds = 0) {
     return write(percent, {value, 0, revert_seconds, 0, 1});
   }
-  std::vector<unsigned> limits() {
+  std::vector<unsigned> limits_written() {
     std::vector<unsigned> all;
     for (const Bytes& request : writes()) all.push_back(word_at(request, 3));
     return all;
   }
 
-  unsigned model = 40002;
+  unsigned model = 40002;  // The address of model 123, once the constructor has found it.
 };
 
 TEST(PowerLimit, NothingIsWrittenUntilAControllerAsks) {
@@ -48,16 +51,16 @@ TEST(PowerLimit, NothingIsWrittenUntilAControllerAsks) {
   EXPECT_EQ(site.word(CurtailedSite::enabled), 0);
 }
 
-TEST(PowerLimit, ThePercentageCountsOnlyWhileTheFlagIsSet) {
+TEST(PowerLimit, ThePercentageAppliesOnlyWhileTheLimitIsEnabled) {
   CurtailedSite site;
   EXPECT_FALSE(site.write(CurtailedSite::percent, {40}));
-  EXPECT_THAT(site.limits(), IsEmpty());
+  EXPECT_THAT(site.limits_written(), IsEmpty());
   EXPECT_FALSE(site.write(CurtailedSite::enabled, {1}));
   EXPECT_THAT(site.writes(), ElementsAre(hex("06 0190 0028")));
   EXPECT_FALSE(site.write(CurtailedSite::percent, {0}));
   EXPECT_FALSE(site.write(CurtailedSite::enabled, {0}));
   site.run_for(1h);
-  EXPECT_THAT(site.limits(), ElementsAre(40, 0, 100));
+  EXPECT_THAT(site.limits_written(), ElementsAre(40, 0, 100));
 }
 
 TEST(PowerLimit, TheCeilingIsNeverExceededAndIsWhatLiftingWrites) {
@@ -65,15 +68,15 @@ TEST(PowerLimit, TheCeilingIsNeverExceededAndIsWhatLiftingWrites) {
   EXPECT_FALSE(site.limit(90));
   EXPECT_FALSE(site.limit(20, 5));
   site.run_for(10s);
-  EXPECT_THAT(site.limits(), ElementsAre(70, 20, 70));
+  EXPECT_THAT(site.limits_written(), ElementsAre(70, 20, 70));
 }
 
 TEST(PowerLimit, AnUnchangedLimitIsWrittenOnceAMinuteWhoeverRepeatsIt) {
   CurtailedSite site;
   for (int second = 0; second < 150; ++second, site.run_for(1s)) EXPECT_FALSE(site.limit(40));
-  EXPECT_THAT(site.limits(), ElementsAre(40, 40, 40));
+  EXPECT_THAT(site.limits_written(), ElementsAre(40, 40, 40));
   site.run_for(2min);
-  EXPECT_EQ(site.limits().size(), 5U);
+  EXPECT_EQ(site.limits_written().size(), 5U);
 }
 
 TEST(PowerLimit, ItIsWrittenAgainAfterAnOutageOrAnotherClientsWrite) {
@@ -84,13 +87,13 @@ TEST(PowerLimit, ItIsWrittenAgainAfterAnOutageOrAnotherClientsWrite) {
   site.run_for(20s);
   site.device().awake = true;
   site.run_for(20s);
-  EXPECT_THAT(site.limits(), ElementsAre(40, 40));
+  EXPECT_THAT(site.limits_written(), ElementsAre(40, 40));
   site.ask(1, hex("06 0190 0064"));
   site.limit(40);
-  EXPECT_THAT(site.limits(), ElementsAre(40, 40, 100, 40));
+  EXPECT_THAT(site.limits_written(), ElementsAre(40, 40, 100, 40));
 }
 
-TEST(PowerLimit, TheRevertTimeRunsFromTheLastOrderAndAcrossAReload) {
+TEST(PowerLimit, TheRevertTimeRunsFromTheLastCommandAndAcrossAReload) {
   CurtailedSite site;
   site.limit(40, 20);
   site.run_for(15s);
@@ -98,25 +101,25 @@ TEST(PowerLimit, TheRevertTimeRunsFromTheLastOrderAndAcrossAReload) {
   site.run_for(10s);
   site.configure(InverterSite::with(control_keys + "poll = '5s'"));
   site.run_for(9s);
-  EXPECT_THAT(site.limits(), ElementsAre(40));
+  EXPECT_THAT(site.limits_written(), ElementsAre(40));
   EXPECT_EQ(site.word(CurtailedSite::enabled), 1);
   site.run_for(2s);
-  EXPECT_THAT(site.limits(), ElementsAre(40, 100));
+  EXPECT_THAT(site.limits_written(), ElementsAre(40, 100));
   EXPECT_EQ(site.word(CurtailedSite::enabled), 0);
 }
 
-TEST(PowerLimit, OneThatEndsWhileTheDeviceIsAwayIsLiftedOnItsReturn) {
+TEST(PowerLimit, ALimitThatEndsWhileTheDeviceIsOfflineIsLiftedOnItsReturn) {
   CurtailedSite site("poll = '1s'");
   site.limit(40, 30);
   site.device().awake = false;
   site.run_for(10min);
-  EXPECT_EQ(site.limits().size(), 11U) << "it is tried once a minute";
+  EXPECT_EQ(site.limits_written().size(), 11U) << "it is tried once a minute";
   site.device().awake = true;
   site.run_for(1min);
   EXPECT_EQ(site.device().memory.at({Table::holding, 400}), 100);
   site.line().requests.clear();
   site.run_for(5min);
-  EXPECT_THAT(site.limits(), IsEmpty());
+  EXPECT_THAT(site.limits_written(), IsEmpty());
 }
 
 TEST(PowerLimit, AReloadThatEndsControlStillLiftsOnTimeOrWarns) {
@@ -128,7 +131,7 @@ TEST(PowerLimit, AReloadThatEndsControlStillLiftsOnTimeOrWarns) {
     site.configure(InverterSite::with("sunspec_unit = 126"));
     EXPECT_EQ(site.limit(10), Exception::illegal_function);
     site.run_for(10min);
-    EXPECT_EQ(site.limits(), revert_seconds == 0 ? std::vector({40U}) : std::vector({40U, 100U}));
+    EXPECT_EQ(site.limits_written(), revert_seconds == 0 ? std::vector({40U}) : std::vector({40U, 100U}));
     EXPECT_EQ(log.count_of("stays limited to 40%"), revert_seconds == 0 ? 1U : 0U);
   }
 }
@@ -141,7 +144,7 @@ TEST(PowerLimit, AWriteThatFailsIsNotAcknowledgedShownOrRepeated) {
   EXPECT_EQ(site.limit(50), Exception::no_reply);
   site.run_for(10min);
   EXPECT_EQ(site.word(CurtailedSite::enabled), 0);
-  EXPECT_THAT(site.limits(), ElementsAre(40, 50));
+  EXPECT_THAT(site.limits_written(), ElementsAre(40, 50));
 }
 
 TEST(PowerLimit, OnlyTheLimitsOwnFieldsTakeWritesAndOnlyInRange) {
@@ -165,37 +168,38 @@ TEST(PowerLimit, AccessRulesApplyToTheDevicesOwnRegister) {
   }
 }
 
-TEST(PowerLimit, TheModelComesLastSoThatNoOtherMoves) {
+TEST(PowerLimit, Model123ComesLastSoThatNoOtherModelMoves) {
   CurtailedSite with;
   InverterSite without("sunspec_unit = 126");
   for (unsigned address = 40000; address < with.model; ++address)
     ASSERT_EQ(with.ask(126, read_holding(address, 1)).reply, without.ask(126, read_holding(address, 1)).reply);
   EXPECT_EQ(without.ask(126, read_holding(with.model, 2)).reply, hex("03 04 FFFF 0000"));
+  // The end marker follows the 26 registers of model 123.
   EXPECT_EQ(with.word(26), 0xFFFF);
 }
 
 const std::string read_only_entry = "[[device]]\nname = 'guarded'\nslave = 1\nunit = 2\nread_only = true\n";
 
-TEST(PowerLimit, ItIsLiftedThroughAnEntryThatMayWriteToTheLowestCeiling) {
+TEST(PowerLimit, WithSeveralEntriesItIsLiftedToTheLowestCeilingThroughAWritableOne) {
   CurtailedSite site(read_only_entry + "sunspec_unit = 127\nsunspec_control = true\nsunspec_ceiling = 80");
   site.limit(10, 5);
   site.run_for(10s);
-  EXPECT_THAT(site.limits(), ElementsAre(10, 80));
+  EXPECT_THAT(site.limits_written(), ElementsAre(10, 80));
 }
 
-TEST(PowerLimit, AListenerWithAWholeBusHoldsItToEveryEntrysRules) {
+TEST(PowerLimit, AListenerForAWholeBusAppliesEveryEntrysAccessRules) {
   CurtailedSite site(read_only_entry + "[[listener]]\nlisten = ':502'\nbus = 'a'");
   EXPECT_EQ(site.limit(10), Exception::illegal_function);
   EXPECT_THAT(site.writes(), IsEmpty());
 }
 
-TEST(PowerLimit, ABroadcastMayHaveChangedIt) {
+TEST(PowerLimit, AnUnchangedLimitIsWrittenAgainAfterABroadcast) {
   CurtailedSite site;
   site.configure(FakeSite::one_device("profile = 'inverter.toml'\n" + control_keys, "broadcast = true"));
   site.limit(10);
   site.ask(0, hex("06 0190 0064"));
   site.limit(10);
-  EXPECT_THAT(site.limits(), ElementsAre(10, 100, 10));
+  EXPECT_THAT(site.limits_written(), ElementsAre(10, 100, 10));
 }
 
 TEST(PowerLimit, WritesFromTwoControllersKeepTheirOrder) {
@@ -209,7 +213,7 @@ TEST(PowerLimit, WritesFromTwoControllersKeepTheirOrder) {
               is_direct ? hex("06 0190 0050") : write_holding(site.model + CurtailedSite::percent, {80}));
     EXPECT_FALSE(site.limit(40));
     site.run_for(5s);
-    EXPECT_THAT(site.limits(), ElementsAre(40, 80, 40));
+    EXPECT_THAT(site.limits_written(), ElementsAre(40, 80, 40));
   }
 }
 
@@ -222,11 +226,11 @@ TEST(PowerLimit, OverlappingWritesToDifferentFieldsBothCount) {
     site.run_for(5s);
     EXPECT_EQ(site.word(CurtailedSite::percent), 20);
     EXPECT_EQ(site.word(CurtailedSite::enabled), flag);
-    EXPECT_EQ(site.limits().back(), flag == 1 ? 20U : 100U);
+    EXPECT_EQ(site.limits_written().back(), flag == 1 ? 20U : 100U);
   }
 }
 
-TEST(PowerLimit, OneThatMayHaveBeenTakenIsLiftedOnTimeThoughALiftFailed) {
+TEST(PowerLimit, AnUnacknowledgedLimitIsLiftedOnTimeEvenAfterAFailedLifting) {
   CurtailedSite site;
   site.device().spoil_next(1, sim::Fault::lost);
   EXPECT_EQ(site.limit(10, 30), Exception::no_reply);
@@ -234,7 +238,7 @@ TEST(PowerLimit, OneThatMayHaveBeenTakenIsLiftedOnTimeThoughALiftFailed) {
   EXPECT_EQ(site.write(CurtailedSite::enabled, {0}), Exception::no_reply);
   site.device().ignores = nullptr;
   site.run_for(40s);
-  EXPECT_THAT(site.limits(), ElementsAre(10, 100, 100));
+  EXPECT_THAT(site.limits_written(), ElementsAre(10, 100, 100));
 }
 
 TEST(PowerLimit, OnceLiftedItLeavesAnotherClientsLimitAlone) {
@@ -246,7 +250,7 @@ TEST(PowerLimit, OnceLiftedItLeavesAnotherClientsLimitAlone) {
   site.run_for(1min);
   site.device().awake = true;
   site.run_for(5min);
-  EXPECT_THAT(site.limits(), ElementsAre(40, 100, 30));
+  EXPECT_THAT(site.limits_written(), ElementsAre(40, 100, 30));
 }
 
 }  // namespace

@@ -1,4 +1,4 @@
-// Unit ids, windows, access rules, broadcast and reloading.
+// Tests unit ids, address windows, access rules, broadcasts and reloads.
 #include <gtest/gtest.h>
 
 #include "protocol/modbus/rtu.hpp"
@@ -26,7 +26,7 @@ TEST(Routing, UnitsLeadToTheirBusAndSlave) {
   EXPECT_EQ(site.ask(9, read_holding(0, 1)).reply, patterned(9, 0, 1));
 }
 
-TEST(Routing, BadRequestsNeverReachALine) {
+TEST(Routing, InvalidRequestsNeverReachALine) {
   FakeSite site(FakeSite::one_device());
   EXPECT_EQ(site.ask(9, read_holding(0, 1)).reply, hex("83 0A"));
   EXPECT_EQ(site.ask(1, read_holding(0, 126)).reply, hex("83 03"));
@@ -64,6 +64,7 @@ TEST_F(Windows, AnExceptionCarriesTheClientsFunction) {
 }
 
 TEST_F(Windows, EveryFunctionWithAnAddressIsTranslatedThereAndBack) {
+  // Each row has the client's request, the request on the line, the device's reply and the client's answer.
   const std::vector<std::array<const char*, 4>> exchanges{
       {"05 0002 FF00", "05 4002 FF00", "05 4002 FF00", "05 0002 FF00"},
       {"06 000B 0007", "06 2001 0007", "06 2001 0007", "06 000B 0007"},
@@ -103,10 +104,10 @@ TEST(Access, ReadOnlyRefusesAllButPureReads) {
   }
 }
 
-TEST(Access, NoRequestCarriesAWriteFrameAsItsData) {
+TEST(Access, ReadOnlyRefusesARequestWithAWriteFrameInItsData) {
   FakeSite site(FakeSite::one_device("read_only = true\nwritable = [{ start = 500, count = 4 }]"));
   const Bytes hidden = rtu_frame(1, hex("06 0005 0309"));
-  // A file record whose last eight bytes are a write to slave 7, CRC and all.
+  // This searches for a valid Read File Record request whose last eight bytes are a write to slave 7, with its CRC.
   Bytes record;
   for (unsigned value = 0; record.empty() || validate_request(record); ++value)
     record = hex("14") + rtu_frame(7, hex("06 0005") + Bytes{high_byte(value), low_byte(value)});
@@ -166,14 +167,14 @@ TEST(Access, AListenersWritableRangeMayNameADevice) {
   EXPECT_EQ(site.ask(2, write_holding(5, {1})).reply, hex("10 0005 0001"));
 }
 
-TEST(Access, PassthroughAndBroadcastAreNoWayRound) {
+TEST(Access, PassthroughAndBroadcastDoNotBypassReadOnly) {
   FakeSite site(FakeSite::one_device("unit = 50\nread_only = true", "passthrough = true\nbroadcast = true"));
   EXPECT_EQ(site.ask(1, write_holding(5, {1})).reply, hex("90 01"));
   EXPECT_EQ(site.ask(0, write_holding(5, {1})).reply, hex("90 01"));
   EXPECT_TRUE(site.line().requests.empty());
 }
 
-TEST(Access, EveryWriteIsLoggedAndRefusalsAreHeldBack) {
+TEST(Access, EveryWriteIsLoggedAndRefusalWarningsAreRateLimited) {
   const CapturedLog log;
   FakeSite site(FakeSite::one_device("read_only = true\nwritable = [{ start = 5, count = 2 }]"));
   for (int i = 0; i < 3; ++i) site.ask(1, write_holding(5, {1, 2}));
@@ -206,7 +207,7 @@ TEST(Broadcast, GoesOnceToEachBusThatOptedInAndIsFollowedByTheTurnaround) {
   EXPECT_EQ(site.ask(0, read_holding(5, 1)).reply, hex("83 01"));
 }
 
-TEST(Broadcast, UnitZeroComingBackDropsNoOtherDevicesCache) {
+TEST(Broadcast, ADeviceAtAddressZeroComingBackOnlineClearsNoOtherDevicesCache) {
   FakeSite site(
       "[[bus]]\nname = 'a'\nport = 'tcp://far:502'\ncache = '1h'\n[[device]]\nname = 'zero'\nslave = 0\n"
       "[[device]]\nname = 'one'\nslave = 1\n");
@@ -231,7 +232,7 @@ TEST(Reload, AnUnchangedBusKeepsItsPortQueueAndCache) {
   EXPECT_EQ(site.line(1).openings, 1U);
 }
 
-TEST(Reload, ANewRateTakesEffectAfterTheExchangeOnTheLine) {
+TEST(Reload, ANewBaudRateTakesEffectAfterTheExchangeOnTheLine) {
   FakeSite site(FakeSite::one_device());
   const auto under_way = site.send(site.connect(), 1, write_holding(0, {1}));
   site.run_for(10ms);
@@ -253,7 +254,7 @@ TEST(Reload, ARemovedBusAnswersEveryoneWhoWasWaiting) {
   }
 }
 
-TEST(Reload, AReplyOwedOnAPortThatWasRenamedIsStillKnown) {
+TEST(Reload, ALateReplyIsStillRecognisedAfterItsPortIsRenamed) {
   FakeSite site(FakeSite::one_device());
   site.send(site.connect(), 1, read_holding(100, 2));
   site.run_for(15ms);
@@ -263,7 +264,7 @@ TEST(Reload, AReplyOwedOnAPortThatWasRenamedIsStillKnown) {
   EXPECT_EQ(site.ask(1, read_holding(200, 2)).reply, patterned(1, 200, 2));
 }
 
-TEST(Reload, AShorterAgeAppliesAtOnce) {
+TEST(Reload, AShorterCacheAgeAppliesAtOnce) {
   FakeSite site(FakeSite::one_device("cache = '1h'"));
   site.ask(1, read_holding(0, 5));
   site.configure(FakeSite::one_device());

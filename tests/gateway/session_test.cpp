@@ -1,3 +1,4 @@
+// Tests how a Session cuts a client's stream into requests and orders the answers, without a gateway behind it.
 #include "gateway/clients/session.hpp"
 
 #include <gtest/gtest.h>
@@ -20,8 +21,8 @@ Bytes framed(const Framing& framing, std::size_t transaction, const Bytes& pdu) 
   return frame;
 }
 
-// Answers each request with itself.
-void mirror(Session& session) {
+// Answers each request that may start with a copy of itself. No gateway numbers the requests, so every id is 0.
+void answer_with_own_requests(Session& session) {
   while (const Session::Request* request = session.begin_request()) session.answer(0, {request->pdu}, start);
 }
 
@@ -34,13 +35,13 @@ TEST(Session, APauseEndsAFragmentUnlessItIsPartOfARequest) {
       session.receive(heartbeat, now);
       for (ByteView rest = request; !rest.empty(); rest = rest.subspan(std::min(piece, rest.size())))
         session.receive(rest.first(std::min(piece, rest.size())), now += 100ms);
-      mirror(session);
+      answer_with_own_requests(session);
       EXPECT_EQ(copy_of(session.output()), request) << to_hex(heartbeat) << " in pieces of " << piece;
     }
   }
 }
 
-TEST(Session, NoAnswerInAPipelineWithoutIdsFollowsOneThatWasTooLate) {
+TEST(Session, WithoutTransactionIdsALateAnswerAlsoDropsTheAnswersBehindIt) {
   Session session(rtu_framing);
   session.configure(true, AnswerLimit{400ms});
   session.receive(framed(rtu_framing, 0, hex("03 0000 0001")), start);
@@ -64,7 +65,7 @@ TEST(Session, HoweverTheStreamIsCutEachRequestIsAnsweredInOrder) {
       const std::size_t size = std::min<std::size_t>(rest.size(), chance.between(1, 40));
       ASSERT_TRUE(session.receive(rest.first(size), start)) << "seed " << seed;
       rest = rest.subspan(size);
-      if (chance.percent(50) || rest.empty()) mirror(session);
+      if (chance.percent(50) || rest.empty()) answer_with_own_requests(session);
     }
     ASSERT_EQ(copy_of(session.output()), stream) << "seed " << seed;
   }
@@ -88,7 +89,7 @@ TEST(Session, AfterAHalfCloseOrGarbageEarlierRequestsAreStillAnswered) {
     EXPECT_EQ(session.receive(request + hex(tail), start), hex(tail).empty()) << tail;
     if (hex(tail).empty()) session.end_of_input();
     EXPECT_FALSE(session.wants_input());
-    mirror(session);
+    answer_with_own_requests(session);
     EXPECT_EQ(copy_of(session.output()), request);
     EXPECT_FALSE(session.is_finished());
     session.sent(request.size());
@@ -102,10 +103,11 @@ TEST(Session, AnRtuClientCarriesOnAfterABadFrameOrAnOldFragment) {
   EXPECT_FALSE(session.receive(hex("07 03 0000 0001 0000"), start));
   EXPECT_TRUE(session.receive(hex("07 03 00"), start));
   EXPECT_FALSE(session.receive(request, start + 3s));
-  mirror(session);
+  answer_with_own_requests(session);
   EXPECT_EQ(copy_of(session.output()), request);
 }
 
+// An RTU-over-TCP client whose first read is under way when it sends more.
 struct ImpatientClient : testing::Test {
   Session session{rtu_framing};
   const Bytes first = framed(rtu_framing, 0, hex("03 0000 0001"));
@@ -116,14 +118,15 @@ struct ImpatientClient : testing::Test {
     session.receive(first, start);
     session.begin_request();
   }
+  // Answers the request under way with a copy of the first read, and the rest with themselves. Returns the output.
   Bytes all_answers() {
     session.answer(0, {hex("03 0000 0001")}, start);
-    mirror(session);
+    answer_with_own_requests(session);
     return copy_of(session.output());
   }
 };
 
-TEST_F(ImpatientClient, ANewRequestAfterAPauseEndsTheOldOne) {
+TEST_F(ImpatientClient, ANewRequestAfterAPauseAbandonsTheOldOne) {
   session.receive(ByteView(second).first(3), start + 100ms);
   session.receive(ByteView(second).subspan(3), start + 101ms);
   EXPECT_EQ(session.take_abandoned().size(), 1U);
@@ -136,13 +139,13 @@ TEST_F(ImpatientClient, RequestsBackToBackAreAPipeline) {
   EXPECT_EQ(all_answers(), first + second);
 }
 
-TEST_F(ImpatientClient, TheSameReadJoinsTheOldOne) {
+TEST_F(ImpatientClient, ARepeatedReadSharesThePendingOnesAnswer) {
   session.receive(first, start + 1s);
   EXPECT_TRUE(session.take_abandoned().empty());
   EXPECT_EQ(all_answers(), first);
 }
 
-TEST_F(ImpatientClient, ItsWriteStandsButIsNotAnswered) {
+TEST_F(ImpatientClient, AnAbandonedWriteIsCarriedOutButNotAnswered) {
   session.receive(write, start + 1s);
   session.receive(first, start + 2s);
   session.receive(second, start + 3s);
@@ -156,12 +159,13 @@ TEST(Session, AClientThatNeverReadsIsNoLongerReadFrom) {
   std::size_t taken = 0;
   for (; session.wants_input() && taken < 100000; ++taken) {
     session.receive(framed(mbap_framing, 0, hex("03 0000 0001")), start);
-    mirror(session);
+    answer_with_own_requests(session);
   }
+  // Each answer is a frame of 12 bytes.
   EXPECT_EQ(taken, Session::max_unsent_bytes / 12 + 1 + Session::max_waiting_requests);
 }
 
-TEST(Session, WhatLayInTheSocketCountsAsHavingWaited) {
+TEST(Session, RequestsLeftInTheSocketCountAsArrivingWhenReadingPaused) {
   Session session(mbap_framing);
   Bytes full;
   while (full.size() < Session::read_size) append(full, framed(mbap_framing, 0, hex("07")));
@@ -169,7 +173,7 @@ TEST(Session, WhatLayInTheSocketCountsAsHavingWaited) {
     session.receive(bytes, now);
     const Time arrived = session.begin_request()->arrived;
     session.answer(0, {hex("07 00")}, start);
-    mirror(session);
+    answer_with_own_requests(session);
     session.sent(session.output().size());
     return arrived;
   };
@@ -184,7 +188,7 @@ TEST(Session, GarbageBeforeTheNextRequestDoesNotHideThatTheClientGaveUp) {
     session.receive(framed(ascii_framing, 0, hex("07")), start);
     session.receive(garbage, start + comes_at);
     session.receive(framed(ascii_framing, 0, hex("0B")), start + 1s + 5ms);
-    mirror(session);
+    answer_with_own_requests(session);
     EXPECT_EQ(copy_of(session.output()), framed(ascii_framing, 0, hex("0B")));
   }
 }

@@ -1,3 +1,4 @@
+// Tests the gateway as a slave on the line of a serial master.
 #include "gateway/clients/slave_port.hpp"
 
 #include <gmock/gmock.h>
@@ -9,7 +10,8 @@
 namespace modmux {
 namespace {
 
-// A serial master on a port of its own, with slave 1 of the bus behind the gateway.
+// A serial master on a listener's port, through which it reaches slave 1 of the gateway's bus. It drives the SlavePort
+// as the serial listener would.
 class SerialMaster {
  public:
   struct Sent {
@@ -17,8 +19,8 @@ class SerialMaster {
     Bytes bytes;
   };
 
-  explicit SerialMaster(const std::string& bus_keys = "", const std::string& own_keys = "")
-      : site("[[listener]]\nlisten = '0.0.0.0:502'\n[[listener]]\nport = '/fake/logger'\n" + own_keys + "\n" +
+  explicit SerialMaster(const std::string& bus_keys = "", const std::string& listener_keys = "")
+      : site("[[listener]]\nlisten = '0.0.0.0:502'\n[[listener]]\nport = '/fake/logger'\n" + listener_keys + "\n" +
              FakeSite::one_device("", "echo = false\n" + bus_keys)) {
     site.on_other_answer = [this](DeferredAnswer answer) {
       port_.session().answer(answer.request, std::move(answer.served), site.now);
@@ -26,7 +28,7 @@ class SerialMaster {
     };
   }
 
-  // It arrives in pieces, as through a USB adapter.
+  // Sends bytes to the gateway. They arrive in pieces, as through a USB adapter.
   void say(const Bytes& bytes) {
     for (ByteView rest = bytes; !rest.empty();) {
       const std::size_t size = std::min(rest.size(), piece_size);
@@ -36,7 +38,7 @@ class SerialMaster {
       rest = rest.subspan(size);
     }
   }
-  // What the gateway sends in that time.
+  // Runs the site, and returns what the gateway sends in that time.
   Bytes wait(Duration duration) {
     const std::size_t before = sent.size();
     site.run_for(duration);
@@ -47,8 +49,8 @@ class SerialMaster {
   Bytes ask(std::uint8_t slave, const Bytes& request, Duration timeout = 300ms) {
     const std::size_t before = sent.size();
     say(rtu_frame(slave, request));
-    // The adapter had not passed on the first bytes yet. After such a collision the master asks again.
     if (sent.size() == before) return wait(timeout);
+    // The gateway sent while the adapter still held the first bytes. After such a collision the master asks again.
     wait(1s);
     ++collisions;
     return ask(slave, request, timeout);
@@ -56,7 +58,7 @@ class SerialMaster {
 
   FakeSite site;
   LineSpeed speed;
-  bool echoes = false;
+  bool echoes = false;  // The gateway's adapter hears what it sends.
   unsigned collisions = 0;
   std::size_t piece_size = 3;
   std::vector<Sent> sent;
@@ -68,7 +70,8 @@ class SerialMaster {
     proceed();
   }
 
-  // An adapter may hold bytes back, but keeps their order.
+  // Delivers the pending echo. An adapter may delay bytes but keeps their order, so this precedes the master's next
+  // bytes.
   void pass_on_echo() {
     if (!echo_.empty()) hear(std::exchange(echo_, {}));
   }
@@ -82,8 +85,8 @@ class SerialMaster {
       if (echoes) echo_ = answer;
       site.at(site.now + speed.time_of(answer.size()) + 10ms, [this] { pass_on_echo(); });
     }
-    if (port_.deadline() != never && std::exchange(alarm_, port_.deadline()) != alarm_)
-      site.at(alarm_, [this] { proceed(); });
+    if (port_.deadline() != never && std::exchange(timer_at_, port_.deadline()) != timer_at_)
+      site.at(timer_at_, [this] { proceed(); });
   }
 
   std::shared_ptr<Client> client_ =
@@ -92,7 +95,7 @@ class SerialMaster {
                   [this](std::uint8_t address) { return site.gateway.has_route(*client_, address); }};
   Bytes echo_;
   Time last_heard_ = long_ago;
-  Time alarm_ = never;
+  Time timer_at_ = never;
 };
 
 std::uint64_t late_answers(SerialMaster& master) {
@@ -109,7 +112,7 @@ TEST(SlavePort, AnAnswerThatARetryOrAQueueHasDelayedIsNotSent) {
     EXPECT_EQ(master.ask(1, read_holding(0, 2), 3s), Bytes{});
     EXPECT_EQ(master.ask(1, read_holding(9, 2)), rtu_frame(1, patterned(1, 9, 2)));
     EXPECT_EQ(late_answers(master), 1U);
-    EXPECT_EQ(log.count_of("`cache`"), 0U) << "once is no habit";
+    EXPECT_EQ(log.count_of("`cache`"), 0U) << "one late answer must not raise the warning";
   }
 }
 
@@ -121,14 +124,14 @@ TEST(SlavePort, ASlowDevicesOwnTimeCountsOnlyAgainstALimitThatTheUserHasSet) {
   }
 }
 
-TEST(SlavePort, AMasterThatRepeatsItsReadIsWaitingAgain) {
+TEST(SlavePort, ARepeatedReadRestartsTheTimeAllowedForItsAnswer) {
   SerialMaster master;
   master.site.device().spoil_next(1, sim::Fault::lost);
   EXPECT_EQ(master.ask(1, read_holding(0, 2), 900ms), Bytes{});
   EXPECT_EQ(master.ask(1, read_holding(0, 2)), rtu_frame(1, patterned(1, 0, 2)));
 }
 
-TEST(SlavePort, AMasterThatKeepsGivingUpIsCountedAndTheCureIsNamed) {
+TEST(SlavePort, AMasterThatKeepsGivingUpIsCountedAndTheWarningSuggestsTheCache) {
   const CapturedLog log;
   SerialMaster master;
   master.site.device().latency = 60ms;
@@ -147,7 +150,7 @@ TEST(SlavePort, ItAnswersForItsOwnAddressesOnly) {
   EXPECT_EQ(status_of(master.site.gateway, master.site.now).refusals.front().value, 0U);
 }
 
-TEST(SlavePort, ADeadDeviceOrBusIsSilent) {
+TEST(SlavePort, ARequestForADeadDeviceOrBusGetsNoAnswer) {
   SerialMaster master;
   master.site.device().awake = false;
   EXPECT_EQ(master.ask(1, read_holding(0, 3), 5s), Bytes{});
@@ -174,7 +177,7 @@ TEST(SlavePort, NoAnswerComesOnceTheMasterHasMovedOn) {
   }
 }
 
-TEST(SlavePort, ItsOwnEchoIsNoSecondWrite) {
+TEST(SlavePort, TheEchoOfAnAnswerIsNotTakenForASecondWrite) {
   for (const bool echoes : {true, false}) {
     SerialMaster master;
     master.echoes = echoes;
@@ -184,7 +187,7 @@ TEST(SlavePort, ItsOwnEchoIsNoSecondWrite) {
   }
 }
 
-TEST(SlavePort, AWriteInsideAnotherFrameIsOnlyData) {
+TEST(SlavePort, AWriteFrameInsideAnotherFrameIsNotCarriedOut) {
   const Bytes write = rtu_frame(1, hex("06 0001 0002"));
   for (const bool is_damaged : {false, true}) {
     for (const bool was_asked_for : {false, true}) {
@@ -208,7 +211,7 @@ TEST(SlavePort, EveryAnswerIsForTheLatestRequest) {
     SerialMaster master(chance.percent(50) ? "cache = '1s'" : "");
     master.echoes = chance.percent(40);
     master.piece_size = chance.between(1, 16);
-    const auto tool = master.site.keep_asking(1, read_holding(0, 10), 500ms);
+    const auto tcp_client = master.site.keep_asking(1, read_holding(0, 10), 500ms);
     for (unsigned n = 0; n < 60; ++n) {
       master.site.device().latency = 1ms + chance.up_to(60ms);
       const Range range{Table::holding, chance.below(400), chance.between(1, 3)};
@@ -246,7 +249,7 @@ TEST(SlavePort, ARequestThatBeginsLikeAWholeReplyIsAnswered) {
   EXPECT_EQ(master.ask(4, read_holding(688, 1)), rtu_frame(4, patterned(1, 688, 1)));
 }
 
-TEST(SlavePort, AnEchoThatComesBehindTheNextRequestIsNoSecondWrite) {
+TEST(SlavePort, AnEchoThatComesAfterTheNextRequestIsNotTakenForASecondWrite) {
   SerialMaster master;
   master.echoes = true;
   master.ask(1, read_holding(0, 3));
