@@ -10,13 +10,14 @@
 namespace modmux {
 namespace {
 
-constexpr std::string_view role_identifier = "1.3.6.1.4.1.50316.802.1";
-constexpr std::size_t longest_name = 64;
+// The object identifier that Modbus/TCP Security assigns to the role extension.
+constexpr std::string_view role_oid = "1.3.6.1.4.1.50316.802.1";
+constexpr std::size_t max_name_length = 64;
 
-bool is_role(X509_EXTENSION* extension) {
+bool is_role_extension(X509_EXTENSION* extension) {
   std::array<char, 64> identifier{};
   OBJ_obj2txt(identifier.data(), identifier.size(), X509_EXTENSION_get_object(extension), 1);
-  return identifier.data() == role_identifier;
+  return identifier.data() == role_oid;
 }
 
 ByteView bytes_of(const ASN1_STRING* text) {
@@ -31,18 +32,18 @@ std::string name_in(const X509* certificate) {
   unsigned char* utf8 = nullptr;
   const int size =
       index < 0 ? -1 : ASN1_STRING_to_UTF8(&utf8, X509_NAME_ENTRY_get_data(X509_NAME_get_entry(subject, index)));
-  std::array<char, longest_name + 1> whole{};
-  X509_NAME_oneline(subject, whole.data(), whole.size());
-  const std::string name = size > 0 ? std::string(utf8, utf8 + size) : whole.data();
+  std::array<char, max_name_length + 1> whole_subject{};
+  X509_NAME_oneline(subject, whole_subject.data(), whole_subject.size());
+  const std::string name = size > 0 ? std::string(utf8, utf8 + size) : whole_subject.data();
   OPENSSL_free(utf8);
-  return printable(name.substr(0, longest_name));
+  return printable(name.substr(0, max_name_length));
 }
 
 std::optional<std::string> role_in(const X509* certificate) {
   std::vector<ByteView> values;
   for (int index = 0; index < X509_get_ext_count(certificate); ++index) {
     X509_EXTENSION* extension = X509_get_ext(certificate, index);
-    if (is_role(extension)) values.push_back(bytes_of(X509_EXTENSION_get_data(extension)));
+    if (is_role_extension(extension)) values.push_back(bytes_of(X509_EXTENSION_get_data(extension)));
   }
   return values.size() == 1 ? parse_role(values.front()) : std::nullopt;
 }
@@ -58,8 +59,10 @@ std::optional<std::string> parse_role(ByteView der) {
 
 bool has_unknown_critical_extension(const X509* certificate) {
   for (int index = 0; index < X509_get_ext_count(certificate); ++index) {
-    X509_EXTENSION* each = X509_get_ext(certificate, index);
-    if (X509_EXTENSION_get_critical(each) == 1 && X509_supported_extension(each) == 0 && !is_role(each)) return true;
+    X509_EXTENSION* extension = X509_get_ext(certificate, index);
+    if (X509_EXTENSION_get_critical(extension) == 1 && X509_supported_extension(extension) == 0 &&
+        !is_role_extension(extension))
+      return true;
   }
   return false;
 }

@@ -6,26 +6,28 @@
 
 #include "protocol/base/bytes.hpp"
 
-struct x509_st;
+struct x509_st;  // OpenSSL's X509.
 
+// Extracts from an X.509 certificate what Modbus/TCP Security needs: the peer's name and role.
 namespace modmux {
 
-// What a peer has proved about itself.
+// The identity that a peer proved in its TLS handshake.
 struct PeerCertificate {
   std::string name;
   std::optional<std::string> role;
-  std::vector<Bytes> chain;  // as it was sent, in DER, its own first
+  std::vector<Bytes> chain;  // The certificates that the peer sent, in DER, its own first.
 };
 
-// The common name, or else the whole subject. It is printable, and 64 bytes at most.
+// Returns the subject's common name, or else the whole subject, cut to 64 bytes and made printable.
 std::string name_in(const x509_st* certificate);
 
-// Modbus/TCP Security, R-21 and R-22. Nothing unless there is exactly one, and it is well formed.
+// Returns the role from the certificate's role extension (Modbus/TCP Security, requirements ). Returns
+// nothing unless there is exactly one such extension and it is well formed.
 std::optional<std::string> role_in(const x509_st* certificate);
-// The extension's value: one UTF8String in DER.
+// Decodes the value of the role extension. Returns nothing unless it is exactly one UTF8String in DER.
 std::optional<std::string> parse_role(ByteView der);
 
-// Whether it has a critical extension that is known neither to OpenSSL nor as the role.
+// Returns whether the certificate has a critical extension, other than the role, that OpenSSL does not support.
 bool has_unknown_critical_extension(const x509_st* certificate);
 
 }  // namespace modmux

@@ -6,23 +6,23 @@
 #include <memory>
 #include <string>
 
-// OpenSSL's objects and errors, for the few files that use it.
+// Ownership of OpenSSL's objects and access to its error queue, for the few files that call OpenSSL directly.
 namespace modmux::openssl {
 
 struct Free {
-  void operator()(ASN1_STRING* each) const { ASN1_STRING_free(each); }
-  void operator()(BIO* each) const { BIO_free(each); }
-  void operator()(EVP_PKEY* each) const { EVP_PKEY_free(each); }
-  void operator()(SSL* each) const { SSL_free(each); }
-  void operator()(X509* each) const { X509_free(each); }
-  void operator()(X509_STORE_CTX* each) const { X509_STORE_CTX_free(each); }
-  void operator()(STACK_OF(X509) * each) const { sk_X509_pop_free(each, X509_free); }
+  void operator()(ASN1_STRING* object) const { ASN1_STRING_free(object); }
+  void operator()(BIO* object) const { BIO_free(object); }
+  void operator()(EVP_PKEY* object) const { EVP_PKEY_free(object); }
+  void operator()(SSL* object) const { SSL_free(object); }
+  void operator()(X509* object) const { X509_free(object); }
+  void operator()(X509_STORE_CTX* object) const { X509_STORE_CTX_free(object); }
+  void operator()(STACK_OF(X509) * object) const { sk_X509_pop_free(object, X509_free); }
 };
 
 template <class Object>
 using Owned = std::unique_ptr<Object, Free>;
 
-// The first of this thread's errors, which are then forgotten.
+// Returns the reason for the oldest error in this thread's OpenSSL error queue, and empties the queue.
 inline std::string take_error() {
   const char* reason = ERR_reason_error_string(ERR_peek_error());
   ERR_clear_error();

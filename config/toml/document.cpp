@@ -11,7 +11,7 @@
 namespace modmux {
 namespace {
 
-// Where the string that opens at `at` ends. An unclosed one is left for the parser to report.
+// Returns the offset just past the TOML string that opens at `at`. An unclosed string is left for the parser to report.
 std::size_t end_of_string(std::string_view text, std::size_t at) {
   const char quote = text[at];
   const std::string triple(3, quote);
@@ -28,9 +28,9 @@ std::size_t end_of_string(std::string_view text, std::size_t at) {
   return text.size();
 }
 
-// Blanks comments, which may be in any code page, and no-break spaces between tokens. Finds nesting deep enough to
-// exhaust the parser's stack.
-std::optional<std::size_t> blank_comments_and_find_excess(std::string& text) {
+// Prepares `text` for toml++ by overwriting with spaces what it would reject: comments, which may be in any code page,
+// and no-break spaces between tokens. Returns the offset at which the nesting exceeds `max_nesting`, if it does.
+std::optional<std::size_t> blank_comments_and_check_nesting(std::string& text) {
   int brackets = 0;
   int dots = 0;
   for (std::size_t at = 0; at < text.size(); ++at) {
@@ -57,20 +57,21 @@ std::optional<std::size_t> blank_comments_and_find_excess(std::string& text) {
   return std::nullopt;
 }
 
-Node convert(const toml::node& from) {
+Node to_node(const toml::node& from) {
   Node node{.line = from.source().begin.line};
   if (const auto* table = from.as_table()) {
     node.kind = Node::table;
+    // toml++ keeps keys in alphabetical order, so they are sorted back into the order of the file.
     std::vector<std::pair<const toml::key*, const toml::node*>> entries;
     for (const auto& [key, value] : *table) entries.emplace_back(&key, &value);
     std::ranges::sort(entries, [](auto a, auto b) { return a.first->source().begin < b.first->source().begin; });
     for (const auto& [key, value] : entries) {
-      node.children.push_back(convert(*value));
+      node.children.push_back(to_node(*value));
       node.children.back().key = key->str();
     }
   } else if (const auto* array = from.as_array()) {
     node.kind = Node::array;
-    for (const toml::node& item : *array) node.children.push_back(convert(item));
+    for (const toml::node& item : *array) node.children.push_back(to_node(item));
   } else if (const auto* text = from.as_string()) {
     node.kind = Node::text;
     node.string = text->get();
@@ -87,20 +88,22 @@ Node convert(const toml::node& from) {
   return node;
 }
 
+// Returns the line with this number, counting from 1.
 std::string_view line_of(std::string_view text, unsigned number) {
   for (; number > 1 && text.find('\n') != std::string_view::npos; --number) text.remove_prefix(text.find('\n') + 1);
   return text.substr(0, text.find('\n'));
 }
 
+// Returns advice to append to the parser's error `description` if `line` shows a common mistake, or else "".
 std::string_view hint_for(std::string_view line, std::string_view description) {
-  const auto has = [](std::string_view text, std::string_view part) {
+  const auto contains = [](std::string_view text, std::string_view part) {
     return text.find(part) != std::string_view::npos;
   };
-  if (has(description, "utf-8")) return "; save the file as UTF-8";
-  if (has(line, "\u201C") || has(line, "\u201D")) return "; use straight quotes";
+  if (contains(description, "utf-8")) return "; save the file as UTF-8";
+  if (contains(line, "\u201C") || contains(line, "\u201D")) return "; use straight quotes";
   if (trimmed(line).starts_with("```")) return "; remove the ``` lines that were copied with it";
   if (std::ranges::count(line, '{') > std::ranges::count(line, '}')) return "; all between { and } must be on one line";
-  if (has(line, "=") && !has(line, "\"") && !has(description, "redefine")) {
+  if (contains(line, "=") && !contains(line, "\"") && !contains(description, "redefine")) {
     return "; text and times need quotes, as in \"500ms\"";
   }
   return "";
@@ -110,13 +113,14 @@ std::string_view hint_for(std::string_view line, std::string_view description) {
 
 std::optional<Node> parse_document(std::string_view bytes, const std::string& file, Problems& problems) {
   std::string text = plain_text(bytes);
-  if (const auto excess = blank_comments_and_find_excess(text)) {
-    const auto line = static_cast<unsigned>(std::ranges::count(std::string_view(text).substr(0, *excess), '\n')) + 1;
+  if (const auto too_deep_at = blank_comments_and_check_nesting(text)) {
+    const auto line =
+        static_cast<unsigned>(std::ranges::count(std::string_view(text).substr(0, *too_deep_at), '\n')) + 1;
     problems.push_back({{file, line}, fmt::format("nested deeper than the limit of {} levels", max_nesting)});
     return std::nullopt;
   }
   try {
-    return convert(toml::parse(text));
+    return to_node(toml::parse(text));
   } catch (const toml::parse_error& error) {
     const unsigned line = error.source().begin.line;
     const std::string_view hint = hint_for(line_of(text, line), error.description());

@@ -13,12 +13,13 @@ namespace modmux {
 namespace {
 
 constexpr std::size_t max_choices_listed = 40;
-constexpr std::size_t max_word_compared = 64;
+constexpr std::size_t max_compared_length = 64;
 
 bool same_letter(char a, char b) {
   return std::tolower(static_cast<unsigned char>(a)) == std::tolower(static_cast<unsigned char>(b));
 }
 
+// Returns the Levenshtein distance, ignoring case.
 std::size_t edit_distance(std::string_view a, std::string_view b) {
   std::vector<std::size_t> row(b.size() + 1);
   std::iota(row.begin(), row.end(), 0);
@@ -33,7 +34,7 @@ std::size_t edit_distance(std::string_view a, std::string_view b) {
   return row.back();
 }
 
-// "baudrate" and "slave_id" are as near to their keys as a slip of one letter.
+// Returns the edit distance, but at most 2 for a word that begins with the choice, so that "baudrate" suggests "baud".
 std::size_t spelling_distance(std::string_view word, std::string_view choice) {
   const std::size_t distance = edit_distance(word, choice);
   return choice.size() >= 4 && word.starts_with(choice) ? std::min<std::size_t>(distance, 2) : distance;
@@ -52,9 +53,10 @@ std::string to_string(const Problem& problem) {
 
 std::string suggestion(std::string_view word, const std::vector<std::string>& choices) {
   if (choices.empty()) return "none is defined";
-  word = word.substr(0, max_word_compared);
+  word = word.substr(0, max_compared_length);
   const auto nearest =
       std::ranges::min_element(choices, {}, [&](const auto& choice) { return spelling_distance(word, choice); });
+  // A word of up to three letters may have one mistake. A longer one may have two, or one for every four letters.
   if (spelling_distance(word, *nearest) <= std::max<std::size_t>(word.size() > 3 ? 2 : 1, word.size() / 4)) {
     return fmt::format("did you mean '{}'?", *nearest);
   }

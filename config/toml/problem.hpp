@@ -6,13 +6,14 @@
 
 namespace modmux {
 
-// Where a setting was written. A command-line flag has only a key.
+// Where a setting was written, for error messages. The place of a command-line flag has only a key.
 struct Place {
   std::string file;
-  unsigned line = 0;
-  std::string key;
+  unsigned line = 0;  // Counts from 1; 0 if no particular line is meant.
+  std::string key;    // The dotted path, such as "bus.baud".
 };
 
+// One error in a configuration file, a profile, a register map or the command line.
 struct Problem {
   Place place;
   std::string message;
@@ -20,10 +21,11 @@ struct Problem {
 
 using Problems = std::vector<Problem>;
 
-// "modmux.toml:12: bus.baud: 14400 is not supported; ..."
+// Formats the problem as one printable line: "modmux.toml:12: bus.retries: must be a whole number from 0 to 15".
 std::string to_string(const Problem& problem);
 
-// "did you mean 'baud'?" if one choice is near, else the choices.
+// Returns the advice that ends an error about an unknown `word`: "did you mean 'baud'?" if one of the choices is spelt
+// similarly, or else the list of choices, unless that is too long.
 std::string suggestion(std::string_view word, const std::vector<std::string>& choices);
 
 }  // namespace modmux

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <cassert>
 #include <cmath>
 #include <filesystem>
 #include <span>
@@ -11,11 +13,12 @@
 namespace modmux {
 namespace {
 
-// These keep a hostile or garbled file from taking long to refuse.
+// These limits bound the time that it takes to reject a hostile or garbled file.
 constexpr std::size_t max_keys = 4096;
 constexpr std::size_t max_tables = 4096;
 constexpr std::size_t max_problems = 200;
 
+// Returns the items of an array. Any other value counts as a list of one.
 std::span<const Node> items_of(const Node& node) {
   return node.kind == Node::array ? std::span<const Node>(node.children) : std::span<const Node>(&node, 1);
 }
@@ -23,7 +26,9 @@ std::span<const Node> items_of(const Node& node) {
 }  // namespace
 
 Section::Section(const Node& node, const std::string& file, std::string path, Problems& problems)
-    : node_(node), file_(file), path_(std::move(path)), problems_(problems) {}
+    : node_(node), file_(file), path_(std::move(path)), problems_(problems) {
+  assert(node.kind == Node::table);
+}
 
 void Section::read_document(const Node& root, const std::string& file, Problems& problems, const Reader& reader) {
   Section(root, file, "", problems).read(reader);
@@ -40,14 +45,14 @@ void Section::read(const Reader& reader) {
 }
 
 void Section::table(std::string_view key, const Reader& reader) {
-  const Node* node = take(key);
+  const Node* node = find_and_mark_known(key);
   if (node == nullptr) return;
   if (node->kind != Node::table) return complain(key, fmt::format("must be one table: write [{}]", place(key).key));
   Section(*node, file_, place(key).key, problems_).read(reader);
 }
 
 void Section::tables(std::string_view key, const Reader& reader) {
-  const Node* node = take(key);
+  const Node* node = find_and_mark_known(key);
   if (node == nullptr) return;
   if (items_of(*node).size() > max_tables) return complain(key, fmt::format("more than the limit of {}", max_tables));
   for (const Node& item : items_of(*node)) {
@@ -64,7 +69,7 @@ void Section::require(std::initializer_list<std::string_view> keys) {
 }
 
 void Section::forbid(std::string_view key, std::string why) {
-  if (take(key) != nullptr) complain(key, std::move(why));
+  if (find_and_mark_known(key) != nullptr) complain(key, std::move(why));
 }
 
 std::vector<std::string> Section::keys() const {
@@ -75,7 +80,7 @@ std::vector<std::string> Section::keys() const {
 }
 
 std::optional<std::string> Section::text(std::string_view key) {
-  const Node* node = take(key);
+  const Node* node = find_and_mark_known(key);
   if (node == nullptr) return std::nullopt;
   if (node->kind == Node::text) return std::string(trimmed(node->string));
   complain(key, "must be text in quotes");
@@ -95,7 +100,7 @@ std::optional<std::string> Section::path(std::string_view key) {
 }
 
 std::optional<bool> Section::flag(std::string_view key) {
-  const Node* node = take(key);
+  const Node* node = find_and_mark_known(key);
   if (node == nullptr) return std::nullopt;
   if (node->kind == Node::boolean) return node->number != 0;
   complain(key, "must be true or false, without quotes");
@@ -103,7 +108,7 @@ std::optional<bool> Section::flag(std::string_view key) {
 }
 
 std::optional<double> Section::number(std::string_view key) {
-  const Node* node = take(key);
+  const Node* node = find_and_mark_known(key);
   if (node == nullptr) return std::nullopt;
   const auto value = node->kind == Node::integer || node->kind == Node::real ? node->number : parse_real(node->string);
   if (value && std::isfinite(*value)) return value;
@@ -112,6 +117,7 @@ std::optional<double> Section::number(std::string_view key) {
 }
 
 std::optional<unsigned> Section::integer_in(const Node& node, std::string_view key, unsigned least, unsigned most) {
+  assert(least <= most);
   std::optional<double> value;
   if (node.kind == Node::integer) value = node.number;
   if (const auto parsed = parse_integer(node.string)) value = static_cast<double>(*parsed);
@@ -122,13 +128,15 @@ std::optional<unsigned> Section::integer_in(const Node& node, std::string_view k
 }
 
 std::optional<unsigned> Section::integer(std::string_view key, unsigned least, unsigned most) {
-  const Node* node = take(key);
+  const Node* node = find_and_mark_known(key);
   return node == nullptr ? std::nullopt : integer_in(*node, key, least, most);
 }
 
 std::optional<Duration> Section::duration(std::string_view key, Duration least, Duration most) {
-  const Node* node = take(key);
+  assert(least <= most);
+  const Node* node = find_and_mark_known(key);
   if (node == nullptr) return std::nullopt;
+  // Zero is the only time that needs no unit.
   const auto value = node->kind == Node::integer && node->number == 0 ? Duration{} : parse_duration(node->string);
   if (value && *value >= least && *value <= most) return value;
   complain(key, value ? fmt::format("must be from {} to {}", to_string(least), to_string(most))
@@ -137,7 +145,7 @@ std::optional<Duration> Section::duration(std::string_view key, Duration least, 
 }
 
 std::optional<std::vector<std::string>> Section::texts(std::string_view key) {
-  const Node* node = take(key);
+  const Node* node = find_and_mark_known(key);
   if (node == nullptr) return std::nullopt;
   std::vector<std::string> values;
   for (const Node& item : items_of(*node)) {
@@ -151,7 +159,7 @@ std::optional<std::vector<std::string>> Section::texts(std::string_view key) {
 }
 
 std::optional<std::vector<unsigned>> Section::integers(std::string_view key, unsigned least, unsigned most) {
-  const Node* node = take(key);
+  const Node* node = find_and_mark_known(key);
   if (node == nullptr) return std::nullopt;
   std::vector<unsigned> values;
   for (const Node& item : items_of(*node)) {
@@ -163,17 +171,17 @@ std::optional<std::vector<unsigned>> Section::integers(std::string_view key, uns
 }
 
 bool Section::is_off(std::string_view key) {
-  const Node* node = take(key);
+  const Node* node = find_and_mark_known(key);
   return node != nullptr && (node->kind == Node::boolean ? node->number == 0 : lower_case(node->string) == "off");
 }
 
 std::optional<std::size_t> Section::choice_index(std::string_view key, const std::vector<std::string>& names) {
-  const Node* node = take(key);
+  const Node* node = find_and_mark_known(key);
   return node == nullptr ? std::nullopt : choice_in(*node, key, names);
 }
 
 std::vector<std::size_t> Section::choices(std::string_view key, std::span<const std::string_view> names) {
-  const Node* node = take(key);
+  const Node* node = find_and_mark_known(key);
   std::vector<std::size_t> chosen;
   for (const Node& item : node == nullptr ? std::span<const Node>{} : items_of(*node)) {
     if (const auto index = choice_in(item, key, {names.begin(), names.end()})) chosen.push_back(*index);
@@ -184,6 +192,7 @@ std::vector<std::size_t> Section::choices(std::string_view key, std::span<const 
 std::optional<std::size_t> Section::choice_in(const Node& node, std::string_view key,
                                               const std::vector<std::string>& names) {
   std::string word(trimmed(node.string));
+  // Choices such as `echo = true` and `write_function = 16` are written without quotes.
   if (node.kind == Node::boolean) word = node.number != 0 ? "true" : "false";
   if (node.kind == Node::integer) word = fmt::format("{:.0f}", node.number);
   const auto found = std::ranges::find(names, lower_case(word), lower_case);
@@ -231,7 +240,7 @@ void Section::complain(std::string_view key, std::string message) {
   if (problems_.size() == max_problems) problems_.push_back({{file_}, "too many errors; only the first are listed"});
 }
 
-const Node* Section::take(std::string_view key) {
+const Node* Section::find_and_mark_known(std::string_view key) {
   if (std::ranges::count(known_keys_, key) == 0) known_keys_.emplace_back(key);
   return find(key);
 }

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <filesystem>
 #include <fstream>
@@ -15,11 +16,12 @@ namespace {
 using namespace std::literals;
 
 struct Encoding {
-  std::size_t width = 1;
+  std::size_t width = 1;  // Bytes per code unit: 1 for UTF-8, 2 for UTF-16, 4 for UTF-32.
   bool big_endian = false;
 };
 
-// Without a mark, the zero bytes of the first character tell: a TOML file begins with ASCII.
+// Detects the encoding from the byte-order mark. Without a mark, the zero bytes of the first character give it away,
+// since a TOML file begins with ASCII.
 Encoding encoding_of(std::string_view bytes) {
   if (bytes.size() < 4) return {};
   if (bytes.starts_with("\0\0"sv)) return {4, true};
@@ -29,6 +31,7 @@ Encoding encoding_of(std::string_view bytes) {
   return {};
 }
 
+// Converts UTF-16 or UTF-32. An unpaired high surrogate, or a value beyond Unicode, becomes U+FFFD.
 std::string to_utf8(std::string_view bytes, Encoding encoding) {
   std::string text;
   char32_t high_surrogate = 0;
@@ -54,9 +57,9 @@ std::string to_utf8(std::string_view bytes, Encoding encoding) {
 
 }  // namespace
 
-std::optional<std::string> read_file(const std::string& path, const Place& blame, Problems& problems) {
+std::optional<std::string> read_file(const std::string& path, const Place& named_at, Problems& problems) {
   const auto refuse = [&](std::string_view why) {
-    problems.push_back({blame, fmt::format("cannot read {}: {}", path, why)});
+    problems.push_back({named_at, fmt::format("cannot read {}: {}", path, why)});
     return std::nullopt;
   };
   std::error_code error;
@@ -67,6 +70,7 @@ std::optional<std::string> read_file(const std::string& path, const Place& blame
   std::ifstream file(path, std::ios::binary);
   if (!file) return refuse(std::generic_category().message(errno));
   const auto size = std::min<std::uintmax_t>(std::filesystem::file_size(path, error), max_file_size);
+  // Reading one byte more than the limit reveals a file that is too large.
   std::string bytes(static_cast<std::size_t>(size) + 1, '\0');
   file.read(bytes.data(), static_cast<std::streamsize>(bytes.size()));
   if (file.bad()) return refuse(std::generic_category().message(errno));
@@ -79,8 +83,8 @@ std::string plain_text(std::string_view bytes) {
   const Encoding encoding = encoding_of(bytes);
   const std::string decoded = encoding.width == 1 ? std::string(bytes) : to_utf8(bytes, encoding);
   std::string_view rest = decoded;
-  while (rest.starts_with("\xEF\xBB\xBF")) rest.remove_prefix(3);
-  if (rest.ends_with('\x1A')) rest.remove_suffix(1);  // the end-of-file mark of DOS tools
+  while (rest.starts_with("\xEF\xBB\xBF")) rest.remove_prefix(3);  // Drops byte-order marks.
+  if (rest.ends_with('\x1A')) rest.remove_suffix(1);               // Drops the end-of-file mark of DOS tools.
   std::string text;
   for (std::size_t at = 0; at < rest.size(); ++at) {
     if (rest.substr(at, 2) != "\r\n") text += rest[at] == '\r' ? '\n' : rest[at];
