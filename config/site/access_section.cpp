@@ -2,8 +2,8 @@
 
 namespace modmux {
 
-Access read_access(Section& section, const std::vector<std::string>* device_names, bool is_read_only) {
-  Access access{.read_only = section.flag("read_only").value_or(is_read_only)};
+Access read_access(Section& section, const std::vector<std::string>* device_names, bool is_read_only_by_default) {
+  Access access{.read_only = section.flag("read_only").value_or(is_read_only_by_default)};
   section.tables("writable", [&](Section& entry) {
     const auto range = entry.range(1);
     const std::string device = device_names != nullptr ? entry.name("device").value_or("") : "";

@@ -5,8 +5,9 @@
 
 namespace modmux {
 
-// `read_only` and `writable`. With `device_names`, a range may be limited to one of those devices.
-// `is_read_only` is the default.
-Access read_access(Section& section, const std::vector<std::string>* device_names, bool is_read_only = false);
+// Reads the keys `read_only` and `writable` of a listener, a role or a device. Unless `device_names` is null, a
+// writable range may have a `device` key that limits it to one of those devices.
+Access read_access(Section& section, const std::vector<std::string>* device_names,
+                   bool is_read_only_by_default = false);
 
 }  // namespace modmux

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <cassert>
 #include <limits>
 
 #include "config/profile/habit_keys.hpp"
@@ -12,18 +13,19 @@ namespace modmux {
 namespace {
 
 constexpr std::size_t max_buses = 256;
-constexpr std::size_t longest_registration = 64;
+constexpr std::size_t max_registration_size = 64;  // In bytes.
 
 void read_tls(Section& section, LinkSettings& link) {
   if (link.kind == LinkKind::tls) section.require({"tls"});
   link.tls = read_credentials(section);
+  // A `tls` table secures any scheme that runs over TCP, not only tls://.
   if (link.tls && link.kind == LinkKind::tcp) link.kind = LinkKind::tls;
   if (link.tls && link.kind != LinkKind::tls) section.complain("tls", R"(needs a `port` such as "tls://HOST:802")");
 }
 
 Registration read_registration(Section& section) {
   const auto text = section.name("registration");
-  const auto digits = section.name("registration_hex", 2 * longest_registration);
+  const auto digits = section.name("registration_hex", 2 * max_registration_size);
   if (!digits) return {text.value_or("")};
   if (text) section.complain("registration_hex", "a box has either this or `registration`; remove one");
   Registration raw{"", false};
@@ -38,6 +40,7 @@ Registration read_registration(Section& section) {
   return raw;
 }
 
+// Reads the keys of a bus whose serial server (the "box") connects to the gateway, instead of the other way round.
 void read_dial_in(Section& section, BusSettings& bus) {
   const bool accepts = section.flag("accept").value_or(false);
   const Registration registration = read_registration(section);
@@ -56,8 +59,8 @@ void read_dial_in(Section& section, BusSettings& bus) {
   bus.link.dial_in = {*address, registration};
 }
 
-// Boxes at one address are told apart by what they send first.
-void check_dial_in_against(const BusSettings& other, const DialInSettings& own, Section& section) {
+// Buses may share a listening address only if their boxes can be told apart by the registration that each sends first.
+void check_dial_in_conflicts(const BusSettings& other, const DialInSettings& own, Section& section) {
   const DialInSettings& theirs = *other.link.dial_in;
   if (!own.address.overlaps(theirs.address)) return;
   if (own.address != theirs.address) {
@@ -70,14 +73,14 @@ void check_dial_in_against(const BusSettings& other, const DialInSettings& own, 
   }
 }
 
-void check_against(const BusSettings& other, const BusSettings& bus, Section& section) {
+void check_bus_conflicts(const BusSettings& other, const BusSettings& bus, Section& section) {
   if (!bus.name.empty() && other.name == bus.name) {
     section.complain("name", fmt::format("another bus is named '{}'; choose another name", bus.name));
   }
   if (is_same_port(other.link, bus.link)) {
     section.complain("port", fmt::format("bus '{}' already uses this port; put the devices on that bus", other.name));
   }
-  if (other.link.dial_in && bus.link.dial_in) check_dial_in_against(other, *bus.link.dial_in, section);
+  if (other.link.dial_in && bus.link.dial_in) check_dial_in_conflicts(other, *bus.link.dial_in, section);
   if (other.passthrough && bus.passthrough) {
     section.complain("passthrough", fmt::format("bus '{}' already has it, and only one bus may", other.name));
   }
@@ -99,6 +102,7 @@ void SharedKeys::apply_to(DeviceSettings& device) const {
 }
 
 void read_bus(Section& section, Settings& settings) {
+  assert(settings.devices.empty() && settings.listeners.empty());
   section.require({"name", "port"});
   BusSettings bus{section.name("name").value_or(""), read_link(section), section.place("port")};
   read_tls(section, bus.link);
@@ -121,7 +125,7 @@ void read_bus(Section& section, Settings& settings) {
   bus.max_queue = section.integer("max_queue", 1, 65535).value_or(bus.max_queue);
   if (settings.buses.size() == max_buses)
     return section.complain({}, fmt::format("more than the limit of {} buses", max_buses));
-  for (const BusSettings& other : settings.buses) check_against(other, bus, section);
+  for (const BusSettings& other : settings.buses) check_bus_conflicts(other, bus, section);
   settings.buses.push_back(std::move(bus));
 }
 

@@ -5,17 +5,21 @@
 
 namespace modmux {
 
+// Reads one [[bus]] table, and adds the bus to `settings`. Buses must be read before devices and listeners, which are
+// checked against them.
 void read_bus(Section& section, Settings& settings);
 
-// The keys that a bus sets for all its devices, and a device for itself.
+// The keys that both a [[bus]] and a [[device]] may have. On a bus they are the defaults for its devices. An empty
+// optional means that the key was not given.
 struct SharedKeys {
   std::optional<Duration> timeout;
   std::optional<unsigned> retries;
   std::optional<Duration> gap;
-  std::optional<Duration> cache;  // zero for "off"
+  std::optional<Duration> cache;  // Zero stands for "off".
   Habits habits;
 
   static SharedKeys read(Section& section);
+  // Overrides the device's settings with the keys that were given.
   void apply_to(DeviceSettings& device) const;
 };
 

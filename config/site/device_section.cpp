@@ -2,6 +2,9 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <cassert>
+
 #include "config/site/access_section.hpp"
 #include "protocol/modbus/rtu.hpp"
 
@@ -11,9 +14,10 @@ namespace {
 constexpr Duration default_poll = 10s;
 constexpr std::size_t max_blocks = 256;
 
+// Reads the [[device.map]] tables, and returns them sorted by the addresses that clients use.
 std::vector<Window> read_windows(Section& device) {
   std::vector<Window> windows;
-  std::vector<unsigned> lines;
+  std::vector<unsigned> window_lines;
   device.tables("map", [&](Section& section) {
     section.require({"target"});
     const auto range = section.range();
@@ -29,10 +33,10 @@ std::vector<Window> read_windows(Section& device) {
     for (std::size_t i = 0; i < windows.size(); ++i) {
       if (!windows[i].range.overlaps(*range)) continue;
       return section.complain("start", fmt::format("{} overlaps the window on line {} ({}); move or shorten one",
-                                                   to_string(*range), lines[i], to_string(windows[i].range)));
+                                                   to_string(*range), window_lines[i], to_string(windows[i].range)));
     }
     windows.push_back(window);
-    lines.push_back(section.place().line);
+    window_lines.push_back(section.place().line);
   });
   std::ranges::sort(windows, {}, &Window::range);
   return windows;
@@ -54,17 +58,18 @@ std::optional<Range> read_probe(Section& device) {
   return probe;
 }
 
+// Returns the ratings that the user states for SunSpec model 120, by point name: in W, Wh and Ah.
 std::map<std::string, double> read_nameplate(Section& device) {
-  std::map<std::string, double> stated;
+  std::map<std::string, double> ratings;
   device.table("sunspec_nameplate", [&](Section& section) {
     for (const auto& [name, most] : {std::pair("WRtg", 6'000'000U), {"WHRtg", 6'000'000U}, {"AhrRtg", 65'534U}}) {
-      if (const auto value = section.integer(name, 1, most)) stated[name] = *value;
+      if (const auto value = section.integer(name, 1, most)) ratings[name] = *value;
     }
   });
-  return stated;
+  return ratings;
 }
 
-void check_controls(Section& section, const Profile& profile, double ceiling) {
+void check_power_limit(Section& section, const Profile& profile, double ceiling) {
   if (!profile.sunspec->power_limit)
     return section.complain("sunspec_control",
                             fmt::format("profile '{}' maps no power limit; remove the key", profile.name));
@@ -92,8 +97,9 @@ void DeviceReader::read(Section& section) {
     device.units.push_back(low_byte(unit));
   }
 
-  DeviceKeys unplaced;
-  DeviceKeys& keys = bus && slave ? devices_[{*bus, device.slave}] : unplaced;
+  // An entry without a valid bus and slave is still read to its end, so that its other errors are reported too.
+  DeviceKeys discarded_keys;
+  DeviceKeys& keys = bus && slave ? devices_[{*bus, device.slave}] : discarded_keys;
   if (keys.name.empty()) keys.name = device.name;
   read_device_keys(section, keys);
   read_sunspec(section, keys, device);
@@ -103,7 +109,8 @@ void DeviceReader::read(Section& section) {
   settings_.devices.push_back(std::move(device));
 }
 
-// On a serial line, the other slaves take a write to address 0 for a broadcast.
+// On a serial line, every slave takes a write to address 0 as a broadcast. So a writable device at address 0 would let
+// clients bypass `read_only` on the other devices of its bus.
 void DeviceReader::check_address_zero(Section& section, const DeviceEntry& device) const {
   const BusSettings& bus = settings_.buses[device.bus];
   if (!bus.link.reaches_all_at_address_zero()) return;
@@ -112,12 +119,12 @@ void DeviceReader::check_address_zero(Section& section, const DeviceEntry& devic
   for (const DeviceEntry& other : settings_.devices) {
     if (other.bus != device.bus || (other.slave == broadcast_address) == (device.slave == broadcast_address)) continue;
     const DeviceEntry& at_zero = device.slave == broadcast_address ? device : other;
-    const DeviceEntry& guarded = device.slave == broadcast_address ? other : device;
-    if (!guarded.access.read_only || (at_zero.access.read_only && at_zero.access.writable.empty())) continue;
+    const DeviceEntry& at_other_address = device.slave == broadcast_address ? other : device;
+    if (!at_other_address.access.read_only || (at_zero.access.read_only && at_zero.access.writable.empty())) continue;
     return section.complain(
         "slave",
         fmt::format("a write to '{0}' at address 0 would reach '{1}' too, which is read_only; make '{0}' read_only",
-                    at_zero.name, guarded.name));
+                    at_zero.name, at_other_address.name));
   }
 }
 
@@ -131,19 +138,19 @@ std::optional<std::size_t> DeviceReader::read_bus_name(Section& section) const {
     if (bus.name == *name) return names.size();
     names.push_back(bus.name);
   }
-  // A bus without a name has been reported, and may be the one that is meant.
+  // A bus without a name has already been reported, and may be the one that this device means.
   if (std::ranges::count(names, "") != 0) return std::nullopt;
   section.complain("bus", fmt::format("there is no bus '{}'; {}", *name, suggestion(*name, names)));
   return std::nullopt;
 }
 
 void DeviceReader::read_device_keys(Section& section, DeviceKeys& keys) {
-  const auto merge = [&]<class T>(std::string_view key, std::optional<T>& known, const std::optional<T>& given) {
-    if (known && given && *known != *given) {
+  const auto merge = [&]<class T>(std::string_view key, std::optional<T>& merged, const std::optional<T>& given) {
+    if (merged && given && *merged != *given) {
       section.complain(key,
                        fmt::format("device '{}' is the same slave and sets this differently; set it once", keys.name));
     }
-    if (given) known = given;
+    if (given) merged = given;
   };
   const SharedKeys shared = SharedKeys::read(section);
   merge("timeout", keys.shared.timeout, shared.timeout);
@@ -187,7 +194,7 @@ void DeviceReader::read_sunspec(Section& section, const DeviceKeys& keys, Device
   if (section.has("sunspec_ceiling") && !section.has("sunspec_control"))
     section.complain("sunspec_ceiling", "needs `sunspec_control`");
   if (!unit) return;
-  // With `unit = []`, the SunSpec unit exists only on listeners that name the device.
+  // With `unit = []` the device has no gateway-wide ids. Its SunSpec unit exists only on listeners that lead to it.
   if (!device.units.empty()) claim_unit(section, "sunspec_unit", *unit, device);
   device.sunspec = sunspec::Options{low_byte(*unit), battery_modules, has_controls, std::move(nameplate)};
   if (!keys.profile) return section.complain("sunspec_unit", "needs a `profile` with a SunSpec mapping");
@@ -199,11 +206,12 @@ void DeviceReader::read_sunspec(Section& section, const DeviceKeys& keys, Device
     section.complain("sunspec_battery_modules",
                      fmt::format("profile '{}' maps no battery; remove the key", profile->name));
   } else if (has_controls) {
-    check_controls(section, *profile, device.sunspec_ceiling);
+    check_power_limit(section, *profile, device.sunspec_ceiling);
   }
 }
 
 void DeviceReader::claim_unit(Section& section, std::string_view key, unsigned unit, const DeviceEntry& device) {
+  assert(unit < unit_owners_.size());
   std::string& owner = unit_owners_[unit];
   if (!owner.empty()) {
     section.complain(key, fmt::format("unit {} is already used by {}; give each its own `unit`", unit, owner));
@@ -215,9 +223,12 @@ void DeviceReader::claim_unit(Section& section, std::string_view key, unsigned u
 }
 
 void DeviceReader::finish() {
-  for (auto& [where, keys] : devices_) {
-    BusSettings& bus = settings_.buses[where.first];
-    DeviceSettings device = bus.device(where.second);
+  for (auto& [bus_and_slave, keys] : devices_) {
+    const auto [bus_index, slave] = bus_and_slave;
+    BusSettings& bus = settings_.buses[bus_index];
+    // The slaves come in ascending order, unless finish() is called twice.
+    assert(bus.devices.empty() || bus.devices.back().address < slave);
+    DeviceSettings device = bus.device(slave);
     device.name = keys.name;
     device.profile = keys.profile.value_or(nullptr);
     if (device.profile) {

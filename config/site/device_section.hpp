@@ -9,38 +9,44 @@
 
 namespace modmux {
 
-// Reads the [[device]] entries, after the buses. Entries for one slave of one bus describe it together.
+// Reads the [[device]] entries of one configuration file. Several entries may name the same slave on the same bus. Each
+// becomes a DeviceEntry, and their keys for the slave itself are merged into one DeviceSettings. The loader reads the
+// buses first, then calls read() for each entry, and then finish() once.
 class DeviceReader {
  public:
+  // Relative paths of profiles start from `folder`.
   DeviceReader(Settings& settings, std::filesystem::path folder) : settings_(settings), profiles_(std::move(folder)) {}
 
   void read(Section& section);
-  // Adds the slaves to their buses.
+  // Adds each slave's merged settings to its bus. A device's own keys override its profile, which overrides the bus.
   void finish();
 
  private:
+  // The keys that describe a physical device, merged from all its entries. An empty optional means that none gave it.
   struct DeviceKeys {
-    std::string name;
+    std::string name;  // The name of the first entry.
     SharedKeys shared;
     std::optional<Duration> settle;
-    std::optional<Duration> poll;  // zero for "off"
+    std::optional<Duration> poll;  // Zero stands for "off".
     std::optional<Duration> max_age;
     std::optional<Range> probe;
     std::optional<std::uint8_t> write_function;
-    std::optional<std::shared_ptr<const Profile>> profile;  // null if it did not load
+    std::optional<std::shared_ptr<const Profile>> profile;  // Holds null if the profile failed to load.
     std::vector<CacheBlock> blocks;
   };
 
+  // Returns the index of the entry's bus, or nothing if the `bus` key is missing or wrong.
   std::optional<std::size_t> read_bus_name(Section& section) const;
   void check_address_zero(Section& section, const DeviceEntry& device) const;
   void read_device_keys(Section& section, DeviceKeys& keys);
   void read_sunspec(Section& section, const DeviceKeys& keys, DeviceEntry& device);
+  // Reserves a gateway-wide unit id for the device, or reports at `key` why it cannot have it.
   void claim_unit(Section& section, std::string_view key, unsigned unit, const DeviceEntry& device);
 
   Settings& settings_;
   ProfileLibrary profiles_;
-  std::map<std::pair<std::size_t, std::uint8_t>, DeviceKeys> devices_;
-  std::array<std::string, 256> unit_owners_;
+  std::map<std::pair<std::size_t, std::uint8_t>, DeviceKeys> devices_;  // Keyed by bus index and slave address.
+  std::array<std::string, 256> unit_owners_;  // Who has each unit id, worded for an error; empty if it is free.
 };
 
 }  // namespace modmux

@@ -3,11 +3,13 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cassert>
 #include <filesystem>
 
 namespace modmux {
 namespace {
 
+// Reports a `port` such as "192.168.1.5:502", which would otherwise be taken for the path of a serial port.
 void check_for_missing_scheme(Section& section, const std::string& port) {
   std::error_code error;
   if (port.find('/') != std::string::npos || !parse_host_and_port(port) || std::filesystem::exists(port, error)) return;
@@ -33,6 +35,7 @@ void read_port(Section& section, LinkSettings& link) {
   link.remote = *remote;
 }
 
+// Returns the pin that switches the RS485 transceiver, or nothing if this direction does not use one.
 std::optional<GpioPin> read_gpio(Section& section, Direction direction) {
   GpioPin pin{section.name("gpio_chip", 255).value_or(GpioPin{}.chip), section.integer("gpio", 0, 65535).value_or(0)};
   if (direction == Direction::gpio || direction == Direction::gpio_inverted) {
@@ -89,6 +92,7 @@ Echo read_echo(Section& section) {
 }
 
 const Protocol& read_protocol(Section& section, std::span<const Protocol> protocols) {
+  assert(!protocols.empty());
   std::vector<std::string> names;
   names.reserve(protocols.size());
   for (const Protocol& protocol : protocols) names.emplace_back(protocol.name);

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "config/site/access_section.hpp"
 #include "config/site/link_keys.hpp"
 #include "config/site/tls_section.hpp"
@@ -10,6 +12,8 @@
 namespace modmux {
 namespace {
 
+// Reads `listen`, and reports a collision with an earlier listener or a dial-in bus. Returns nothing only if the key is
+// absent or malformed. UDP addresses (`for_datagrams`) do not collide with TCP addresses.
 std::optional<Endpoint> read_address(Section& section, const Settings& settings, bool for_datagrams) {
   const auto text = section.text("listen");
   if (!text) return std::nullopt;
@@ -42,7 +46,8 @@ std::vector<std::string> names_of_all(const std::vector<Named>& all) {
   return names;
 }
 
-bool read_socket(Section& section, const Settings& settings, ListenerSettings& listener) {
+// Reads the keys of a network listener. Returns false if it has no valid address.
+bool read_network_address(Section& section, const Settings& settings, ListenerSettings& listener) {
   section.require({"listen"});
   listener.protocol = &read_protocol(section, network_protocols);
   const auto address = read_address(section, settings, listener.takes_datagrams());
@@ -52,12 +57,13 @@ bool read_socket(Section& section, const Settings& settings, ListenerSettings& l
   return address.has_value();
 }
 
+// Reads the keys of a listener for a serial master. Returns false if `port` was mistaken for a TCP port number.
 bool read_serial_port(Section& section, const Settings& settings, ListenerSettings& listener) {
   listener.protocol = serial_protocols.data();
   section.forbid("listen", "a listener has either `listen` or a serial `port`; remove one");
   if (section.has("port", Node::integer)) {
     section.forbid("port", R"(is a serial port; for a TCP port write `listen = "0.0.0.0:502"`)");
-    section.text("protocol");
+    section.text("protocol");  // Keeps the key from being reported as unknown too.
     return false;
   }
   listener.link = read_link(section);
@@ -77,8 +83,9 @@ bool read_serial_port(Section& section, const Settings& settings, ListenerSettin
   return true;
 }
 
-std::optional<std::size_t> read_index(Section& section, const std::string& key, std::string_view noun,
-                                      const std::vector<std::string>& names) {
+// Reads the name of a bus or a device, and returns its index in `names`. `noun` says which of the two, for the error.
+std::optional<std::size_t> read_name_as_index(Section& section, const std::string& key, std::string_view noun,
+                                              const std::vector<std::string>& names) {
   const auto name = section.text(key);
   if (!name) return std::nullopt;
   const auto found = std::ranges::find(names, *name);
@@ -87,7 +94,7 @@ std::optional<std::size_t> read_index(Section& section, const std::string& key, 
   return std::nullopt;
 }
 
-void read_security(Section& section, const std::vector<std::string>& device_names, ListenerSettings& listener) {
+void read_tls_and_roles(Section& section, const std::vector<std::string>& device_names, ListenerSettings& listener) {
   const LinkKind kind = listener.protocol->link;
   if (kind == LinkKind::tls) section.require({"tls"});
   listener.tls = read_credentials(section);
@@ -108,21 +115,22 @@ void read_security(Section& section, const std::vector<std::string>& device_name
 }
 
 std::optional<AnswerLimit> read_answer_limit(Section& section, const ListenerSettings& listener) {
-  // A libmodbus master waits for 500 ms, and its adapter takes some of that.
-  constexpr Duration for_a_serial_master = 400ms;
+  // A libmodbus master times out after 500 ms by default, and its serial adapter uses up some of that.
+  constexpr Duration serial_master_default = 400ms;
   const auto within = section.duration("answer_within", 1ms, 10min);
   if (within && listener.framing().has_transaction_id)
     section.complain("answer_within", "a client with transaction ids can tell a late answer itself; remove the key");
   if (within) return AnswerLimit{*within};
-  return listener.is_serial() ? std::optional(AnswerLimit{for_a_serial_master, true}) : std::nullopt;
+  return listener.is_serial() ? std::optional(AnswerLimit{serial_master_default, true}) : std::nullopt;
 }
 
+// Reports two devices that would have the same SunSpec unit id on this listener.
 void check_sunspec_units(Section& section, const Settings& settings, const ListenerSettings& listener) {
-  std::map<std::uint8_t, const DeviceEntry*> views;
+  std::map<std::uint8_t, const DeviceEntry*> devices_by_unit;
   for (std::size_t index = 0; index < settings.devices.size(); ++index) {
     const DeviceEntry& device = settings.devices[index];
     if (!device.sunspec || !listener.shows(index, device)) continue;
-    const auto [other, is_new] = views.emplace(device.sunspec->unit, &device);
+    const auto [other, is_new] = devices_by_unit.emplace(device.sunspec->unit, &device);
     if (is_new) continue;
     section.complain(
         section.has("units") ? "units" : "bus",
@@ -132,12 +140,13 @@ void check_sunspec_units(Section& section, const Settings& settings, const Liste
 }
 
 void read_own_units(Section& section, const Settings& settings, ListenerSettings& listener) {
-  listener.bus = read_index(section, "bus", "bus", names_of_all(settings.buses));
+  listener.bus = read_name_as_index(section, "bus", "bus", names_of_all(settings.buses));
   section.table("units", [&](Section& units) {
     if (units.keys().empty())
       units.complain({}, R"(is empty; name a device, as in { 1 = "meter" }, or remove the key)");
     for (const std::string& key : units.keys()) {
-      const auto device = read_index(units, key, "device", names_of_all(settings.devices));
+      const auto device = read_name_as_index(units, key, "device", names_of_all(settings.devices));
+      // On a serial line, unit 0 is the broadcast address and cannot name a device.
       const auto unit = parse_integer(key);
       if (!unit || *unit < (listener.is_serial() ? 1 : 0) || *unit > 255) {
         units.complain(key, fmt::format("is not a unit id from {} to 255", listener.is_serial() ? 1 : 0));
@@ -154,22 +163,22 @@ void read_own_units(Section& section, const Settings& settings, ListenerSettings
 void read_listener(Section& section, Settings& settings) {
   ListenerSettings listener{.place = section.place(section.has("port") ? "port" : "listen"),
                             .number = settings.listeners.size()};
-  const bool has_place =
-      section.has("port") ? read_serial_port(section, settings, listener) : read_socket(section, settings, listener);
+  const bool has_address_or_port = section.has("port") ? read_serial_port(section, settings, listener)
+                                                       : read_network_address(section, settings, listener);
   listener.has_wrong_lengths = !section.choices("quirks", std::array<std::string_view, 1>{"wrong-length"}).empty();
   if (listener.has_wrong_lengths && listener.protocol->framing != &mbap_framing)
     section.complain("quirks", "only Modbus TCP has a length field; remove the key");
   listener.allow = read_allow_list(section);
   const std::vector<std::string> device_names = names_of_all(settings.devices);
   listener.access = read_access(section, &device_names);
-  read_security(section, device_names, listener);
+  read_tls_and_roles(section, device_names, listener);
   listener.priority = section.enumerated<Priority>("priority", priority_names).value_or(Priority::normal);
   listener.in_order = section.flag("in_order").value_or(true);
   if (!listener.in_order && !listener.framing().has_transaction_id)
     section.complain("in_order", "without transaction ids, only their order says what answers are for; remove the key");
   listener.answer_limit = read_answer_limit(section, listener);
   read_own_units(section, settings, listener);
-  if (has_place) settings.listeners.push_back(std::move(listener));
+  if (has_address_or_port) settings.listeners.push_back(std::move(listener));
 }
 
 void read_web(Section& section, Settings& settings) {

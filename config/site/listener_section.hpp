@@ -3,11 +3,12 @@
 #include "config/site/settings.hpp"
 #include "config/toml/section.hpp"
 
-// [[listener]] and [web], which compete for addresses.
+// Reads the [[listener]] and [web] tables. They share a file because their addresses must not collide.
 namespace modmux {
 
-// The devices must have been read, since a writable range may name one.
+// Adds one listener to `settings`. The buses and devices must have been read, since a listener refers to them by name.
 void read_listener(Section& section, Settings& settings);
+// The listeners must have been read, since the web server's address is checked against theirs.
 void read_web(Section& section, Settings& settings);
 
 }  // namespace modmux

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <filesystem>
 
 #include "config/site/bus_section.hpp"
@@ -14,6 +15,7 @@
 namespace modmux {
 namespace {
 
+// The order matters: each kind of table refers to those read before it, or is checked against them.
 void read_root(Section& root, const std::string& file, Settings& settings) {
   root.tables("bus", [&](Section& bus) { read_bus(bus, settings); });
   if (!root.has("bus")) root.complain("bus", "missing; add a [[bus]] with a name and a port");
@@ -47,6 +49,7 @@ LoadedSettings load_settings(std::string_view bytes, const std::string& file) {
   if (const auto root = parse_document(bytes, file, loaded.problems)) {
     Section::read_document(*root, file, loaded.problems, [&](Section& top) { read_root(top, file, loaded.settings); });
   }
+  // For another program's configuration, one explanation helps more than a list of unknown keys.
   if (const auto program = loaded.problems.empty() ? std::nullopt : program_configured_by(bytes)) {
     loaded.problems = {
         {{file},
@@ -54,6 +57,7 @@ LoadedSettings load_settings(std::string_view bytes, const std::string& file) {
                      "the manual's migrating.md (in /usr/share/doc/modmux/docs) has each key's counterpart",
                      *program)}};
   }
+  // This file's problems come first, by line. Those in the profiles that it names follow.
   std::ranges::stable_sort(loaded.problems, {}, [&](const Problem& problem) {
     return std::pair(problem.place.file != file, problem.place.line);
   });

@@ -3,9 +3,10 @@
 #include "config/site/settings.hpp"
 #include "config/toml/document.hpp"
 
+// Loads and validates modmux's configuration file.
 namespace modmux {
 
-// The settings count only if there are no problems.
+// The settings are incomplete, and must not be used, unless `problems` is empty.
 struct LoadedSettings {
   Settings settings;
   Problems problems;
@@ -13,7 +14,7 @@ struct LoadedSettings {
 
 LoadedSettings load_settings_file(const std::string& path);
 
-// `file` names the source in errors, and is where profile paths start from.
+// `bytes` are the contents of `file`. The file's name appears in errors, and relative paths start from its folder.
 LoadedSettings load_settings(std::string_view bytes, const std::string& file);
 
 }  // namespace modmux

@@ -2,6 +2,9 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <cassert>
+
 #include "config/site/tls_section.hpp"
 
 namespace modmux {
@@ -10,11 +13,12 @@ namespace {
 void read_broker_address(Section& section, MqttSettings::Broker& broker) {
   const auto url = section.name("broker", 255);
   if (!url) return;
-  // No message may repeat it, since it could hold a password.
+  // Error messages must not quote the URL, since it could contain a password.
   if (url->find('@') != std::string::npos)
     return section.complain("broker", "must hold no login; use `username` and `password_file`");
   broker.url = *url;
   broker.has_tls = url->starts_with("mqtts://");
+  // Strips the scheme and a trailing slash, which leaves HOST or HOST:PORT.
   std::string rest = url->substr(std::min(url->find("://"), url->size()));
   if (rest.ends_with('/') && rest.size() > 3) rest.pop_back();
   rest.erase(0, 3);
@@ -26,7 +30,7 @@ void read_broker_address(Section& section, MqttSettings::Broker& broker) {
   broker.address = *address;
 }
 
-void read_login(Section& section, MqttSettings::Broker& broker) {
+void read_login_and_ca(Section& section, MqttSettings::Broker& broker) {
   broker.username = section.name("username", 255).value_or("");
   if (const auto file = read_named_file(section, "password_file"))
     broker.password = file->text.substr(0, file->text.find('\n'));
@@ -37,14 +41,15 @@ void read_login(Section& section, MqttSettings::Broker& broker) {
     section.complain("ca", broker.ca->path + " holds no certificate in PEM form");
 }
 
+// `topic` holds the default on entry.
 void read_topic(Section& section, std::string_view key, std::string& topic) {
   topic = section.name(key, 128).value_or(topic);
   if (topic.find_first_of("+#") != std::string::npos || topic.starts_with('$') || topic.ends_with('/'))
     section.complain(key, "must have no + or #, no $ at its start and no / at its end");
 }
 
-// What is wrong with an entry of `writable`, or nothing.
-std::string problem_with(const Settings& settings, const std::string& name, const std::string& id) {
+// Returns the error in the entry "NAME/ID" of `writable`, or "" if it names a setting in that device's profile.
+std::string writable_entry_error(const Settings& settings, const std::string& name, const std::string& id) {
   const DeviceEntry* device = settings.entry_named(name);
   std::vector<std::string> choices;
   if (device == nullptr) {
@@ -62,8 +67,10 @@ std::string problem_with(const Settings& settings, const std::string& name, cons
              : fmt::format("device '{}' has no setting '{}'; {}", name, id, suggestion(id, choices));
 }
 
-std::optional<double> ceiling_of(const Settings& settings, const DeviceEntry& device, const std::string& id) {
+// Returns the highest percentage that MQTT may write if the setting `id` is the device's power limit and has a ceiling.
+std::optional<double> ceiling_of_setting(const Settings& settings, const DeviceEntry& device, const std::string& id) {
   const auto profile = settings.buses[device.bus].device(device.slave).profile;
+  assert(profile != nullptr);
   const bool is_power_limit = profile->sunspec && profile->sunspec->power_limit == profile->find_point(id);
   return is_power_limit ? settings.power_ceiling_of(device) : std::nullopt;
 }
@@ -74,7 +81,7 @@ void read_mqtt(Section& section, Settings& settings) {
   MqttSettings mqtt;
   section.require({"broker"});
   read_broker_address(section, mqtt.broker);
-  read_login(section, mqtt.broker);
+  read_login_and_ca(section, mqtt.broker);
   read_topic(section, "topic", mqtt.broker.topic);
   mqtt.home_assistant = section.flag("home_assistant").value_or(false);
   read_topic(section, "discovery_prefix", mqtt.discovery_prefix);
@@ -82,10 +89,11 @@ void read_mqtt(Section& section, Settings& settings) {
   for (const std::string& entry : section.texts("writable").value_or(std::vector<std::string>{})) {
     const std::size_t slash = entry.rfind('/');
     const auto setting = std::pair(entry.substr(0, slash), entry.substr(slash + 1));
-    const std::string problem = slash == std::string::npos ? fmt::format(R"('{}' must be "DEVICE/ID")", entry)
-                                                           : problem_with(settings, setting.first, setting.second);
+    const std::string problem = slash == std::string::npos
+                                    ? fmt::format(R"('{}' must be "DEVICE/ID")", entry)
+                                    : writable_entry_error(settings, setting.first, setting.second);
     if (problem.empty()) {
-      mqtt.writable[setting] = ceiling_of(settings, *settings.entry_named(setting.first), setting.second);
+      mqtt.writable[setting] = ceiling_of_setting(settings, *settings.entry_named(setting.first), setting.second);
     } else {
       section.complain("writable", problem);
     }

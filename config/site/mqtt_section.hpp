@@ -5,7 +5,7 @@
 
 namespace modmux {
 
-// The devices must have been read, since `writable` names them.
+// Reads the [mqtt] table. The devices must have been read, since `writable` names them.
 void read_mqtt(Section& section, Settings& settings);
 
 }  // namespace modmux

@@ -10,19 +10,20 @@
 namespace modmux {
 namespace {
 
-// Whatever stands before a `=`, `:` or `]` outside comments. That covers INI, YAML, TOML and JSON.
+// Returns the last word before each `=`, `:`, `]` or `.` outside comments. That finds the keys of INI, YAML, TOML and
+// JSON well enough.
 std::set<std::string> keys_in(const std::string& text) {
   std::set<std::string> keys;
   std::istringstream lines(text);
   for (std::string line; std::getline(lines, line);) {
     std::string word;
-    bool is_whole = false;
+    bool has_word_ended = false;
     for (const char c : line.substr(0, line.find('#'))) {
       const bool is_letter = (c >= 'a' && c <= 'z') || c == '_';
       if (c == '=' || c == ':' || c == ']' || c == '.') keys.insert(word);
-      if (is_letter && is_whole) word.clear();
+      if (is_letter && has_word_ended) word.clear();
       if (is_letter) word += c;
-      is_whole = !is_letter;
+      has_word_ended = !is_letter;
     }
   }
   return keys;
@@ -35,7 +36,7 @@ std::optional<std::string_view> program_configured_by(std::string_view bytes) {
   const auto count_of = [&](std::initializer_list<const char*> wanted) {
     return std::ranges::count_if(wanted, [&](const char* key) { return keys.contains(key); });
   };
-  if (keys.contains("bus")) return std::nullopt;
+  if (keys.contains("bus")) return std::nullopt;  // Only modmux has this key.
   if (count_of({"devices", "modbus", "url", "bind"}) == 4) return "modbus-proxy";
   const auto mbusd_keys = count_of({"speed", "mode", "trx_control", "maxconn", "pause", "wait", "loglevel"});
   return mbusd_keys + count_of({"device"}) >= 2 ? std::optional("mbusd") : std::nullopt;

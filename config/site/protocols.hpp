@@ -12,15 +12,15 @@ namespace modmux {
 
 enum class LinkKind { serial, tcp, tls, udp };
 
-// A link and a framing, under the name that a listener's `protocol` and a bus's `port` know the pair by.
+// A kind of link paired with a framing.
 struct Protocol {
-  std::string_view name;
-  std::string_view title;
+  std::string_view name;   // The value of a `protocol` key, or the scheme in a bus's `port`.
+  std::string_view title;  // The name that is shown to users.
   LinkKind link;
   const Framing* framing;
 };
 
-// The first is a listener's default, and the last is only for a bus.
+// The protocols of a remote bus. "tcp" must stay first and "solarman" last, because of `network_protocols` below.
 inline constexpr std::array bus_protocols{
     Protocol{"tcp", "Modbus TCP", LinkKind::tcp, &mbap_framing},
     Protocol{"rtu-over-tcp", "RTU over TCP", LinkKind::tcp, &rtu_framing},
@@ -30,9 +30,10 @@ inline constexpr std::array bus_protocols{
     Protocol{"rtu-over-udp", "RTU over UDP", LinkKind::udp, &rtu_framing},
     Protocol{"solarman", "Solarman V5", LinkKind::tcp, &solarman_framing},
 };
+// The protocols of a network listener: all of the above except the last, Solarman. The first is the default.
 inline constexpr auto network_protocols = std::span(bus_protocols).first<bus_protocols.size() - 1>();
 
-// The first is the default.
+// The protocols of a serial port, on a bus or a listener. The first is the default.
 inline constexpr std::array serial_protocols{
     Protocol{"rtu", "RTU", LinkKind::serial, &rtu_framing},
     Protocol{"ascii", "ASCII", LinkKind::serial, &ascii_framing},

@@ -1,13 +1,15 @@
 #include "config/site/routes.hpp"
 
+#include <algorithm>
 #include <ranges>
 
+// Each table is built from the general to the specific, so that a later route overwrites an earlier one.
 namespace modmux {
 namespace {
 
 Route route_to(const DeviceEntry& entry) { return {Route::device, {entry.bus}, entry.slave, &entry, {&entry}}; }
 
-Route route_to_view_of(const DeviceEntry& entry) {
+Route sunspec_route_to(const DeviceEntry& entry) {
   return {Route::sunspec, {entry.bus}, entry.slave, &entry, {&entry}, false};
 }
 
@@ -28,14 +30,17 @@ void add_broadcast(Routes& routes, const Settings& settings, std::size_t bus) {
   }
 }
 
+// Adds the routes of a listener with the key `bus`, whose unit ids are the slave addresses on that bus.
 void add_whole_bus(Routes& routes, const Settings& settings, std::size_t bus) {
   add_passthrough(routes, settings, bus);
+  // Unit 0 is passed through only if a device is configured at address 0.
   for (const DeviceEntry& entry : settings.devices) {
     if (entry.bus != bus || entry.slave != broadcast_address || settings.buses[bus].broadcast) continue;
     routes[0] = {Route::passthrough, {bus}, 0, nullptr, std::move(routes[0].access_entries)};
     routes[0].access_entries.push_back(&entry);
   }
-  // Of several entries for one slave, none can speak for the others.
+  // A slave with exactly one entry is reached through that entry. With several it stays passthrough: no windows apply,
+  // and the access rules of all of them do.
   for (Route& route : routes) {
     if (route.access_entries.size() == 1) route = route_to(*route.access_entries.front());
   }
@@ -63,7 +68,7 @@ Routes common_routes(const Settings& settings) {
   }
   for (const DeviceEntry& entry : settings.devices) {
     for (const std::uint8_t unit : entry.units) routes.at(unit) = route_to(entry);
-    if (entry.sunspec && !entry.units.empty()) routes.at(entry.sunspec->unit) = route_to_view_of(entry);
+    if (entry.sunspec && !entry.units.empty()) routes.at(entry.sunspec->unit) = sunspec_route_to(entry);
   }
   return routes;
 }
@@ -75,8 +80,10 @@ Routes own_routes(const Settings& settings, const ListenerSettings& listener) {
     const DeviceEntry& entry = settings.devices[index];
     if (!entry.sunspec || !listener.shows(index, entry)) continue;
     Route& route = routes.at(entry.sunspec->unit);
+    // A SunSpec unit gives way to a configured slave with the same id, and to broadcast.
     if (route.kind != Route::sunspec && (!route.access_entries.empty() || route.kind == Route::broadcast)) continue;
-    route = route_to_view_of(entry);
+    route = sunspec_route_to(entry);
+    // If only `bus` leads to the device, the access rules of all its entries apply, as they do at its slave address.
     if (std::ranges::count(listener.units | std::views::values, index) == 0)
       route.access_entries = settings.entries_of_same_slave(entry);
   }

@@ -1,19 +1,22 @@
 #include "config/site/settings.hpp"
 
+#include <algorithm>
+
 namespace modmux {
 
 bool LinkSettings::reaches_same_line(const LinkSettings& other) const {
+  // Turning TLS on or off does not change which line is at the other end.
   const auto is_stream = [](LinkKind each) { return each == LinkKind::tcp || each == LinkKind::tls; };
   return (kind == other.kind || (is_stream(kind) && is_stream(other.kind))) && framing == other.framing &&
          dial_in == other.dial_in && (is_remote() ? remote == other.remote : port == other.port);
 }
 
 const Access& ListenerSettings::access_for(const std::optional<PeerCertificate>& certificate) const {
-  static const Access only_reading{.read_only = true};
+  static const Access read_only_access{.read_only = true};
   if (roles.empty()) return access;
   const auto role =
       std::ranges::find_if(roles, [&](const Role& each) { return certificate && certificate->role == each.name; });
-  return role == roles.end() ? only_reading : role->access;
+  return role == roles.end() ? read_only_access : role->access;
 }
 
 bool ListenerSettings::shows(std::size_t index, const DeviceEntry& device) const {

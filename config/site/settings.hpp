@@ -15,14 +15,17 @@
 #include "protocol/profile/profile.hpp"
 #include "protocol/sunspec/map.hpp"
 
-// A validated configuration. docs/configuration.md explains each setting.
+// The validated configuration, as plain data that load_settings() produces. Most members are named after their keys,
+// which docs/configuration.md explains.
 namespace modmux {
 
+// An exception to `read_only`, in the device's own addresses.
 struct WritableRange {
   Range range;
-  std::string device;  // empty for any
+  std::string device;  // The name of the entry that it is limited to; empty for any.
 };
 
+// What a listener, a role or a device entry lets clients write.
 struct Access {
   bool read_only = false;
   std::vector<WritableRange> writable;
@@ -32,9 +35,12 @@ enum class Priority { high, normal, low };
 inline constexpr auto priority_names = std::to_array<std::string_view>({"high", "normal", "low"});
 inline std::string_view to_string(Priority priority) { return priority_names.at(static_cast<std::size_t>(priority)); }
 
+// What switches the RS485 transceiver between sending and receiving: the adapter itself, the kernel's RS485 mode, or
+// modmux through RTS or a GPIO pin.
 enum class Direction { automatic, kernel, rts, rts_inverted, gpio, gpio_inverted };
 inline constexpr auto direction_names =
     std::to_array<std::string_view>({"auto", "kernel", "rts", "rts-inverted", "gpio", "gpio-inverted"});
+// Whether the serial adapter receives its own transmissions. If that is unknown, modmux learns it.
 enum class Echo { unknown, present, absent };
 
 struct GpioPin {
@@ -44,99 +50,107 @@ struct GpioPin {
   bool operator==(const GpioPin&) const = default;
 };
 
-// What a box that dials in sends first.
+// The bytes with which a serial server that dials in identifies itself after connecting.
 struct Registration {
-  std::string bytes;  // Empty if it sends nothing.
-  bool is_text = true;
+  std::string bytes;    // Empty if it sends nothing.
+  bool is_text = true;  // False if the bytes were configured as `registration_hex`.
 
   bool operator==(const Registration&) const = default;
 };
 
-// Where a box connects to the gateway, in place of the gateway to it.
+// The settings of a bus whose serial server connects to the gateway, instead of the other way round.
 struct DialInSettings {
-  Endpoint address;
+  Endpoint address;  // Where the gateway listens for it.
   Registration registration;
   bool operator==(const DialInSettings&) const = default;
 };
 
-// What it takes to open a bus, or a serial listener.
+// Everything needed to open the link of a bus, or of a serial listener.
 struct LinkSettings {
-  std::string port;  // as written
+  std::string port;  // The `port` key as written: a device path, or "SCHEME://HOST:PORT".
   LinkKind kind = LinkKind::serial;
   const Framing* framing = &rtu_framing;
-  HostAndPort remote;
-  LineSpeed speed;
+  HostAndPort remote;  // Unused for a serial port.
+  LineSpeed speed;     // For a remote link, it only serves to calculate transmission times.
   Direction direction = Direction::automatic;
-  std::optional<GpioPin> gpio;  // with either direction that is switched by one
+  std::optional<GpioPin> gpio;  // Set if `direction` is gpio or gpio_inverted.
 
   std::optional<Credentials> tls;
   std::optional<DialInSettings> dial_in;
   std::optional<std::uint32_t> logger;  // The serial number of a Solarman stick.
 
+  // Returns how long a request and its reply occupy the line.
   Duration exchange_time(std::size_t request_pdu_size, std::size_t reply_pdu_size) const {
     return speed.exchange_time(*framing, request_pdu_size, reply_pdu_size);
   }
-  // Whether every slave takes a write to address 0 for a broadcast. Behind a gateway it is a unit id like any other.
+  // Whether every slave takes a write to address 0 as a broadcast. In Modbus TCP, 0 is a unit id like any other.
   bool reaches_all_at_address_zero() const { return !framing->has_transaction_id; }
   bool is_remote() const { return kind != LinkKind::serial; }
+  // Whether the link can carry another master's traffic, as `listen_only` needs.
   bool can_be_overheard() const { return !framing->has_transaction_id && kind != LinkKind::udp; }
-  // Whether both lead to the same devices. That is what makes a bus the same one after a reload.
+  // Whether both links lead to the same devices. If so, a bus counts as the same one after a reload.
   bool reaches_same_line(const LinkSettings& other) const;
   bool operator==(const LinkSettings&) const = default;
 };
 
 struct DeviceEntry;
 
-// What the clients with this role in their certificates may do, in place of the listener's own rules.
+// The access rules for TLS clients whose certificate names this role. They replace the listener's own rules.
 struct Role {
   std::string name;
   Access access;
 };
 
-// How long a client without transaction ids waits. It would take a later answer for that of its next request.
+// How long a client without transaction ids waits for an answer. A later answer is not sent, because the client would
+// take it for the answer to its next request.
 struct AnswerLimit {
   Duration within{};
-  // The default knows nothing of the client, so it lets a slow device's answer pass, as a cable would.
+  // If set, a late answer is dropped only if the gateway delayed it; one that is late because the device is slow
+  // passes, as it would on a cable. The default limit sets this, since it only guesses the client's timeout.
   bool is_only_for_delayed_answers = false;
 };
 
+// A [[listener]]: a network address or a serial port at which clients come in.
 struct ListenerSettings {
   Endpoint address;
-  Place place;
+  Place place;  // Where its address or port was written, for errors in opening it.
   const Protocol* protocol = network_protocols.data();
   AllowList allow;
   Access access;
   std::optional<Credentials> tls;
   std::vector<Role> roles;
   Priority priority = Priority::normal;
-  bool has_wrong_lengths = false;
-  bool in_order = true;
+  bool has_wrong_lengths = false;  // The quirk "wrong-length": its clients' MBAP length fields are not trusted.
+  bool in_order = true;            // Whether answers are sent in the order of their requests.
   std::optional<AnswerLimit> answer_limit;
-  // Its own unit ids, in place of the common ones: indexes into the devices, and into the buses.
+  // The listener's own unit ids, which replace the gateway-wide ones. Each maps to an index into Settings::devices.
   std::map<std::uint8_t, std::size_t> units;
+  // The index of the bus on which all unit ids that are not in `units` are slave addresses.
   std::optional<std::size_t> bus;
-  // For a serial master, in place of the address:
+  // A serial listener uses `link` and `echo` instead of `address`.
   LinkSettings link;
   Echo echo = Echo::unknown;
-  std::size_t number = 0;  // its index in the listeners
+  std::size_t number = 0;  // Its index in Settings::listeners.
 
   bool is_serial() const { return protocol->link == LinkKind::serial; }
   bool takes_datagrams() const { return protocol->link == LinkKind::udp; }
+  // Returns the rules for a client. If the listener has roles, a client without one of them may only read.
   const Access& access_for(const std::optional<PeerCertificate>& certificate) const;
   bool has_own_units() const { return bus || !units.empty(); }
-  // Whether one of its own unit ids leads to the device with this index.
+  // Whether one of the listener's own unit ids leads to `device`, which is Settings::devices[index].
   bool shows(std::size_t index, const DeviceEntry& device) const;
-  // Its address or port. A TCP and a UDP listener can have the same address.
+  // Returns its address or serial port. "/udp" tells a UDP listener from a TCP listener at the same address.
   std::string name() const { return is_serial() ? link.port : to_string(address) + (takes_datagrams() ? "/udp" : ""); }
   const Framing& framing() const { return has_wrong_lengths ? mbap_framing_by_function : *protocol->framing; }
 };
 
 struct WebSettings {
-  std::optional<Endpoint> address = parse_endpoint("127.0.0.1:8080");
-  std::optional<Place> place;  // none while the address is the default
+  std::optional<Endpoint> address = parse_endpoint("127.0.0.1:8080");  // Empty if the web server is off.
+  std::optional<Place> place;  // Where `listen` was written; empty if the address is the default.
   AllowList allow;
 };
 
+// A [[device.block]]: a range that can be read without side effects, and so may be cached for `max_age`.
 struct CacheBlock {
   Range range;
   Duration max_age{};
@@ -144,90 +158,95 @@ struct CacheBlock {
   bool operator==(const CacheBlock&) const = default;
 };
 
-// One physical device. Several [[device]] entries may lead to it.
+// The settings of one physical device, merged from its bus, its profile and all the [[device]] entries that lead to it.
 struct DeviceSettings {
   std::uint8_t address = 0;
-  std::string name;  // empty if it is only reached by passthrough
+  std::string name;  // The name of its first entry; empty if only passthrough reaches it.
   Duration timeout = 1s;
   unsigned retries = 1;
-  Duration gap{};
+  Duration gap{};  // Extra silence on the line before each request.
   Habits habits;
-  Duration settle{};
-  std::optional<Range> probe;
-  std::optional<std::uint8_t> write_function;  // The only one with which it takes writes of registers.
-  std::shared_ptr<const Profile> profile;
-  std::optional<Duration> poll;
-  std::optional<Duration> max_age;
-  std::optional<Duration> cache;
+  Duration settle{};           // How long after a write nothing is cached.
+  std::optional<Range> probe;  // What the gateway's own test reads ask for.
+  // 6 or 16, if the device accepts only that one for writing registers.
+  std::optional<std::uint8_t> write_function;
+  std::shared_ptr<const Profile> profile;  // Null if it has none.
+  std::optional<Duration> poll;            // The polling interval; empty if it is not polled.
+  std::optional<Duration> max_age;         // Overrides the max_age of the profile's live blocks.
+  std::optional<Duration> cache;           // If set, any read may be cached for this long.
   std::vector<CacheBlock> blocks;
 
+  // Returns how long after a request its reply may still arrive.
   Duration late_limit() const { return habits.late_limit.value_or(5 * timeout); }
   bool has(Quirk quirk) const { return habits.quirks.has(quirk); }
 };
 
+// A [[bus]]: one line, local or remote, with its devices.
 struct BusSettings {
   std::string name;
   LinkSettings link;
-  Place place;
-  AllowList allow;  // of a box that dials in
+  Place place;      // Where its port was written, for errors in opening it.
+  AllowList allow;  // The addresses from which a serial server may dial in.
   Echo echo = Echo::unknown;
   bool passthrough = false;
   bool broadcast = false;
   bool listen_only = false;
-  Duration turnaround = 100ms;
-  Duration connect_delay{};
-  Duration max_wait = 5s;
+  Duration turnaround = 100ms;  // The silence after a broadcast.
+  Duration connect_delay{};     // The silence after the link opens.
+  Duration max_wait = 5s;       // How long a request may wait in the queue.
   unsigned max_queue = 1024;
-  DeviceSettings defaults;
+  DeviceSettings defaults;  // The settings of slaves that have no [[device]] entry.
   std::vector<DeviceSettings> devices;
 
-  // The configured device, or else the defaults at that address.
+  // Returns the settings of the device at this slave address, or the bus's defaults if none is configured there.
   DeviceSettings device(std::uint8_t address) const;
   Duration longest_timeout() const;
-  // Whether nobody answers at that address.
+  // Whether the address is 0 and no device is configured there, so that no reply is to be expected.
   bool is_broadcast_address(std::uint8_t address) const;
 };
 
-// Clients' `range` is the device's `target`.
+// A [[device.map]]: requests for the addresses in `range` go to the addresses in `target` on the device.
 struct Window {
   Range range;
   Range target;
 };
 
-// A [[device]] entry: one way for clients to reach a device.
+// A [[device]] entry: one way for clients to reach a physical device, with its own unit ids, windows and access rules.
 struct DeviceEntry {
   std::string name;
-  std::size_t bus = 0;
+  std::size_t bus = 0;  // An index into Settings::buses.
   std::uint8_t slave = 0;
-  std::vector<std::uint8_t> units;
-  std::vector<Window> windows;
+  std::vector<std::uint8_t> units;  // Its gateway-wide unit ids.
+  std::vector<Window> windows;      // Sorted by `range`, without overlaps.
   Access access;
-  std::optional<sunspec::Options> sunspec;
-  double sunspec_ceiling = 100;  // percent
+  std::optional<sunspec::Options> sunspec;  // Set if the entry has a `sunspec_unit`.
+  double sunspec_ceiling = 100;             // The highest power limit that may be written, in percent.
 };
 
 struct MqttSettings {
-  // What it takes to connect.
+  // The settings of the connection to the broker.
   struct Broker {
     std::string url;
     HostAndPort address;
     bool has_tls = false;
-    std::optional<Credentials::File> ca;  // without one, the system's are trusted
+    std::optional<Credentials::File> ca;  // Without this file, the system's CAs are trusted.
     std::string username;
     std::string password;
-    std::string topic = "modmux";
+    std::string topic = "modmux";  // The prefix of every topic.
     bool operator==(const Broker&) const = default;
   };
 
   Broker broker;
   bool home_assistant = false;
   std::string discovery_prefix = "homeassistant";
-  // By a device's name and a point's id. For a power limit, the ceiling that it is held to.
+  // The settings that may be written over MQTT, keyed by device name and point id. The value is the ceiling in percent,
+  // for a power limit that has one.
   std::map<std::pair<std::string, std::string>, std::optional<double>> writable;
 };
 
 enum class LogLevel { trace, debug, info, warning };
 
+// The whole configuration. A reload makes a new one.
 struct Settings {
   std::vector<ListenerSettings> listeners;
   WebSettings web;
@@ -237,14 +256,16 @@ struct Settings {
   unsigned max_connections = 1024;
   LogLevel log_level = LogLevel::info;
 
+  // Returns null if no entry has this name.
   const DeviceEntry* entry_named(std::string_view name) const;
-  // With `entry` itself.
+  // Returns all entries with the same bus and slave address as `entry`, including `entry` itself.
   std::vector<const DeviceEntry*> entries_of_same_slave(const DeviceEntry& entry) const;
-  // The lowest `sunspec_ceiling` of those that have `sunspec_control`.
+  // Returns the lowest `sunspec_ceiling` among the slave's entries with `sunspec_control`, or nothing if it has none.
   std::optional<double> power_ceiling_of(const DeviceEntry& entry) const;
-  // The listener that takes connections, or datagrams, to this address of the machine; or null.
+  // Returns the TCP listener, or with `for_datagrams` the UDP listener, that covers this local address; or null.
   const ListenerSettings* listener_at(const Endpoint& local, bool for_datagrams) const;
-  // The one that has taken the place of an earlier configuration's, for a client who came to `local`; or null.
+  // After a reload, returns the listener that takes over a client of the previous configuration's listener `earlier`,
+  // or null. `local` is the address that the client connected to.
   const ListenerSettings* successor_of(const ListenerSettings& earlier, const Endpoint& local) const;
 };
 

@@ -1,10 +1,9 @@
 #include "config/site/tls_section.hpp"
 
-#include <filesystem>
-
 #include "config/toml/text_file.hpp"
 
 namespace modmux {
+
 std::optional<Credentials::File> read_named_file(Section& section, std::string_view key) {
   const auto path = section.path(key);
   const auto bytes = path ? read_file(*path, section.place(key), section.problems()) : std::nullopt;

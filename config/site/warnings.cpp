@@ -25,21 +25,21 @@ void warn_of_listeners(const Settings& settings, std::vector<std::string>& warni
 void warn_of_device(const Settings& settings, std::size_t index, std::vector<std::string>& warnings) {
   const DeviceEntry& device = settings.devices[index];
   const BusSettings& bus = settings.buses[device.bus];
-  const auto shows_it = [&](const ListenerSettings& listener) { return listener.shows(index, device); };
-  if (device.units.empty() && std::ranges::none_of(settings.listeners, shows_it))
+  const auto leads_to_device = [&](const ListenerSettings& listener) { return listener.shows(index, device); };
+  if (device.units.empty() && std::ranges::none_of(settings.listeners, leads_to_device))
     warnings.push_back(
         fmt::format("device {} has no `unit` and no listener names it, so no client can reach it", device.name));
-  const bool takes_any_id =
+  const bool passes_any_unit_id =
       bus.passthrough || std::ranges::count(settings.listeners, device.bus, &ListenerSettings::bus) > 0;
-  if (device.access.read_only && takes_any_id && bus.link.framing->has_transaction_id) {
+  if (device.access.read_only && passes_any_unit_id && bus.link.framing->has_transaction_id) {
     warnings.push_back(
         fmt::format("device {} is read_only, but many Modbus TCP devices answer to any unit id, and "
                     "passthrough on bus {} lets other ids write to it; turn passthrough off, or make "
                     "the listener read_only",
                     device.name, bus.name));
   }
-  const DeviceSettings keys = bus.device(device.slave);
-  if (bus.listen_only && !keys.profile && !keys.cache && keys.blocks.empty()) {
+  const DeviceSettings device_settings = bus.device(device.slave);
+  if (bus.listen_only && !device_settings.profile && !device_settings.cache && device_settings.blocks.empty()) {
     warnings.push_back(
         fmt::format("device {} is only overheard, and nothing says how old an answer may be, so clients "
                     "get 0B; add `cache`, a block or a profile",
