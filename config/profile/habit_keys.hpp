@@ -5,7 +5,7 @@
 
 namespace modmux {
 
-// The keys that a profile has in common with a bus and a device.
+// Reads the keys that a profile, a bus and a device may all have: `late_limit`, `interval`, `max_read` and `quirks`.
 Habits read_habits(Section& section);
 
 }  // namespace modmux

@@ -5,15 +5,18 @@
 namespace modmux {
 namespace {
 
-constexpr unsigned widest_bit_field = 32;
+constexpr unsigned max_bit_field_width = 32;
 
 bool is_low_first(Section& section, std::string_view key, bool by_default) {
   return section.choice<bool>(key, {{"high-first", false}, {"low-first", true}}).value_or(by_default);
 }
 
+// A sentinel is a raw value with which a device says "no value". The key `none` lists them.
 unsigned largest_sentinel(PointType type) { return registers_in(type) > 1 ? 0xFFFFFFFF : 0xFFFF; }
 
-void read_words(Section& section, Layout& layout, const ProfileScope& scope) {
+// Sets the addresses of the value's registers, most significant first. They follow from `order`, or from `high` for a
+// 32-bit value whose high word lies elsewhere.
+void read_word_order(Section& section, Layout& layout, const ProfileScope& scope) {
   const unsigned size = registers_in(layout.type);
   const auto high = section.integer("high", 0, address_space - 1);
   const bool low_first = is_low_first(section, "order", scope.has_low_word_first);
@@ -29,7 +32,8 @@ void read_words(Section& section, Layout& layout, const ProfileScope& scope) {
     section.complain("high", "must be another register that one request can read together with `at`");
 }
 
-void read_length(Section& section, Layout& layout) {
+// Reads the length of a string, in registers.
+void read_string_length(Section& section, Layout& layout) {
   const auto length = section.integer("length", 1, max_read_count(Table::holding));
   if (layout.type != PointType::string) {
     if (length) section.complain("length", R"(only type = "string" has a length)");
@@ -40,7 +44,8 @@ void read_length(Section& section, Layout& layout) {
   layout.span.count = length.value_or(1);
 }
 
-void read_pattern(Section& section, Layout& layout) {
+// Reads how the fields of a date or a time of day are spread over registers.
+void read_time_pattern(Section& section, Layout& layout) {
   const bool has_date = layout.type == PointType::clock;
   if (!has_date && layout.type != PointType::time_of_day) {
     section.forbid("pattern", R"(only the types "clock" and "time" have one)");
@@ -60,19 +65,19 @@ void read_pattern(Section& section, Layout& layout) {
 
 void read_bit_field(Section& section, Layout& layout) {
   using enum PointType;
-  const unsigned top = 16 * registers_in(layout.type) - 1;
-  const auto single = section.integer("bit", 0, top);
-  auto bits = section.integers("bits", 0, top);
-  if (single && bits) section.complain("bits", "a point has `bit` or `bits`, not both");
-  if (single) bits = {*single, *single};
+  const unsigned highest_bit = 16 * registers_in(layout.type) - 1;
+  const auto single_bit = section.integer("bit", 0, highest_bit);
+  auto bits = section.integers("bits", 0, highest_bit);
+  if (single_bit && bits) section.complain("bits", "a point has `bit` or `bits`, not both");
+  if (single_bit) bits = {*single_bit, *single_bit};
   if (!bits) return;
-  const char* key = single ? "bit" : "bits";
+  const char* key = single_bit ? "bit" : "bits";
   const bool is_integer = is_signed(layout.type) || layout.type == u16 || layout.type == u32 || layout.type == u64;
   if (!is_integer) return section.complain(key, "only an integer type has bits");
   if (bits->size() != 2 || bits->front() > bits->back()) return section.complain(key, "must be [lowest, highest]");
   layout.lowest_bit = bits->front();
   layout.bit_count = bits->back() - bits->front() + 1;
-  if (layout.bit_count > widest_bit_field) section.complain(key, "a field has 32 bits at most");
+  if (layout.bit_count > max_bit_field_width) section.complain(key, "a field has 32 bits at most");
 }
 
 }  // namespace
@@ -87,20 +92,21 @@ Layout read_layout(Section& point, unsigned address, Table table, const ProfileS
     point.complain(
         "type", R"(the coil and discrete tables hold type "bit" and nothing else; for a register's bit use `bit = N`)");
   }
-  read_words(point, layout, scope);
-  read_length(point, layout);
-  read_pattern(point, layout);
+  read_word_order(point, layout, scope);
+  read_string_length(point, layout);
+  read_time_pattern(point, layout);
   read_bit_field(point, layout);
   layout.swaps_bytes = is_low_first(point, "bytes", scope.has_low_byte_first) && !holds_bits(table);
   layout.scale = point.number("scale").value_or(1);
   if (layout.scale == 0) point.complain("scale", "must not be 0");
   layout.offset = point.number("offset").value_or(0);
   if (point.has("offset") && !is_number(layout.type)) point.complain("offset", "only a number has one");
-  const auto usual = scope.sentinels.find(layout.type);
-  if (auto own = point.integers("none", 0, largest_sentinel(layout.type))) {
-    layout.sentinels = std::move(*own);
-  } else if (usual != scope.sentinels.end() && layout.bit_count == 0 && !point.has("flags")) {
-    layout.sentinels = usual->second;
+  // The profile's default sentinels do not apply to bit fields and flags, where any pattern of bits is a valid value.
+  const auto default_sentinels = scope.sentinels.find(layout.type);
+  if (auto own_sentinels = point.integers("none", 0, largest_sentinel(layout.type))) {
+    layout.sentinels = std::move(*own_sentinels);
+  } else if (default_sentinels != scope.sentinels.end() && layout.bit_count == 0 && !point.has("flags")) {
+    layout.sentinels = default_sentinels->second;
   }
   return layout;
 }

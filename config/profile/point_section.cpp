@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "config/profile/layout_keys.hpp"
@@ -10,26 +11,29 @@
 namespace modmux {
 namespace {
 
-std::shared_ptr<const Expression> shared(std::optional<Expression> expression) {
+std::shared_ptr<const Expression> shared_or_null(std::optional<Expression> expression) {
   return expression ? std::make_shared<const Expression>(std::move(*expression)) : nullptr;
 }
 
+// Reads `enum` or `flags`, whose value is an inline table or the name of one of the profile's `named_tables`. Returns
+// null if the key is absent or names no table.
 std::shared_ptr<const Names> read_names_key(Section& section, std::string_view key,
-                                            const ProfileScope::NameTables& shared,
+                                            const ProfileScope::NameTables& named_tables,
                                             std::shared_ptr<const Names> (*read_inline)(Section&)) {
   std::shared_ptr<const Names> names;
   if (section.has(key, Node::table)) {
     section.table(key, [&](Section& table) { names = read_inline(table); });
   } else if (const auto name = section.text(key)) {
-    if (shared.contains(*name)) return shared.at(*name);
+    if (named_tables.contains(*name)) return named_tables.at(*name);
     std::vector<std::string> known;
-    for (const auto& entry : shared) known.push_back(entry.first);
+    for (const auto& entry : named_tables) known.push_back(entry.first);
     section.complain(key, fmt::format("there is no table '{}'; {}", *name, suggestion(*name, known)));
   }
   return names;
 }
 
-void read_meaning(Section& section, Point& point, const GroupDefaults& group, const ProfileScope& scope) {
+// Reads the keys that turn the number into words and alarms: `enum`, `flags`, `active` and `alarm`.
+void read_names_and_alarms(Section& section, Point& point, const GroupDefaults& group, const ProfileScope& scope) {
   point.enumeration = read_names_key(section, "enum", scope.enumerations, read_enumeration);
   point.flags = read_names_key(section, "flags", scope.flags, read_flags);
   point.boolean = point.layout && (point.layout->type == PointType::bit || section.has("bit"));
@@ -49,16 +53,19 @@ void read_meaning(Section& section, Point& point, const GroupDefaults& group, co
   }
 }
 
+// Returns whether the registers can represent `value`, by encoding it and decoding it again.
 bool can_hold(const Layout& layout, double value) {
   Reading registers{layout.span, std::vector<std::uint16_t>(layout.span.count)};
+  // Beyond this, a double cannot be relied on to hold the raw integer exactly.
   if (std::abs((value - layout.offset) / layout.scale) > 1e15) return false;
   layout.encode(value, registers);
-  const Scalar back = layout.decode(registers);
-  return has_value(back) &&
-         std::abs(std::get<double>(back) - value) <= 1e-6 * std::max(std::abs(value), std::abs(layout.scale));
+  const Scalar decoded = layout.decode(registers);
+  return has_value(decoded) &&
+         std::abs(std::get<double>(decoded) - value) <= 1e-6 * std::max(std::abs(value), std::abs(layout.scale));
 }
 
-void read_limits(Section& section, const Point& point, Setting& setting) {
+// Reads a `setting` table: the allowed codes of an enumeration, or the range and step of a number.
+void read_setting_limits(Section& section, const Point& point, Setting& setting) {
   if (point.enumeration) {
     section.require({"codes"});
     setting.codes.clear();
@@ -80,20 +87,22 @@ void read_limits(Section& section, const Point& point, Setting& setting) {
   }
 }
 
+// Reads `setting`, which lets users write the point by name. It is `true`, or a table of limits.
 void read_setting(Section& section, Point& point) {
   if (!section.has("setting", Node::table) && !section.flag("setting").value_or(false)) return;
   const auto& layout = point.layout;
-  const bool is_plain = layout && layout->bit_count == 0 && !layout->halves_lie_apart() && !point.formula &&
-                        !point.exponent && !point.flags && !point.active_low && !point.is_hidden;
-  if (!is_plain ||
+  const bool is_directly_writable = layout && layout->bit_count == 0 && !layout->halves_lie_apart() && !point.formula &&
+                                    !point.exponent && !point.flags && !point.active_low && !point.is_hidden;
+  if (!is_directly_writable ||
       (layout->span.table != Table::coil && (layout->span.table != Table::holding || !is_number(layout->type))))
     return section.forbid("setting", "must be a coil, or a number in whole holding registers without a formula");
+  // With `setting = true`, a coil takes 0 or 1, and an enumeration takes any of its codes.
   Setting& setting = point.setting.emplace(Setting{0, 1});
   if (point.enumeration) {
     for (const auto& [code, text] : *point.enumeration) setting.codes.push_back(code);
   }
   if (section.has("setting", Node::table)) {
-    section.table("setting", [&](Section& limits) { read_limits(limits, point, setting); });
+    section.table("setting", [&](Section& limits) { read_setting_limits(limits, point, setting); });
   } else if (!point.enumeration && !point.boolean) {
     section.complain("setting", "a number needs its limits, as in `setting = { min = 0, max = 100 }`");
   }
@@ -122,24 +131,25 @@ Point read_point(Section& section, const std::string& id, const GroupDefaults& g
   if (section.has("at")) point.layout = read_layout(section, address.value_or(0), group.table, scope);
   if (!section.has("at") && !section.has("value"))
     section.complain("at", "missing; give an address, or a `value` to compute");
-  point.when = shared(scope.expression(section, "when"));
-  if (!point.when) point.when = shared(group.when);
-  point.formula = shared(scope.expression(section, "value"));
+  point.when = shared_or_null(scope.expression(section, "when"));
+  if (!point.when) point.when = shared_or_null(group.when);
+  point.formula = shared_or_null(scope.expression(section, "value"));
   point.write_only = section.flag("write_only").value_or(false);
-  read_meaning(section, point, group, scope);
+  read_names_and_alarms(section, point, group, scope);
   point.is_hidden = is_hidden;
-  point.exponent = shared(scope.expression(section, "exponent"));
+  point.exponent = shared_or_null(scope.expression(section, "exponent"));
   if (point.exponent && !(point.layout && is_number(point.layout->type)))
     section.complain("exponent", "only a number with an address has one");
   read_counter(section, point);
   const std::vector<std::string> classes(device_classes.begin(), device_classes.end());
   if (const auto index = section.choice_index("device_class", classes)) point.device_class = classes[*index];
   read_setting(section, point);
-  const bool scaled = point.layout && !is_float(point.layout->type);
-  const int usual =
-      scaled ? std::max(decimals_of(point.layout->scale), decimals_of(point.layout->offset)) : usual_decimals;
+  const bool is_scaled_integer = point.layout && !is_float(point.layout->type);
+  const int default_decimals = is_scaled_integer
+                                   ? std::max(decimals_of(point.layout->scale), decimals_of(point.layout->offset))
+                                   : usual_decimals;
   point.decimals =
-      static_cast<int>(section.integer("decimals", 0, max_decimals).value_or(static_cast<unsigned>(usual)));
+      static_cast<int>(section.integer("decimals", 0, max_decimals).value_or(static_cast<unsigned>(default_decimals)));
   return point;
 }
 

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "config/profile/profile_loader.hpp"
 #include "config/profile/sunspec_profile.hpp"
 #include "config/toml/text_file.hpp"
@@ -15,7 +17,8 @@ std::vector<std::string> builtin_profile_names() {
   return names;
 }
 
-std::shared_ptr<const Profile> ProfileLibrary::load(const std::string& name, const Place& blame, Problems& problems) {
+std::shared_ptr<const Profile> ProfileLibrary::load(const std::string& name, const Place& named_at,
+                                                    Problems& problems) {
   if (const auto known = loaded_.find(name); known != loaded_.end()) return known->second;
   const auto builtins = builtin_profile_files();
   const auto builtin = std::ranges::find(builtins, name + ".toml", &EmbeddedFile::name);
@@ -27,12 +30,13 @@ std::shared_ptr<const Profile> ProfileLibrary::load(const std::string& name, con
 
   const std::filesystem::path path = folder_ / name;
   std::error_code ignored;
+  // A bare word that is no file is most likely a misspelt built-in name.
   if (name.find_first_of("/.") == std::string::npos && !exists(path, ignored)) {
-    problems.push_back({blame, fmt::format("'{}' is neither a built-in profile nor a file; {}", name,
-                                           suggestion(name, builtin_profile_names()))});
+    problems.push_back({named_at, fmt::format("'{}' is neither a built-in profile nor a file; {}", name,
+                                              suggestion(name, builtin_profile_names()))});
     return nullptr;
   }
-  const auto bytes = read_file(path.string(), blame, problems);
+  const auto bytes = read_file(path.string(), named_at, problems);
   return loaded_[name] = bytes ? load_profile(*bytes, name, path.string(), problems) : nullptr;
 }
 

@@ -3,6 +3,7 @@
 #include <filesystem>
 #include <map>
 #include <memory>
+#include <span>
 
 #include "config/toml/problem.hpp"
 #include "protocol/base/embedded_file.hpp"
@@ -10,22 +11,28 @@
 
 namespace modmux {
 
+// Returns the files of config/profiles/. The build embeds them and generates this function.
 std::span<const EmbeddedFile> builtin_profile_files();
 std::vector<std::string> builtin_profile_names();
 
-// Finds profiles by built-in name or by path, and loads each only once.
+// Finds device profiles by built-in name or by path. It loads each only once, so devices with the same profile share
+// one object and a broken file is reported once. Whoever loads a configuration or runs a command owns a library, on one
+// thread. The profiles may outlive it.
 class ProfileLibrary {
  public:
+  // Relative paths start from `folder`.
   explicit ProfileLibrary(std::filesystem::path folder = {}) : folder_(std::move(folder)) {}
 
-  // Null, with problems added, if it cannot be had. `blame` is where it was named.
-  std::shared_ptr<const Profile> load(const std::string& name, const Place& blame, Problems& problems);
+  // Returns null if the profile cannot be found or has errors. Those are added to `problems`, though a file's only on
+  // the first attempt. `named_at` is the setting that named the profile.
+  std::shared_ptr<const Profile> load(const std::string& name, const Place& named_at, Problems& problems);
 
  private:
   std::filesystem::path folder_;
-  std::map<std::string, std::shared_ptr<const Profile>> loaded_;
+  std::map<std::string, std::shared_ptr<const Profile>> loaded_;  // Holds null for a file that failed to load.
 };
 
+// Loads all built-in profiles, in the order of builtin_profile_names().
 std::vector<std::shared_ptr<const Profile>> builtin_profiles(Problems& problems);
 
 }  // namespace modmux

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <cassert>
 #include <set>
 
 #include "config/profile/habit_keys.hpp"
@@ -17,10 +19,10 @@ namespace {
 
 constexpr unsigned format_version = 1;
 constexpr std::size_t max_profile_blocks = 1024;
-constexpr std::size_t max_headline = 8;
+constexpr std::size_t max_headline_points = 8;
 constexpr int max_dependency_depth = 16;
 
-// Expressions may name points that stand further down, so the ids are gathered first.
+// Returns the ids of all points, in order. They are gathered first because expressions may name points further down.
 std::vector<std::string> point_ids_in(const Node& root) {
   std::vector<std::string> ids;
   const Node* groups = root.find("group");
@@ -38,6 +40,8 @@ bool is_snake_case(std::string_view id) {
 
 bool is_keyword(std::string_view id) { return id == "self" || id == "none" || id == "not"; }
 
+// Fills in one Profile from its TOML document. read_profile() calls read() once. Only if that finds no problem does it
+// go on to check_dependencies(), and only if that finds none to resolve_decimals().
 class ProfileReader {
  public:
   ProfileReader(Profile& profile, std::vector<std::string> point_ids)
@@ -64,24 +68,27 @@ class ProfileReader {
                [&](Section& mapping) { profile_.sunspec = read_sunspec_mapping(mapping, scope_, profile_.points); });
   }
 
-  // Call only if reading found no problem, so that every index is right.
+  // Reports the first point whose expressions form a cycle, or too long a chain. The indexes in expressions are only
+  // valid if read() found no problem.
   void check_dependencies(Problems& problems) const {
+    assert(point_places_.size() == profile_.points.size());
     std::vector<int> depths(profile_.points.size(), -1);
     for (std::size_t index = 0; index < depths.size(); ++index) {
       if (depth_of(index, max_dependency_depth, depths) <= max_dependency_depth) continue;
-      problems.push_back({places_[index], fmt::format("depends on itself, or on a chain of more than {} points",
-                                                      max_dependency_depth)});
+      problems.push_back({point_places_[index], fmt::format("depends on itself, or on a chain of more than {} points",
+                                                            max_dependency_depth)});
       return;
     }
   }
 
-  // A formula may need more decimals than its point's scale gives.
-  int settle_decimals(std::size_t index) {
+  // Works out and returns the decimals of a point that has a formula and no `decimals` key, since the formula may need
+  // more than the scale gives. It recurses into the formula's inputs, so there must be no cycle.
+  int resolve_decimals(std::size_t index) {
     Point& point = profile_.points[index];
-    if (open_decimals_.erase(index) == 0) return point.decimals;
-    // Products of computed points would soon have more than anyone wants.
-    const auto of_input = [&](std::size_t input) { return point.layout ? settle_decimals(input) : 0; };
-    return point.decimals = std::max(point.decimals, decimals_of(*point.formula, point.decimals, of_input));
+    if (unresolved_decimals_.erase(index) == 0) return point.decimals;
+    // A point without an address ignores its inputs' decimals, which would pile up in products of computed points.
+    const auto decimals_of_input = [&](std::size_t input) { return point.layout ? resolve_decimals(input) : 0; };
+    return point.decimals = std::max(point.decimals, decimals_of(*point.formula, point.decimals, decimals_of_input));
   }
 
  private:
@@ -146,11 +153,12 @@ class ProfileReader {
     });
   }
 
-  void check_place(Section& section, const Point& point) const {
+  // Checks that the point lies inside one block of the right kind, or outside all blocks if it is write-only.
+  void check_against_blocks(Section& section, const Point& point) const {
     const Range span = point.layout->span;
-    const bool covered =
+    const bool overlaps_a_block =
         std::ranges::any_of(profile_.blocks, [&](const auto& block) { return block.range.overlaps(span); });
-    if (point.write_only && covered) section.complain("at", "a write-only point must lie outside every block");
+    if (point.write_only && overlaps_a_block) section.complain("at", "a write-only point must lie outside every block");
     if (point.write_only && point.setting && span.end() > address_space)
       section.complain("at", "runs past address 65535");
     if (point.write_only) return;
@@ -159,9 +167,10 @@ class ProfileReader {
         section.complain("setting", R"(must lie in a block with kind = "settings", or be write_only)");
       return;
     }
+    // A forgotten `table` key is the usual cause, so the error says if another table has a block at these addresses.
     for (const Table table : all_tables) {
       const ProfileBlock* block = profile_.block_containing({table, span.start, span.count});
-      if (block == nullptr || covered) continue;
+      if (block == nullptr || overlaps_a_block) continue;
       return section.complain("at",
                               fmt::format("{} is in no [[block]], but block '{}' has those addresses in another table; "
                                           R"(add `table = "{}"` to the point or its group)",
@@ -171,16 +180,16 @@ class ProfileReader {
   }
 
   void add_point(Section& section, Point point) {
-    if (point.layout) check_place(section, point);
-    if (point.formula && !section.has("decimals")) open_decimals_.insert(profile_.points.size());
+    if (point.layout) check_against_blocks(section, point);
+    if (point.formula && !section.has("decimals")) unresolved_decimals_.insert(profile_.points.size());
     profile_.points.push_back(std::move(point));
-    places_.push_back(section.place());
+    point_places_.push_back(section.place());
   }
 
   void read_headline(Section& root) {
     const auto ids = root.texts("headline").value_or(std::vector<std::string>{});
-    if (ids.size() > max_headline)
-      return root.complain("headline", fmt::format("more than the limit of {} points", max_headline));
+    if (ids.size() > max_headline_points)
+      return root.complain("headline", fmt::format("more than the limit of {} points", max_headline_points));
     for (const std::string& id : ids) {
       try {
         const std::size_t index = profile_.headline.emplace_back(scope_.point_index(id));
@@ -192,12 +201,14 @@ class ProfileReader {
     }
   }
 
-  int depth_of(std::size_t index, int allowed, std::vector<int>& depths) const {
+  // Returns the length of the longest chain of points that this one depends on, or more than `max_dependency_depth`
+  // once `levels_left` runs out, as it does in a cycle. `depths` caches the results, with -1 for unknown.
+  int depth_of(std::size_t index, int levels_left, std::vector<int>& depths) const {
     if (depths[index] >= 0) return depths[index];
-    if (allowed < 0) return max_dependency_depth + 1;
+    if (levels_left < 0) return max_dependency_depth + 1;
     int depth = 0;
     for (const std::size_t input : profile_.points[index].inputs()) {
-      depth = std::max(depth, 1 + depth_of(input, allowed - 1, depths));
+      depth = std::max(depth, 1 + depth_of(input, levels_left - 1, depths));
       if (depth > max_dependency_depth) break;
     }
     return depths[index] = depth;
@@ -205,8 +216,8 @@ class ProfileReader {
 
   Profile& profile_;
   ProfileScope scope_;
-  std::vector<Place> places_;
-  std::set<std::size_t> open_decimals_;
+  std::vector<Place> point_places_;            // Where each point was written, by its index.
+  std::set<std::size_t> unresolved_decimals_;  // The indexes of the points that await resolve_decimals().
 };
 
 }  // namespace
@@ -222,8 +233,8 @@ std::shared_ptr<Profile> load_profile(std::string_view bytes, const std::string&
 }
 
 std::shared_ptr<Profile> read_profile(Node root, const std::string& file, Problems& problems) {
-  Problems own;
-  expand_repetitions(root, file, own);
+  Problems profile_problems;
+  expand_repetitions(root, file, profile_problems);
   std::vector<std::string> ids = point_ids_in(root);
   if (ids.size() > max_points) {
     problems.push_back({{file}, fmt::format("more than the limit of {} points", max_points)});
@@ -232,12 +243,12 @@ std::shared_ptr<Profile> read_profile(Node root, const std::string& file, Proble
   auto profile = std::make_shared<Profile>();
   profile->points.reserve(ids.size());
   ProfileReader reader(*profile, std::move(ids));
-  Section::read_document(root, file, own, [&](Section& top) { reader.read(top); });
-  if (own.empty()) reader.check_dependencies(own);
-  std::ranges::stable_sort(own, {}, [](const Problem& problem) { return problem.place.line; });
-  problems.insert(problems.end(), own.begin(), own.end());
-  if (!own.empty()) return nullptr;
-  for (std::size_t index = 0; index < profile->points.size(); ++index) reader.settle_decimals(index);
+  Section::read_document(root, file, profile_problems, [&](Section& top) { reader.read(top); });
+  if (profile_problems.empty()) reader.check_dependencies(profile_problems);
+  std::ranges::stable_sort(profile_problems, {}, [](const Problem& problem) { return problem.place.line; });
+  problems.insert(problems.end(), profile_problems.begin(), profile_problems.end());
+  if (!profile_problems.empty()) return nullptr;
+  for (std::size_t index = 0; index < profile->points.size(); ++index) reader.resolve_decimals(index);
   if (profile->sunspec) mark_counters(*profile->sunspec, profile->points);
   profile->plan_reads();
   return profile;

@@ -6,13 +6,14 @@
 #include "config/toml/problem.hpp"
 #include "protocol/profile/profile.hpp"
 
+// Loads and validates a device profile, in the format that docs/profiles.md describes.
 namespace modmux {
 
-// Null, with problems added, unless the whole profile is right. `file` names the source in errors.
+// Returns null, after adding to `problems`, if the profile has any error. `file` names the source in those errors.
 std::shared_ptr<Profile> load_profile(std::string_view bytes, const std::string& name, const std::string& file,
                                       Problems& problems);
 
-// The same, without its name and fingerprint.
+// Does the same for a document that is already parsed, and leaves the profile's name and fingerprint to the caller.
 std::shared_ptr<Profile> read_profile(Node root, const std::string& file, Problems& problems);
 
 }  // namespace modmux

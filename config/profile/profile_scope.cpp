@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "protocol/base/text.hpp"
 
 namespace modmux {
@@ -44,6 +46,7 @@ std::optional<Expression> ProfileScope::expression(Section& section, std::string
 }
 
 std::shared_ptr<const Names> read_enumeration(Section& section) {
+  // A code may be any signed or unsigned 32-bit value.
   return read_names(section, -0x80000000LL, 0xFFFFFFFF);
 }
 std::shared_ptr<const Names> read_flags(Section& section) { return read_names(section, 0, 31); }

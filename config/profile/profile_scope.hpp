@@ -8,23 +8,25 @@
 
 namespace modmux {
 
-// What one part of a profile file may refer to in another.
+// The names and defaults that hold throughout one profile file. The profile loader owns it and fills it in before it
+// reads the points; the readers of points and of the SunSpec mapping only consult it.
 struct ProfileScope {
   using NameTables = std::map<std::string, std::shared_ptr<const Names>>;
 
-  std::vector<std::string> point_ids;
-  NameTables enumerations;
-  NameTables flags;
-  std::map<PointType, std::vector<unsigned>> sentinels;
+  std::vector<std::string> point_ids;                    // In the order of Profile::points.
+  NameTables enumerations;                               // The [enums.NAME] tables.
+  NameTables flags;                                      // The [flags.NAME] tables.
+  std::map<PointType, std::vector<unsigned>> sentinels;  // The raw values that mean "no value", from [none].
   bool has_low_word_first = false;
   bool has_low_byte_first = false;
 
   // Throws ExpressionError for an unknown id.
   std::size_t point_index(std::string_view id) const;
+  // Reads a key that holds an expression or a plain number. Returns nothing if the key is absent or has an error.
   std::optional<Expression> expression(Section& section, std::string_view key) const;
 };
 
-// Tables of `number = "text"`.
+// These read a table of `number = "text"`. The number is a code in an enumeration, and a bit from 0 to 31 in flags.
 std::shared_ptr<const Names> read_enumeration(Section& section);
 std::shared_ptr<const Names> read_flags(Section& section);
 

@@ -2,14 +2,17 @@
 
 #include "config/toml/document.hpp"
 
+// Expands the key `repeat` in a profile's document, before the document is read.
 namespace modmux {
 
+// The most points that a profile may have, counting all copies.
 inline constexpr std::size_t max_points = 4096;
 
-// Replaces each point and group that has `repeat` with its copies.
+// Replaces each group and point that has `repeat` with that many copies. In each copy, "{n}" becomes its number,
+// counting from 1, and the addresses lie `step` registers above those of the copy before.
 void expand_repetitions(Node& root, const std::string& file, Problems& problems);
 
-// Moves every `at`, `high` and `start` in `node` up by so many registers.
+// Adds `registers` to the value of every key `at`, `high` and `start` in `node`, at any depth.
 void shift_addresses(Node& node, unsigned registers);
 
 }  // namespace modmux

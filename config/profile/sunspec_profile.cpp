@@ -2,7 +2,10 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <cassert>
 #include <set>
+#include <stdexcept>
 
 #include "config/profile/profile_loader.hpp"
 #include "config/profile/repetition.hpp"
@@ -10,15 +13,17 @@
 namespace modmux {
 namespace {
 
+// After its id and length, model 160 has 8 fixed registers, and then 20 for each module (an MPP tracker).
 constexpr unsigned module_size = 20;
-constexpr unsigned most_modules = 32;
-constexpr std::size_t most_headlines = 6;
+constexpr unsigned max_modules = 32;
+constexpr std::size_t max_sunspec_headline_points = 6;
 
+// The SunSpec models, with ids from `first_id` to `last_id`, that one file describes.
 struct KnownModel {
   unsigned first_id;
   unsigned last_id;
-  unsigned least_length;
-  std::string_view role;  // only a device's first model of each is shown
+  unsigned min_length;    // In registers. A shorter model is ignored.
+  std::string_view role;  // Only a device's first model with each role is used.
   std::string_view file;
 };
 
@@ -33,25 +38,28 @@ constexpr auto known_models = std::to_array<KnownModel>({
     {211, 214, 124, "meter", "meter-float.toml"},
 });
 
-Node document_of(std::string_view file) {
+Node parse_model_file(std::string_view file) {
   Problems problems;
   const auto files = sunspec_model_files();
-  return parse_document(std::ranges::find(files, file, &EmbeddedFile::name)->text, "", problems).value();
+  const auto found = std::ranges::find(files, file, &EmbeddedFile::name);
+  assert(found != files.end());
+  return parse_document(found->text, "", problems).value();
 }
 
-// Its addresses count from the model's id.
+// Merges a model's document into `root`. The addresses in its file count from the register that holds the model's id.
 void add_model(Node& root, Node model, const sunspec::ModelPlace& place) {
+  // Only model 160 repeats a group. Its length gives the number of modules, and so the size of its block.
   if (Node* repeat = model.find("group")->children.back().find("repeat")) {
-    repeat->number = std::min((place.length - 8) / module_size, most_modules);
+    repeat->number = std::min((place.length - 8) / module_size, max_modules);
     model.find("block")->children.front().find("count")->number = 10 + repeat->number * module_size;
   }
   shift_addresses(model, place.address);
   for (Node& part : model.children) {
-    Node* same = root.find(part.key);
-    if (same == nullptr) {
+    Node* existing = root.find(part.key);
+    if (existing == nullptr) {
       root.children.push_back(std::move(part));
     } else {
-      std::ranges::move(part.children, std::back_inserter(same->children));
+      std::ranges::move(part.children, std::back_inserter(existing->children));
     }
   }
 }
@@ -59,29 +67,31 @@ void add_model(Node& root, Node model, const sunspec::ModelPlace& place) {
 }  // namespace
 
 std::shared_ptr<const Profile> profile_for_chain(const sunspec::Chain& chain) {
-  Node root = document_of("head.toml");
-  std::set<std::string_view> parts;
-  std::string identity = "sunspec";
+  Node root = parse_model_file("head.toml");
+  std::set<std::string_view> used_roles;
+  std::string fingerprint_text = "sunspec";
   for (const sunspec::ModelPlace& place : chain) {
     const auto* known = std::ranges::find_if(known_models, [&](const KnownModel& each) {
-      return place.id >= each.first_id && place.id <= each.last_id && place.length >= each.least_length;
+      return place.id >= each.first_id && place.id <= each.last_id && place.length >= each.min_length;
     });
-    if (known == known_models.end() || !parts.insert(known->role).second) continue;
-    add_model(root, document_of(known->file), place);
-    identity += fmt::format(" {}@{}+{}", place.id, place.address, place.length);
+    if (known == known_models.end() || !used_roles.insert(known->role).second) continue;
+    add_model(root, parse_model_file(known->file), place);
+    fingerprint_text += fmt::format(" {}@{}+{}", place.id, place.address, place.length);
   }
   if (Node* headline = root.find("headline"))
-    headline->children.resize(std::min(headline->children.size(), most_headlines));
+    headline->children.resize(std::min(headline->children.size(), max_sunspec_headline_points));
   Problems problems;
   const auto profile = read_profile(std::move(root), "sunspec", problems);
   if (!profile) throw std::logic_error(to_string(problems.front()));
   profile->name = "sunspec";
-  profile->fingerprint = std::hash<std::string>{}(identity);
+  profile->fingerprint = std::hash<std::string>{}(fingerprint_text);
+  // The first model's id and length are always safe to read.
   if (!chain.empty()) profile->probe = {Table::holding, chain.front().address, 2};
   return profile;
 }
 
 sunspec::Chain example_chain() {
+  // Each model is given by its id, address and length.
   return {{1, 40002, 66}, {103, 40070, 50}, {120, 40122, 26}, {160, 40150, 48}, {124, 40200, 24}, {203, 40226, 105}};
 }
 

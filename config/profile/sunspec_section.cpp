@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "protocol/sunspec/models.hpp"
 
 namespace modmux {
@@ -9,7 +11,8 @@ namespace {
 
 using namespace sunspec;
 
-Source read_translated(Section& section, const Slot& slot, const ProfileScope& scope) {
+// Reads a table that translates the device's own codes (`states`) or bits (`events`) to SunSpec's standard names.
+Source read_translation(Section& section, const Slot& slot, const ProfileScope& scope) {
   const bool is_state = slot.type == Type::enum16;
   const char* key = is_state ? "states" : "events";
   section.require({"from", key});
@@ -31,13 +34,14 @@ Source read_translated(Section& section, const Slot& slot, const ProfileScope& s
   return source;
 }
 
+// Reads the source of each SunSpec point of one model. Scale factors and padding cannot be mapped: modmux sets them.
 Part read_part(Section& section, Model model, const ProfileScope& scope) {
   Part part;
   for (const Slot& slot : model) {
     if (slot.type == Type::factor || slot.type == Type::pad) continue;
     const std::string name(slot.name);
     if (!slot.symbols.empty() && section.has(name, Node::table)) {
-      section.table(name, [&](Section& table) { part.sources[name] = read_translated(table, slot, scope); });
+      section.table(name, [&](Section& table) { part.sources[name] = read_translation(table, slot, scope); });
     } else if (auto expression = scope.expression(section, name)) {
       part.sources[name] = {std::move(*expression)};
     }
@@ -45,12 +49,14 @@ Part read_part(Section& section, Model model, const ProfileScope& scope) {
   return part;
 }
 
+// Reads a part that only some devices of the family have, as its `when` says.
 Part read_optional_part(Section& section, Model model, const ProfileScope& scope) {
   Part part = read_part(section, model, scope);
   part.when = scope.expression(section, "when");
   return part;
 }
 
+// Returns the index of the point that `power_limit` names.
 std::optional<std::size_t> read_power_limit(Section& section, const std::vector<Point>& points) {
   const auto id = section.text("power_limit");
   if (!id) return std::nullopt;
@@ -68,6 +74,8 @@ void mark_counters_of(const Part& part, Model model, std::vector<Point>& points)
     const std::vector<std::size_t> inputs = source->second.expression.points();
     for (const std::size_t input : inputs) {
       Point& point = points[input];
+      // Of several inputs, only those in a unit such as kWh or Ah are counters; the others may be conditions or
+      // factors.
       const bool is_energy = point.unit.size() > 1 && point.unit.ends_with('h');
       if (point.counter == Counter::none && (inputs.size() == 1 || is_energy)) point.counter = Counter::total;
     }
@@ -86,9 +94,10 @@ void mark_counters(const Mapping& mapping, std::vector<Point>& points) {
 
 Mapping read_sunspec_mapping(Section& section, const ProfileScope& scope, const std::vector<Point>& points) {
   section.require({"manufacturer", "rating"});
-  const auto is_of_an_inverter = [&](const char* key) { return section.has(key); };
+  // Only a pure meter may do without [sunspec.inverter].
+  const auto is_present = [&](const char* key) { return section.has(key); };
   constexpr std::array inverter_keys{"nameplate", "tracker", "storage", "charge", "discharge", "power_limit"};
-  if (!section.has("meter") || std::ranges::any_of(inverter_keys, is_of_an_inverter)) section.require({"inverter"});
+  if (!section.has("meter") || std::ranges::any_of(inverter_keys, is_present)) section.require({"inverter"});
   Mapping mapping{section.name("manufacturer", 32).value_or(""),
                   scope.expression(section, "rating").value_or(Expression{})};
   mapping.three_phase = section.has("three_phase", Node::boolean)

@@ -5,9 +5,10 @@
 
 namespace modmux {
 
+// Reads a profile's [sunspec] table, which says how its points fill the SunSpec map that modmux serves for the device.
 sunspec::Mapping read_sunspec_mapping(Section& section, const ProfileScope& scope, const std::vector<Point>& points);
 
-// What feeds one of the standard's energy counters is a total, whether or not the profile says so.
+// Marks the points that feed SunSpec's energy counters as totals, unless the profile gives them a `counter` itself.
 void mark_counters(const sunspec::Mapping& mapping, std::vector<Point>& points);
 
 }  // namespace modmux
