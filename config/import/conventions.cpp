@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "config/import/spellings.hpp"
@@ -10,28 +11,30 @@
 namespace modmux::importing {
 namespace {
 
-// The first row, of the titles and the header or of all, that has one of the words.
+// Returns a row that contains one of the space-separated words, or null. It searches the header, the titles and the
+// rows with a single cell, which are notes; with `in_all_rows`, also the data rows.
 const SheetRow* row_mentioning(const Sheet& sheet, std::string_view words, bool in_all_rows) {
-  const auto has_one = [&](const SheetRow& row) {
-    return std::ranges::any_of(row.cells, [&](const std::string& cell) { return mentions(cell, words); });
+  const auto has_a_word = [&](const SheetRow& row) {
+    return std::ranges::any_of(row.cells, [&](const std::string& cell) { return mentions_any_of(cell, words); });
   };
-  if (has_one(sheet.header)) return &sheet.header;
+  if (has_a_word(sheet.header)) return &sheet.header;
   for (const auto* rows : {&sheet.titles, &sheet.rows}) {
     const auto found = std::ranges::find_if(*rows, [&](const SheetRow& row) {
-      return (in_all_rows || rows == &sheet.titles || row.filled_cells() == 1) && has_one(row);
+      return (in_all_rows || rows == &sheet.titles || row.filled_cells() == 1) && has_a_word(row);
     });
     if (found != rows->end()) return &*found;
   }
   return nullptr;
 }
 
-std::size_t count_cells(const Sheet& sheet, Column column, const auto& fits) {
+std::size_t count_cells(const Sheet& sheet, Column column, const auto& matches) {
   return static_cast<std::size_t>(
-      std::ranges::count_if(sheet.rows, [&](const SheetRow& row) { return fits(sheet.cell(row, column)); }));
+      std::ranges::count_if(sheet.rows, [&](const SheetRow& row) { return matches(sheet.cell(row, column)); }));
 }
 
-bool settle_base(const Sheet& sheet, RegisterMap& map) {
-  if (mentions(sheet.heading(Column::address), "hex")) return true;
+// Returns whether the sheet's addresses are hexadecimal even without a prefix.
+bool infer_hexadecimal(const Sheet& sheet, RegisterMap& map) {
+  if (mentions_any_of(sheet.heading(Column::address), "hex")) return true;
   const auto is_bare_hex = [](std::string_view cell) {
     return !parse_written_address(cell, false) && parse_written_address(cell, true) &&
            cell.find_first_of("0123456789") != std::string_view::npos;
@@ -48,19 +51,21 @@ bool settle_base(const Sheet& sheet, RegisterMap& map) {
   return false;
 }
 
-Numbering settle_numbering(const Sheet& sheet, bool is_hexadecimal, RegisterMap& map) {
-  const auto count_addresses = [&](const auto& fits) {
+// Always returns wire numbering. A wrong guess would shift every value, so a hint at another numbering becomes an error
+// that asks the user.
+Numbering infer_numbering(const Sheet& sheet, bool is_hexadecimal, RegisterMap& map) {
+  const auto count_addresses = [&](const auto& matches) {
     return count_cells(sheet, Column::address, [&](std::string_view cell) {
       const auto address = parse_written_address(cell, is_hexadecimal);
-      return address && fits(*address);
+      return address && matches(*address);
     });
   };
-  const std::size_t all = count_addresses([](const WrittenAddress& /*each*/) { return true; });
-  const std::size_t modicon = count_addresses([](const WrittenAddress& each) {
+  const std::size_t address_count = count_addresses([](const WrittenAddress& /*each*/) { return true; });
+  const std::size_t modicon_count = count_addresses([](const WrittenAddress& each) {
     return !each.is_hexadecimal && ((each.first > 30'000 && each.first < 50'000) || each.first > 100'000);
   });
-  if (mentions(sheet.heading(Column::address), "wire pdu 0based zerobased")) return Numbering::wire;
-  if (modicon > 0 && 2 * modicon >= all) {
+  if (mentions_any_of(sheet.heading(Column::address), "wire pdu 0based zerobased")) return Numbering::wire;
+  if (modicon_count > 0 && 2 * modicon_count >= address_count) {
     map.fail(sheet.header.line,
              "the addresses look like 40001 for holding register 0, but some devices do have registers "
              "there; say which with --numbering 40001, --numbering wire or --numbering 1-based");
@@ -79,15 +84,17 @@ Numbering settle_numbering(const Sheet& sheet, bool is_hexadecimal, RegisterMap&
   return Numbering::wire;
 }
 
+// Returns the decimal mark that factors such as "0.1" or "0,1" use, or 0 if the sheet has both or neither.
 char decimal_mark_of(const Sheet& sheet) {
   const auto is_used = [&](char mark) {
-    const auto has_it = [&](std::string_view cell) { return cell.starts_with(std::string{'0', mark}); };
-    return count_cells(sheet, Column::scale, has_it) + count_cells(sheet, Column::unit, has_it) > 0;
+    const auto starts_with_mark = [&](std::string_view cell) { return cell.starts_with(std::string{'0', mark}); };
+    return count_cells(sheet, Column::scale, starts_with_mark) + count_cells(sheet, Column::unit, starts_with_mark) > 0;
   };
   return is_used('.') == is_used(',') ? '\0' : is_used('.') ? '.' : ',';
 }
 
-std::vector<double> open_factors_in(const Sheet& sheet, Column column) {
+// Returns the column's factors that do not say whether they multiply or divide, except 0 and 1, where that is moot.
+std::vector<double> ambiguous_factors_in(const Sheet& sheet, Column column) {
   std::vector<double> factors;
   for (const SheetRow& row : sheet.rows) {
     const auto factor = parse_written_factor(sheet.cell(row, column), '.');
@@ -96,17 +103,18 @@ std::vector<double> open_factors_in(const Sheet& sheet, Column column) {
   return factors;
 }
 
-Factor settle_factor(const Sheet& sheet, RegisterMap& map) {
+// Takes factors to multiply unless the heading says that they divide. Mere hints at something else become errors.
+Factor infer_factor(const Sheet& sheet, RegisterMap& map) {
   const std::string_view heading = sheet.heading(Column::scale);
-  if (mentions(heading, "divi teiler")) return Factor::divides;
-  if (mentions(heading, "multipl")) return Factor::multiplies;
-  const std::vector<double> factors = open_factors_in(sheet, Column::scale);
-  const std::vector<double> in_units = open_factors_in(sheet, Column::unit);
+  if (mentions_any_of(heading, "divi teiler")) return Factor::divides;
+  if (mentions_any_of(heading, "multipl")) return Factor::multiplies;
+  const std::vector<double> factors = ambiguous_factors_in(sheet, Column::scale);
+  const std::vector<double> in_units = ambiguous_factors_in(sheet, Column::unit);
   const auto is_large = [](double each) { return std::abs(each) >= 10; };
   const auto is_small_integer = [](double each) { return each == std::round(each) && std::abs(each) < 10; };
   constexpr std::string_view advice =
       "say with --factor multiplies or --factor divides whether 10 makes 2301 into 23010 or 230.1";
-  if (!factors.empty() && mentions(heading, "gain ratio magnification 增益")) {
+  if (!factors.empty() && mentions_any_of(heading, "gain ratio magnification 增益")) {
     map.fail(sheet.header.line, fmt::format("a column '{}' often divides; {}", heading, advice));
   } else if (in_units.size() >= 3 && 2 * std::ranges::count_if(in_units, is_large) > std::ssize(in_units)) {
     map.fail(sheet.header.line,
@@ -122,6 +130,7 @@ Factor settle_factor(const Sheet& sheet, RegisterMap& map) {
   return Factor::multiplies;
 }
 
+// Returns whether lengths are in bytes: the heading says so, or most numbers have twice their type's register count.
 bool lengths_count_bytes(const Sheet& sheet) {
   int votes = 0;
   for (const SheetRow& row : sheet.rows) {
@@ -130,29 +139,29 @@ bool lengths_count_bytes(const Sheet& sheet) {
     if (type && length && is_number(type->type) && !type->has_no_width)
       votes += length == 2 * registers_in(type->type) ? 1 : -1;
   }
-  return votes > 0 || mentions(sheet.heading(Column::length), "byte");
+  return votes > 0 || mentions_any_of(sheet.heading(Column::length), "byte");
 }
 
 }  // namespace
 
-Conventions settle_conventions(const Sheet& sheet, const Options& options, RegisterMap& map) {
-  const bool is_hexadecimal = settle_base(sheet, map);
+Conventions infer_conventions(const Sheet& sheet, const Options& options, RegisterMap& map) {
+  const bool is_hexadecimal = infer_hexadecimal(sheet, map);
   return {is_hexadecimal,
-          options.numbering ? *options.numbering : settle_numbering(sheet, is_hexadecimal, map),
-          options.factor ? *options.factor : settle_factor(sheet, map),
+          options.numbering ? *options.numbering : infer_numbering(sheet, is_hexadecimal, map),
+          options.factor ? *options.factor : infer_factor(sheet, map),
           decimal_mark_of(sheet),
           lengths_count_bytes(sheet),
-          count_cells(sheet, Column::access, [](std::string_view cell) { return squeezed(cell) == "rw"; }) > 0};
+          count_cells(sheet, Column::access, [](std::string_view cell) { return normalized(cell) == "rw"; }) > 0};
 }
 
-void settle_word_order(const Sheet& sheet, const Options& options, RegisterMap& map) {
-  bool is_open = false;
+void infer_word_order(const Sheet& sheet, const Options& options, RegisterMap& map) {
+  bool is_order_unstated = false;
   for (ImportedPoint& entry : map.entries) {
     if (entry.low_word_first || registers_in(entry.type) == 1) continue;
     entry.low_word_first = options.low_word_first.value_or(false);
-    is_open = true;
+    is_order_unstated = true;
   }
-  if (!is_open || options.low_word_first) return;
+  if (!is_order_unstated || options.low_word_first) return;
   const SheetRow* hint =
       row_mentioning(sheet,
                      "littleendian lowwordfirst lswfirst wordswap swappedword wordsswapped wordsareswapped cdab "

@@ -4,20 +4,22 @@
 
 namespace modmux::importing {
 
-// How one sheet's cells are meant.
+// The conventions that one spreadsheet follows throughout, which are needed to interpret its cells.
 struct Conventions {
-  bool is_hexadecimal = false;  // even without a prefix
+  bool is_hexadecimal = false;  // Whether addresses are hexadecimal even without a prefix such as 0x.
   Numbering numbering = Numbering::wire;
   Factor factor = Factor::multiplies;
-  char decimal_mark = 0;  // if the sheet shows it
-  bool counts_bytes = false;
-  bool w_is_write_only = false;
+  char decimal_mark = 0;         // '.' or ','; 0 if the sheet does not show which.
+  bool counts_bytes = false;     // Whether lengths are in bytes rather than registers.
+  bool w_is_write_only = false;  // Set if the sheet also uses "RW". Otherwise "W" just means writable.
 };
 
-// What the options leave open is assumed, which `map` is told. If the sheet hints otherwise, `map` gets an error.
-Conventions settle_conventions(const Sheet& sheet, const Options& options, RegisterMap& map);
+// Takes the conventions from the options, and infers the rest from the sheet. Guesses are recorded in `map` as
+// assumptions. If the sheet hints that the usual guess is wrong, `map` gets an error that names the flag to use.
+Conventions infer_conventions(const Sheet& sheet, const Options& options, RegisterMap& map);
 
-// The same, for the entries whose type does not give their word order.
-void settle_word_order(const Sheet& sheet, const Options& options, RegisterMap& map);
+// Sets the word order of the entries in `map` that have none yet, with the same rules for guesses and hints. Call it
+// after the rows have been read.
+void infer_word_order(const Sheet& sheet, const Options& options, RegisterMap& map);
 
 }  // namespace modmux::importing

@@ -9,14 +9,14 @@
 namespace modmux::importing {
 namespace {
 
-constexpr std::size_t longest_quoted_cell = 32'768;
+constexpr std::size_t max_quoted_cell_size = 32'768;
 
-// Moves `at` to the end of the cell.
-std::optional<std::string> take_quoted(std::string_view text, std::size_t& at, char separator) {
+// If the cell at `at` is wholly in quotes, returns its contents and moves `at` to its end. Otherwise returns nothing.
+std::optional<std::string> take_quoted_cell(std::string_view text, std::size_t& at, char separator) {
   const std::size_t open = text.find_first_not_of(' ', at);
   if (open == std::string_view::npos || text[open] != '"') return std::nullopt;
   std::string cell;
-  for (std::size_t next = open + 1; next < text.size() && cell.size() < longest_quoted_cell; ++next) {
+  for (std::size_t next = open + 1; next < text.size() && cell.size() < max_quoted_cell_size; ++next) {
     const bool is_doubled_quote = text.substr(next, 2) == "\"\"";
     if (is_doubled_quote) ++next;
     if (is_doubled_quote || text[next] != '"') {
@@ -31,7 +31,7 @@ std::optional<std::string> take_quoted(std::string_view text, std::size_t& at, c
   return std::nullopt;
 }
 
-// Chinese and Japanese documents have ASCII's characters in full width too, from U+FF01 on.
+// Replaces the full-width characters of Chinese and Japanese documents, U+FF01 to U+FF5E, with their ASCII forms.
 std::string in_half_width(std::string_view text) {
   std::string plain;
   for (; !text.empty(); text.remove_prefix(1)) {
@@ -40,6 +40,7 @@ std::string in_half_width(std::string_view text) {
       plain += text[0];
       continue;
     }
+    // The last two UTF-8 bytes give the offset from U+FF00, which is also the ASCII character's offset from the space.
     const auto low_bits = [&](std::size_t at) { return static_cast<unsigned char>(next[at]) & 0x3FU; };
     plain += static_cast<char>(((low_bits(1) & 1U) << 6U | low_bits(2)) + ' ');
     text.remove_prefix(2);
@@ -47,14 +48,14 @@ std::string in_half_width(std::string_view text) {
   return plain;
 }
 
-std::string on_one_line(std::string_view cell) {
+std::string cleaned_cell(std::string_view cell) {
   std::string line;
   for (const char c : in_half_width(cell)) {
     const bool is_space = c == ' ' || c == '\n' || c == '\t';
     if (!is_space || !line.ends_with(' ')) line += is_space ? ' ' : c;
   }
   std::string_view rest = trimmed(line);
-  // How spreadsheets are told to keep leading zeros.
+  // Spreadsheets write ="0010" to keep leading zeros.
   if (rest.size() > 2 && rest.starts_with("=\"") && rest.ends_with('"')) rest = rest.substr(2, rest.size() - 3);
   return std::string(rest);
 }
@@ -65,19 +66,19 @@ std::size_t SheetRow::filled_cells() const {
   return static_cast<std::size_t>(std::ranges::count_if(cells, [](const std::string& cell) { return !cell.empty(); }));
 }
 
-std::vector<SheetRow> split_rows(std::string_view text, char separator, std::size_t most_rows) {
+std::vector<SheetRow> split_rows(std::string_view text, char separator, std::size_t max_rows) {
   std::vector<SheetRow> rows;
   SheetRow row{1};
   unsigned line = 1;
-  const std::string ends{separator, '\n'};
-  for (std::size_t at = 0; at <= text.size() && rows.size() < most_rows; ++at) {
-    auto cell = take_quoted(text, at, separator);
+  const std::string cell_terminators{separator, '\n'};
+  for (std::size_t at = 0; at <= text.size() && rows.size() < max_rows; ++at) {
+    auto cell = take_quoted_cell(text, at, separator);
     if (!cell) {
-      const std::size_t start = std::exchange(at, std::min(text.find_first_of(ends, at), text.size()));
+      const std::size_t start = std::exchange(at, std::min(text.find_first_of(cell_terminators, at), text.size()));
       cell = text.substr(start, at - start);
     }
     line += static_cast<unsigned>(std::ranges::count(*cell, '\n'));
-    if (row.cells.size() < most_columns) row.cells.push_back(on_one_line(*cell));
+    if (row.cells.size() < max_columns) row.cells.push_back(cleaned_cell(*cell));
     if (at < text.size() && text[at] == separator) continue;
     if (row.filled_cells() > 0) rows.push_back(std::move(row));
     row = {++line};

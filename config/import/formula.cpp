@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "config/import/register_map.hpp"
 #include "protocol/base/text.hpp"
 #include "protocol/profile/expression_parser.hpp"
@@ -9,20 +11,24 @@
 namespace modmux::importing {
 
 std::string translate_formula(std::string_view formula) {
-  constexpr auto words = std::to_array<std::pair<std::string_view, std::string_view>>(
+  // "max" maps to itself, so that its "x" is not replaced.
+  constexpr auto replacements = std::to_array<std::pair<std::string_view, std::string_view>>(
       {{"Math.", ""}, {"max", "max"}, {"sf['", "$"}, {"']", ""}, {"&&", " and "}, {"||", " or "}, {"x", "self"}});
   std::string text;
   for (std::string_view rest = formula.substr(formula.starts_with("x=") ? 2 : 0); !rest.empty();) {
-    const auto* word = std::ranges::find_if(words, [&](const auto& each) { return rest.starts_with(each.first); });
-    text += word == words.end() ? rest.substr(0, 1) : word->second;
-    rest.remove_prefix(word == words.end() ? 1 : word->first.size());
+    const auto* replacement =
+        std::ranges::find_if(replacements, [&](const auto& each) { return rest.starts_with(each.first); });
+    text += replacement == replacements.end() ? rest.substr(0, 1) : replacement->second;
+    rest.remove_prefix(replacement == replacements.end() ? 1 : replacement->first.size());
   }
+  // `a ? b : c` becomes `if(a, b, c)`.
   const std::size_t question = text.find('?');
   if (const std::size_t colon = text.find(':'); question < colon && colon != std::string::npos) {
     const std::string_view all = text;
     text = fmt::format("if({}, {}, {})", trimmed(all.substr(0, question)),
                        trimmed(all.substr(question + 1, colon - question - 1)), trimmed(all.substr(colon + 1)));
   }
+  // A trial parse validates the result, with `_N` standing in for `$N` as the only names allowed.
   std::string trial = text;
   std::ranges::replace(trial, '$', '_');
   try {
@@ -34,7 +40,7 @@ std::string translate_formula(std::string_view formula) {
     text.clear();
   }
   if (text.empty() || formula.find('_') != std::string_view::npos)
-    throw Unusable(fmt::format("the formula '{:.80}' cannot be translated", formula));
+    throw UnusableEntry(fmt::format("the formula '{:.80}' cannot be translated", formula));
   return text;
 }
 

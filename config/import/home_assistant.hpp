@@ -4,7 +4,8 @@
 
 namespace modmux::importing {
 
-// The sensors and binary sensors of Home Assistant's `modbus:` integration, wherever in the YAML they stand.
+// Adds to `map` the sensors and binary sensors of Home Assistant's `modbus:` integration, wherever they are in the YAML
+// `text`. Other kinds of entity are listed as skipped.
 void read_home_assistant(const std::string& text, const Options& options, RegisterMap& map);
 
 }  // namespace modmux::importing

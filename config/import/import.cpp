@@ -15,7 +15,8 @@
 namespace modmux::importing {
 namespace {
 
-std::optional<std::string> converted(std::string bytes, const std::string& encoding) {
+// Converts the bytes to UTF-8. Returns nothing if iconv does not know the encoding, or the bytes are not valid in it.
+std::optional<std::string> converted_to_utf8(std::string bytes, const std::string& encoding) {
   iconv_t converter = iconv_open("UTF-8", encoding.c_str());
   if (reinterpret_cast<std::intptr_t>(converter) == -1) return std::nullopt;
   std::string text(4 * bytes.size(), '\0');
@@ -29,20 +30,23 @@ std::optional<std::string> converted(std::string bytes, const std::string& encod
   return in_left == 0 ? std::optional(text) : std::nullopt;
 }
 
+// Returns the file as UTF-8 text. `map` gets an error if it is a known binary format or not in the stated encoding.
 std::string text_of(std::string_view bytes, const Options& options, RegisterMap& map) {
+  // These are the signatures of ZIP (.xlsx and .ods) and of OLE (.xls).
   if (bytes.starts_with("PK\x03\x04") || bytes.starts_with("\xD0\xCF\x11\xE0"))
     map.fail(0, "this is a workbook; save its sheet as CSV first");
   if (bytes.starts_with("%PDF")) map.fail(0, "this is a PDF; copy its table into a spreadsheet, and save that as CSV");
   if (options.encoding) {
-    const auto text = converted(std::string(bytes), *options.encoding);
+    const auto text = converted_to_utf8(std::string(bytes), *options.encoding);
     if (!text)
       map.fail(0, fmt::format("cannot be read as {}; `iconv -l` lists the names for --encoding", *options.encoding));
     return plain_text(text.value_or(""));
   }
   std::string text = plain_text(bytes);
-  if (converted(text, "UTF-8")) return text;
+  if (converted_to_utf8(text, "UTF-8")) return text;
   map.assume("The file is not Unicode, and was read as Windows-1252. If names or units look wrong, use --encoding.");
-  return converted(text, "CP1252").value_or(converted(text, "ISO-8859-1").value_or(text));
+  // Windows-1252 leaves five bytes undefined, whereas ISO 8859-1 accepts any.
+  return converted_to_utf8(text, "CP1252").value_or(converted_to_utf8(text, "ISO-8859-1").value_or(text));
 }
 
 bool is_yaml(const std::string& file, const std::string& text) {
@@ -72,6 +76,7 @@ Imported import_map(std::string_view bytes, const std::string& file, const Optio
   std::ranges::stable_sort(map.skipped, {}, [](const Problem& each) { return each.place.line; });
   if (map.entries.empty()) map.fail(0, "there is no register that can be imported");
   if (profile.size() > max_file_size) map.fail(0, "its profile would be larger than 1 MiB; split the file");
+  // Loading the profile proves that it is valid before the user gets it.
   if (map.errors.empty() && load_profile(profile, "", "the profile made of " + file, map.errors))
     result.profile = profile;
   return result;

@@ -3,7 +3,9 @@
 #include <fmt/format.h>
 
 #include <filesystem>
+#include <functional>
 #include <map>
+#include <set>
 
 #include "config/profile/repetition.hpp"
 #include "config/toml/writing.hpp"
@@ -13,22 +15,24 @@ namespace modmux::importing {
 namespace {
 
 constexpr std::size_t headline_size = 4;
-constexpr std::size_t longest_id = 60;
+constexpr std::size_t max_id_length = 60;
 
-// Printable, and cut between characters.
-std::string fitted(std::string_view text, std::size_t longest) {
+// Returns the text trimmed, made printable and cut to `longest` bytes, without splitting a UTF-8 character.
+std::string truncated(std::string_view text, std::size_t longest) {
   std::string whole = printable(trimmed(text));
   while (whole.size() > longest && (static_cast<unsigned char>(whole[longest]) & 0xC0U) == 0x80) --longest;
   return std::string(trimmed(whole.substr(0, longest)));
 }
 
+// Makes the stem of a point id from a label. Common accented letters are spelt in ASCII, also where the accent is a
+// combining character. The result is empty if the label has no Latin letter or digit.
 std::string snake_case(std::string_view label) {
   constexpr auto letters = std::to_array<std::pair<std::string_view, std::string_view>>(
       {{"ä", "ae"}, {"ö", "oe"}, {"ü", "ue"},     {"Ä", "ae"},    {"Ö", "oe"},    {"Ü", "ue"},    {"ß", "ss"},
        {"é", "e"},  {"è", "e"},  {"à", "a"},      {"á", "a"},     {"í", "i"},     {"ó", "o"},     {"ú", "u"},
        {"ñ", "n"},  {"ç", "c"},  {"\u0308", "e"}, {"\u0300", ""}, {"\u0301", ""}, {"\u0303", ""}, {"\u0327", ""}});
   std::string id;
-  while (!label.empty() && id.size() < longest_id) {
+  while (!label.empty() && id.size() < max_id_length) {
     const auto* letter = std::ranges::find_if(letters, [&](const auto& each) { return label.starts_with(each.first); });
     if (letter != letters.end()) {
       id += letter->second;
@@ -42,13 +46,14 @@ std::string snake_case(std::string_view label) {
   return id.substr(0, id.find_last_not_of('_') + 1);
 }
 
+// Returns a unique, valid point id for each entry, avoiding the keywords of expressions.
 std::vector<std::string> ids_of(const std::vector<ImportedPoint>& entries) {
   std::set<std::string> taken{"self", "none", "not", "and", "or"};
   std::vector<std::string> ids;
   for (const ImportedPoint& entry : entries) {
     std::string stem = snake_case(entry.label);
     if (stem.empty()) stem = fmt::format("{}_{}", to_string(entry.table), entry.address);
-    if (stem[0] <= '9') stem.insert(0, "value_");
+    if (stem[0] <= '9') stem.insert(0, "value_");  // An id must not begin with a digit.
     if (taken.contains(stem)) stem += fmt::format("_{}", entry.address);
     std::string id = stem;
     for (int n = 2; !taken.insert(id).second; ++n) id = fmt::format("{}_{}", stem, n);
@@ -57,7 +62,8 @@ std::vector<std::string> ids_of(const std::vector<ImportedPoint>& entries) {
   return ids;
 }
 
-// With ids for its `$N`. Throws Unusable.
+// Returns the entry's formula with each `$N` replaced by the id of the entry listed at address N. Throws UnusableEntry
+// if there is no such entry.
 std::string formula_of(const ImportedPoint& entry, const std::vector<ImportedPoint>& entries,
                        const std::vector<std::string>& ids) {
   std::string text = entry.formula;
@@ -68,53 +74,55 @@ std::string formula_of(const ImportedPoint& entry, const std::vector<ImportedPoi
       return each.table == entry.table && each.listed_address == address && each.formula.empty();
     });
     if (factor == entries.end())
-      throw Unusable(fmt::format("its scale factor at {} is not imported", text.substr(at + 1, size - 1)));
+      throw UnusableEntry(fmt::format("its scale factor at {} is not imported", text.substr(at + 1, size - 1)));
     text.replace(at, size, ids[static_cast<std::size_t>(factor - entries.begin())]);
   }
   return text;
 }
 
-void skip_where(RegisterMap& map, const std::function<void(const ImportedPoint&)>& check) {
+// Skips each entry for which `check` throws UnusableEntry.
+void skip_entries_failing(RegisterMap& map, const std::function<void(const ImportedPoint&)>& check) {
   std::vector<ImportedPoint> kept;
   for (const ImportedPoint& entry : map.entries) {
     try {
       check(entry);
       kept.push_back(entry);
-    } catch (const Unusable& reason) {
+    } catch (const UnusableEntry& reason) {
       map.skip(entry.line, reason.what());
     }
   }
   map.entries = std::move(kept);
 }
 
-void skip_the_impossible(RegisterMap& map) {
+void skip_unrepresentable_entries(RegisterMap& map) {
   std::size_t count = 0;
-  skip_where(map, [&](const ImportedPoint& entry) {
-    if (entry.span().end() > address_space) throw Unusable("it lies beyond address 65535");
-    if (++count > max_points) throw Unusable(fmt::format("a profile has {} points at most", max_points));
+  skip_entries_failing(map, [&](const ImportedPoint& entry) {
+    if (entry.span().end() > address_space) throw UnusableEntry("it lies beyond address 65535");
+    if (++count > max_points) throw UnusableEntry(fmt::format("a profile has {} points at most", max_points));
   });
   const std::vector<std::string> ids = ids_of(map.entries);
-  skip_where(map, [&](const ImportedPoint& entry) {
-    formula_of(entry, map.entries, ids);
+  skip_entries_failing(map, [&](const ImportedPoint& entry) {
+    formula_of(entry, map.entries, ids);  // Throws if a scale factor is missing.
     const auto is_read_there = [&](const ImportedPoint& other) {
       return other.access != ImportedPoint::write_only && other.span().overlaps(entry.span());
     };
     if (entry.access == ImportedPoint::write_only && std::ranges::any_of(map.entries, is_read_there))
-      throw Unusable("it is write-only, where another row is read");
+      throw UnusableEntry("it is write-only, where another row is read");
   });
 }
 
-// A block holds only listed registers, and what can be written is kept apart so that it is never cached.
+// Returns the profile's `block` list. A block covers only listed registers, since a device may refuse others. Writable
+// registers go into "settings" blocks of their own, so that they are never cached.
 std::string blocks_of(std::vector<ImportedPoint> entries) {
   std::erase_if(entries, [](const ImportedPoint& entry) { return entry.access == ImportedPoint::write_only; });
   std::ranges::stable_sort(entries, {}, &ImportedPoint::span);
-  std::vector<std::pair<Range, bool>> blocks;
+  std::vector<std::pair<Range, bool>> blocks;  // The flag says whether the block holds settings.
   for (const ImportedPoint& entry : entries) {
     const bool is_setting = entry.access == ImportedPoint::writable;
     const auto [last, holds_settings] = blocks.empty() ? std::pair<Range, bool>{} : blocks.back();
-    const bool follows =
+    const bool extends_last =
         last.count > 0 && last.table == entry.table && last.end() == entry.address && holds_settings == is_setting;
-    if (follows || (last.count > 0 && last.overlaps(entry.span()))) {
+    if (extends_last || (last.count > 0 && last.overlaps(entry.span()))) {
       blocks.back() = {hull(last, entry.span()), holds_settings || is_setting};
     } else {
       blocks.emplace_back(entry.span(), is_setting);
@@ -144,18 +152,19 @@ std::string point_line(const ImportedPoint& entry, const std::string& id, const 
   add(!formula.empty(), "value", toml_string(formula));
   add(entry.decimals.has_value(), "decimals", entry.decimals.value_or(0));
   add(entry.none.has_value(), "none", fmt::format("[0x{:X}]", entry.none.value_or(0)));
-  add(!entry.unit.empty(), "unit", toml_string(fitted(entry.unit, 32)));
+  add(!entry.unit.empty(), "unit", toml_string(truncated(entry.unit, 32)));
   add(entry.counter != Counter::none, "counter", R"("resetting")");
   add(!entry.device_class.empty(), "device_class", toml_string(entry.device_class));
   add(entry.access == ImportedPoint::write_only, "write_only", true);
-  const std::string label = fitted(entry.label, 200);
+  const std::string label = truncated(entry.label, 200);
   add(true, "label", toml_string(label.empty() ? to_string(entry.span()) : label));
   return fmt::format("{} = {{ {} }}\n", id, fmt::join(keys, ", "));
 }
 
 std::string group_header(const ImportedPoint& entry) {
+  // The default group names, in the order of Table, whose values are the read function codes 1 to 4.
   constexpr std::array<std::string_view, 4> tables{"Coils", "Discrete inputs", "Holding registers", "Input registers"};
-  const std::string name = fitted(entry.group, 64);
+  const std::string name = truncated(entry.group, 64);
   return fmt::format("\n[[group]]\nname = {}\ntable = \"{}\"\n[group.points]\n",
                      toml_string(name.empty() ? tables.at(static_cast<std::size_t>(entry.table) - 1) : name),
                      to_string(entry.table));
@@ -164,10 +173,10 @@ std::string group_header(const ImportedPoint& entry) {
 }  // namespace
 
 std::string write_profile(RegisterMap& map) {
-  skip_the_impossible(map);
+  skip_unrepresentable_entries(map);
   const std::vector<std::string> ids = ids_of(map.entries);
   std::vector<std::string> headline;
-  std::vector<std::pair<std::string, std::string>> groups;
+  std::vector<std::pair<std::string, std::string>> groups;  // Each group's header, and the lines of its points.
   for (std::size_t index = 0; index < ids.size(); ++index) {
     const ImportedPoint& entry = map.entries[index];
     if (headline.size() < headline_size && !entry.unit.empty() && entry.access == ImportedPoint::read_only)
@@ -178,7 +187,7 @@ std::string write_profile(RegisterMap& map) {
     group->second += point_line(entry, ids[index], formula_of(entry, map.entries, ids));
   }
   const std::filesystem::path path(map.file);
-  const std::string title = fitted(path.stem().string(), 200);
+  const std::string title = truncated(path.stem().string(), 200);
   std::string text = fmt::format("# Made by `modmux import` from {}. Compare its values with the device's display.\n",
                                  printable(path.filename().string()));
   text += "# Every block is polled: remove any whose reading has side effects.\n";

@@ -4,7 +4,8 @@
 
 namespace modmux::importing {
 
-// The profile's text. Entries that no profile can hold are skipped, and so leave `map`.
+// Returns the TOML text of a profile for the map's entries. Entries that a profile cannot hold are moved from
+// `map.entries` to `map.skipped`.
 std::string write_profile(RegisterMap& map);
 
 }  // namespace modmux::importing

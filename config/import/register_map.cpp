@@ -8,7 +8,7 @@ void RegisterMap::assume(const std::string& sentence) {
   if (std::ranges::count(assumptions, sentence) == 0) assumptions.push_back(sentence);
 }
 
-bool RegisterMap::has_chosen_among(const std::set<std::string>& devices, const Options& options) {
+bool RegisterMap::check_device_choice(const std::set<std::string>& devices, const Options& options) {
   if (devices.empty() || (options.device ? devices.contains(*options.device) : devices.size() == 1)) return true;
   fail(0, fmt::format("{}; choose with --device, from: {}",
                       options.device ? "it has no such device" : "it describes several devices",

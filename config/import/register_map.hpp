@@ -7,45 +7,48 @@
 #include "config/toml/problem.hpp"
 #include "protocol/profile/point.hpp"
 
-// Turns a register map that someone else has written down into a profile.
+// `modmux import` turns someone else's register map into a profile. A reader (of a spreadsheet, or of Home Assistant's
+// YAML) fills a RegisterMap, and write_profile() turns that into TOML. This file has the types that they share.
 namespace modmux::importing {
 
+// How the source writes the first holding register: as 0 (wire), as 1 (from_one) or as 40001 (modicon).
 enum class Numbering { wire, from_one, modicon };
+// How a factor N in the source applies to the raw value: raw * N, raw / N, or raw * 10^N.
 enum class Factor { multiplies, divides, exponent };
 
-// What the user has said about the file.
+// The command-line flags that say how to read the file. What they leave open is inferred from the file.
 struct Options {
-  std::optional<Table> table;
+  std::optional<Table> table;  // The table of rows that name none.
   std::optional<Numbering> numbering;
   std::optional<bool> low_word_first;
   std::optional<Factor> factor;
-  std::vector<std::string> columns;  // "address=Reg. no."
-  std::optional<std::string> device;
-  std::optional<std::string> encoding;
+  std::vector<std::string> columns;     // Each is KIND=HEADING or KIND=NUMBER, such as "address=Reg. no.".
+  std::optional<std::string> device;    // Which device to import, if the file describes several.
+  std::optional<std::string> encoding;  // A name that iconv knows.
 };
 
-// One value of the map.
+// One value of the source, which becomes one point of the profile.
 struct ImportedPoint {
   enum Access { read_only, writable, write_only };
 
-  unsigned line = 0;
+  unsigned line = 0;  // Its line in the source file.
   std::string label;
   std::string group;
   std::string unit;
   Table table = Table::holding;
-  unsigned address = 0;
+  unsigned address = 0;  // As on the wire, counting from 0.
   PointType type = PointType::u16;
-  unsigned length = 0;  // of a string
-  std::optional<bool> low_word_first;
+  unsigned length = 0;                 // The length of a string, in registers.
+  std::optional<bool> low_word_first;  // Empty while the word order is unknown.
   bool low_byte_first = false;
   unsigned lowest_bit = 0;
-  unsigned bit_count = 0;
+  unsigned bit_count = 0;  // 0 unless the value is a bit field.
   double scale = 1;
   double offset = 0;
   std::optional<unsigned> decimals;
-  std::optional<std::uint32_t> none;
-  std::string formula;  // in which `$N` stands for the entry that is listed at N
-  unsigned listed_address = 0;
+  std::optional<std::uint32_t> none;  // The raw value that means "no value".
+  std::string formula;          // A profile expression, in which `$N` stands for the entry whose listed_address is N.
+  unsigned listed_address = 0;  // The address as the source writes it, before any renumbering.
   Counter counter = Counter::none;
   std::string device_class;
   Access access = read_only;
@@ -53,22 +56,26 @@ struct ImportedPoint {
   Range span() const { return {table, address, type == PointType::string ? length : registers_in(type)}; }
 };
 
+// What has been read from one source file, with everything that the user should be told about it. import_map() owns it,
+// and lends it first to a reader and then to write_profile().
 struct RegisterMap {
   std::string file;
   std::vector<ImportedPoint> entries;
-  std::vector<std::string> assumptions;  // whole sentences
-  std::size_t joined_rows = 0;           // that are the second half of an entry
-  Problems skipped;
-  Problems errors;  // with any, there is no profile
+  std::vector<std::string> assumptions;  // The guesses that were made, as whole sentences for the user.
+  std::size_t joined_rows = 0;  // How many rows were merged into the row before, as the other word of its value.
+  Problems skipped;             // The rows or sensors that were left out, and why.
+  Problems errors;              // If there is any, no profile is written.
 
+  // Records an assumption, unless it is already recorded.
   void assume(const std::string& sentence);
   void skip(unsigned line, const std::string& why) { skipped.push_back({{file, line}, "skipped: " + why}); }
   void fail(unsigned line, std::string why) { errors.push_back({{file, line}, std::move(why)}); }
-  // False, with an error, unless the file has one device or the options name one of its several.
-  bool has_chosen_among(const std::set<std::string>& devices, const Options& options);
+  // Returns whether it is clear which of the file's `devices` to import: the one that the options name, or else the
+  // only one. If not, it adds an error.
+  bool check_device_choice(const std::set<std::string>& devices, const Options& options);
 };
 
-// Thrown while one row or sensor is read, with the reason.
-using Unusable = std::invalid_argument;
+// Thrown with the reason when one row or sensor cannot be imported. The catcher skips that one and carries on.
+using UnusableEntry = std::invalid_argument;
 
 }  // namespace modmux::importing

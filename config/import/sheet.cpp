@@ -2,6 +2,9 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+#include <cassert>
+
 #include "config/import/spellings.hpp"
 #include "protocol/base/text.hpp"
 
@@ -9,16 +12,17 @@ namespace modmux::importing {
 namespace {
 
 constexpr std::size_t rows_searched_for_header = 50;
-constexpr std::size_t most_sheet_rows = 20'000;
+constexpr std::size_t max_sheet_rows = 20'000;
 
-using Named = std::map<Column, std::string>;
+// The columns that the user named with --column, each by its heading or its number, counting from 1.
+using UserColumns = std::map<Column, std::string>;
 
 struct Headings {
   Column column;
-  std::string_view names;
+  std::string_view names;  // Space-separated, in the form that normalized() gives.
 };
 
-// The first that a sheet has wins.
+// The headings that vendors use. Where a kind of column has several lists, a match in an earlier list is preferred.
 constexpr auto usual_headings = std::to_array<Headings>({
     {Column::address, "wireaddress pduaddress protocoladdress"},
     {Column::address,
@@ -55,8 +59,9 @@ constexpr auto usual_headings = std::to_array<Headings>({
     {Column::group, "group gruppe category kategorie section"},
 });
 
-std::optional<Named> named_columns(const Options& options, RegisterMap& map) {
-  Named named;
+// Parses the --column flags. Returns nothing, with an error in `map`, if one is malformed.
+std::optional<UserColumns> parse_column_flags(const Options& options, RegisterMap& map) {
+  UserColumns user_columns;
   for (const std::string& each : options.columns) {
     const std::size_t equals = each.find('=');
     const auto* name = std::ranges::find(column_names, each.substr(0, equals));
@@ -66,27 +71,28 @@ std::optional<Named> named_columns(const Options& options, RegisterMap& map) {
            fmt::format("'{}' must be KIND=HEADING, with one of: {}", each, fmt::join(column_names, ", "))});
       return std::nullopt;
     }
-    named[static_cast<Column>(name - column_names.begin())] = each.substr(equals + 1);
+    user_columns[static_cast<Column>(name - column_names.begin())] = each.substr(equals + 1);
   }
-  return named;
+  return user_columns;
 }
 
-// "Address (hex)" is an address.
+// Normalizes a heading and drops any remark in brackets, so that "Address (hex)" becomes "address".
 std::string heading_in(std::string_view cell) {
-  return squeezed(cell.substr(0, std::min<std::size_t>(cell.find_first_of("(["), 64)));
+  return normalized(cell.substr(0, std::min<std::size_t>(cell.find_first_of("(["), 64)));
 }
 
-decltype(Sheet::columns) columns_in(const SheetRow& row, const Named& named) {
+// Returns the columns that `row` would give if it were the header. The user's choices come before the usual headings.
+decltype(Sheet::columns) columns_in(const SheetRow& row, const UserColumns& user_columns) {
   decltype(Sheet::columns) columns;
   std::vector<bool> is_taken(row.cells.size());
-  const auto take = [&](Column column, const auto& fits) {
+  const auto take = [&](Column column, const auto& matches) {
     for (std::size_t index = 0; index < row.cells.size(); ++index) {
-      if (is_taken[index] || !fits(index)) continue;
+      if (is_taken[index] || !matches(index)) continue;
       columns[column].push_back(index);
       is_taken[index] = true;
     }
   };
-  for (const auto& each : named) {
+  for (const auto& each : user_columns) {
     take(each.first, [&](std::size_t index) {
       return parse_integer(each.second) == index + 1 || lower_case(row.cells[index]) == lower_case(each.second);
     });
@@ -95,24 +101,27 @@ decltype(Sheet::columns) columns_in(const SheetRow& row, const Named& named) {
   std::ranges::transform(row.cells, headings.begin(), heading_in);
   if (std::ranges::all_of(headings, &std::string::empty)) return columns;
   for (const Headings& usual : usual_headings) {
-    if (!named.contains(usual.column))
+    if (!user_columns.contains(usual.column))
       take(usual.column, [&](std::size_t index) { return is_one_of(headings[index], usual.names); });
   }
   return columns;
 }
 
-std::size_t count_in(const Sheet& sheet, std::size_t index, const auto& fits) {
+// Counts the rows whose cell at `index` matches.
+std::size_t count_matching_cells(const Sheet& sheet, std::size_t index, const auto& matches) {
   return static_cast<std::size_t>(std::ranges::count_if(
-      sheet.rows, [&](const SheetRow& row) { return index < row.cells.size() && fits(row.cells[index]); }));
+      sheet.rows, [&](const SheetRow& row) { return index < row.cells.size() && matches(row.cells[index]); }));
 }
 
-// A column headed "Type" may hold tables or access rights, and "Quantity" lengths.
-void sort_out_by_contents(Sheet& sheet, const Named& named) {
-  const auto move_if = [&](Column from, Column to, const auto& fits) {
-    if (!sheet.has(from) || named.contains(from)) return;
+// Reassigns columns whose heading misleads, going by what most of their cells hold. A column headed "Type" may hold
+// Modbus tables or access rights, and one headed "Quantity" may hold lengths.
+void reassign_columns_by_contents(Sheet& sheet, const UserColumns& user_columns) {
+  const auto move_if = [&](Column from, Column to, const auto& matches) {
+    if (!sheet.has(from) || user_columns.contains(from)) return;
     std::erase_if(sheet.columns[from], [&](std::size_t index) {
       const auto is_filled = [](const std::string& cell) { return !cell.empty(); };
-      const bool moves = 2 * count_in(sheet, index, fits) > count_in(sheet, index, is_filled);
+      const bool moves =
+          2 * count_matching_cells(sheet, index, matches) > count_matching_cells(sheet, index, is_filled);
       if (moves) sheet.columns[to].push_back(index);
       return moves;
     });
@@ -122,17 +131,20 @@ void sort_out_by_contents(Sheet& sheet, const Named& named) {
   move_if(Column::type, Column::table,
           [&](const std::string& cell) { return !is_type(cell) && !parse_integer(cell) && parse_table(cell); });
   move_if(Column::table, Column::type, [&](const std::string& cell) { return is_type(cell) && !parse_table(cell); });
+  // If no heading names the table, an unassigned column may hold it. Bare numbers count only as function codes, under a
+  // heading that says so.
   for (std::size_t index = 0; index < sheet.header.cells.size() && !sheet.has(Column::table); ++index) {
-    const bool has_codes = mentions(sheet.header.cells[index], "function funktion");
+    const bool has_codes = mentions_any_of(sheet.header.cells[index], "function funktion");
     const auto is_table = [&](const std::string& cell) {
       return cell.size() < 20 && parse_table(cell) && (has_codes || !parse_written_address(cell, false));
     };
     const bool is_free = std::ranges::none_of(
         sheet.columns, [&](const auto& each) { return std::ranges::count(each.second, index) != 0; });
-    if (is_free && 2 * count_in(sheet, index, is_table) > sheet.rows.size()) sheet.columns[Column::table] = {index};
+    if (is_free && 2 * count_matching_cells(sheet, index, is_table) > sheet.rows.size())
+      sheet.columns[Column::table] = {index};
   }
   move_if(Column::type, Column::access,
-          [](const std::string& cell) { return is_one_of(squeezed(cell), "r ro rw w wo"); });
+          [](const std::string& cell) { return is_one_of(normalized(cell), "r ro rw w wo"); });
   move_if(Column::name, Column::length,
           [](const std::string& cell) { return parse_integer(cell).value_or(999) <= 125; });
 }
@@ -141,7 +153,9 @@ void sort_out_by_contents(Sheet& sheet, const Named& named) {
 
 std::string_view Sheet::cell(const SheetRow& row, Column column) const {
   const auto found = columns.find(column);
-  if (found == columns.end() || found->second.front() >= row.cells.size()) return {};
+  if (found == columns.end()) return {};
+  assert(!found->second.empty());
+  if (found->second.front() >= row.cells.size()) return {};
   return row.cells[found->second.front()];
 }
 
@@ -155,13 +169,14 @@ std::vector<std::string_view> Sheet::names(const SheetRow& row) const {
 }
 
 std::optional<Sheet> read_sheet(std::string_view text, const Options& options, RegisterMap& map) {
-  const auto named = named_columns(options, map);
-  if (!named) return std::nullopt;
+  const auto user_columns = parse_column_flags(options, map);
+  if (!user_columns) return std::nullopt;
   Sheet sheet;
   char separator = 0;
+  // The header is the row, under any separator, that names an address column and the most kinds of column.
   for (const char each : {'\t', ';', ',', '|'}) {
     for (SheetRow& row : split_rows(text, each, rows_searched_for_header)) {
-      auto columns = columns_in(row, *named);
+      auto columns = columns_in(row, *user_columns);
       if (!columns.contains(Column::address) || row.filled_cells() < 2 || columns.size() <= sheet.columns.size())
         continue;
       sheet = {.header = std::move(row), .columns = std::move(columns)};
@@ -173,19 +188,20 @@ std::optional<Sheet> read_sheet(std::string_view text, const Options& options, R
              "no header row names an address column; name it, as in --column 'address=Reg. no.' or --column address=2");
     return std::nullopt;
   }
-  for (const auto& [column, heading] : *named) {
+  for (const auto& [column, heading] : *user_columns) {
     if (!sheet.has(column)) map.fail(sheet.header.line, fmt::format("the header has no column '{}'", heading));
   }
-  const auto address = parse_written_address(sheet.heading(Column::address), false);
-  for (SheetRow& row : split_rows(text, separator, most_sheet_rows + 1)) {
-    // Columns that are named by number need no header.
-    const bool is_header = !address && row.cells == sheet.header.cells;
+  // If columns are named by number, the "header" may be the first row of data. Then it has an address, and is kept.
+  const auto address_in_header = parse_written_address(sheet.heading(Column::address), false);
+  for (SheetRow& row : split_rows(text, separator, max_sheet_rows + 1)) {
+    // A real header is dropped wherever it occurs, since a table copied from a manual repeats it on each page.
+    const bool is_header = !address_in_header && row.cells == sheet.header.cells;
     auto& part = row.line < sheet.header.line ? sheet.titles : sheet.rows;
     if (!is_header) part.push_back(std::move(row));
   }
-  if (sheet.titles.size() + sheet.rows.size() >= most_sheet_rows)
-    map.fail(0, fmt::format("more than the limit of {} rows", most_sheet_rows));
-  sort_out_by_contents(sheet, *named);
+  if (sheet.titles.size() + sheet.rows.size() >= max_sheet_rows)
+    map.fail(0, fmt::format("more than the limit of {} rows", max_sheet_rows));
+  reassign_columns_by_contents(sheet, *user_columns);
   return map.errors.empty() ? std::optional(std::move(sheet)) : std::nullopt;
 }
 

@@ -7,28 +7,32 @@
 
 namespace modmux::importing {
 
+// The kinds of column that the importer understands.
 enum class Column { address, name, type, table, scale, offset, unit, length, access, order, formula, device, group };
 
+// The names that --column uses for them, in the same order.
 inline constexpr auto column_names =
     std::to_array<std::string_view>({"address", "name", "type", "table", "scale", "offset", "unit", "length", "access",
                                      "order", "formula", "device", "group"});
 
-// A register map's rows, with the columns that its header names.
+// A spreadsheet of registers, split into rows, with the meaning of its columns worked out. read_sheet() makes it.
+// Nothing changes it afterwards, and the views that it returns point into its rows.
 struct Sheet {
-  std::vector<SheetRow> titles;  // above the header
+  std::vector<SheetRow> titles;  // The rows above the header.
   SheetRow header;
   std::vector<SheetRow> rows;
-  std::map<Column, std::vector<std::size_t>> columns;  // the best first
+  // The cell indexes of each kind of column that the sheet has: at least one, and the best match first.
+  std::map<Column, std::vector<std::size_t>> columns;
 
   bool has(Column column) const { return columns.contains(column); }
-  // Empty if there is none.
+  // Returns the row's cell in the best column of this kind, or "" if there is none.
   std::string_view cell(const SheetRow& row, Column column) const;
   std::string_view heading(Column column) const { return cell(header, column); }
-  // What each of the name columns holds, where it does.
+  // Returns the row's non-empty cells in all the name columns, the best first.
   std::vector<std::string_view> names(const SheetRow& row) const;
 };
 
-// Finds the separator and the header. Nothing, with an error in `map`, if there is none.
+// Finds the separator and the header row, and splits the text. Returns nothing after adding an error to `map`.
 std::optional<Sheet> read_sheet(std::string_view text, const Options& options, RegisterMap& map);
 
 }  // namespace modmux::importing

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <charconv>
 #include <cmath>
 
@@ -13,11 +14,12 @@ namespace {
 using enum PointType;
 
 constexpr std::string_view digits = "0123456789";
+// The last holding register in six-digit Modicon numbering.
 constexpr unsigned largest_written_address = 465'536;
 
 struct TypeNames {
   PointType type;
-  std::string_view names;
+  std::string_view names;  // Space-separated, in the form that normalized() gives.
 };
 
 constexpr auto type_names = std::to_array<TypeNames>({
@@ -43,6 +45,7 @@ constexpr auto type_names = std::to_array<TypeNames>({
     {string, "string str ascii char chars text utf8"},
 });
 
+// Removes the first of the prefixes that `text` begins with, and trims the rest. Returns whether there was one.
 bool take_prefix(std::string_view& text, std::initializer_list<std::string_view> prefixes) {
   const auto* found = std::ranges::find_if(prefixes, [&](std::string_view each) { return text.starts_with(each); });
   if (found != prefixes.end()) text = trimmed(text.substr(found->size()));
@@ -55,25 +58,29 @@ std::optional<unsigned> whole_number(std::string_view text, int base) {
   return error == std::errc{} && end == text.data() + text.size() ? std::optional(number) : std::nullopt;
 }
 
+// Parses one address in lower case, and sets `is_hexadecimal` if a prefix or suffix marks it so.
 std::optional<unsigned> address_in(std::string_view text, bool& is_hexadecimal) {
   text = trimmed(text);
-  take_prefix(text, {"'"});
+  take_prefix(text, {"'"});  // Spreadsheets mark a number as text with an apostrophe.
   if (take_prefix(text, {"0x", "x", "$", "&h", "16#"})) is_hexadecimal = true;
   if (text.ends_with('h')) is_hexadecimal = true;
   if (is_hexadecimal) return whole_number(text.substr(0, text.find_last_not_of(" h") + 1), 16);
   std::string plain(text);
-  const std::size_t mark = plain.find_last_not_of(digits);
-  const std::size_t gap = plain.find_first_not_of(digits);
-  if (mark == std::string::npos) return whole_number(plain, 10);
-  // A spreadsheet's thousands separator, or its ".0".
-  const bool is_separator =
-      is_one_of(plain.substr(gap, mark + 1 - gap), ". , ' \u00A0 \u202F") || plain.substr(gap, mark + 1 - gap) == " ";
-  if (!is_separator || gap == 0) return std::nullopt;
-  if (plain.size() - mark == 4 && gap <= 3) return whole_number(plain.erase(gap, mark + 1 - gap), 10);
-  return plain.find_first_not_of('0', mark + 1) == std::string::npos ? whole_number(plain.substr(0, gap), 10)
-                                                                     : std::nullopt;
+  const std::size_t last_non_digit = plain.find_last_not_of(digits);
+  const std::size_t first_non_digit = plain.find_first_not_of(digits);
+  if (last_non_digit == std::string::npos) return whole_number(plain, 10);
+  // The only non-digits allowed are those that a spreadsheet adds: a thousands separator, or the mark in "16.0".
+  const std::string separator = plain.substr(first_non_digit, last_non_digit + 1 - first_non_digit);
+  const bool is_separator = is_one_of(separator, ". , ' \u00A0 \u202F") || separator == " ";
+  if (!is_separator || first_non_digit == 0) return std::nullopt;
+  const bool separates_thousands = plain.size() - last_non_digit == 4 && first_non_digit <= 3;
+  if (separates_thousands) return whole_number(plain.erase(first_non_digit, separator.size()), 10);
+  return plain.find_first_not_of('0', last_non_digit + 1) == std::string::npos
+             ? whole_number(plain.substr(0, first_non_digit), 10)
+             : std::nullopt;
 }
 
+// Looks up a normalized type name that has no order at its end.
 std::optional<WrittenType> plain_type(const std::string& name) {
   for (const auto& [type, names] : type_names) {
     if (is_one_of(name, names)) return WrittenType{type};
@@ -97,7 +104,7 @@ std::optional<WrittenType> plain_type(const std::string& name) {
 
 }  // namespace
 
-std::string squeezed(std::string_view text) {
+std::string normalized(std::string_view text) {
   std::string word = lower_case(text);
   std::erase_if(word, [](unsigned char c) { return c < 0x80 && std::isalnum(c) == 0; });
   for (std::size_t at = 0; (at = word.find(no_break_space, at)) != std::string::npos;)
@@ -114,8 +121,8 @@ bool is_one_of(std::string_view word, std::string_view words) {
   return false;
 }
 
-bool mentions(std::string_view text, std::string_view words) {
-  const std::string all = squeezed(text);
+bool mentions_any_of(std::string_view text, std::string_view words) {
+  const std::string all = normalized(text);
   for (std::size_t at = 0; at < words.size();) {
     const std::string_view word = words.substr(at, words.find(' ', at) - at);
     if (all.find(word) != std::string::npos) return true;
@@ -148,7 +155,7 @@ std::optional<WrittenAddress> parse_written_address(std::string_view text, bool 
 }
 
 bool parse_order(std::string_view text, WrittenType& type) {
-  const std::string name = squeezed(text);
+  const std::string name = normalized(text);
   const bool swaps_words =
       is_one_of(name, "sw ws cdab swap swapped wordswap wordswapped lowfirst lowwordfirst lswfirst lohi lsw");
   const bool swaps_both = is_one_of(name, "le dcba littleendian");
@@ -162,7 +169,8 @@ bool parse_order(std::string_view text, WrittenType& type) {
 }
 
 std::optional<WrittenType> parse_written_type(std::string_view text) {
-  const std::string name = squeezed(text.substr(0, 64));
+  const std::string name = normalized(text.substr(0, 64));
+  // Finds the longest start of the name that is a type, such that the rest is empty or an order.
   for (std::size_t size = name.size(); size > 0; --size) {
     auto type = plain_type(name.substr(0, size));
     if (type && (size == name.size() || parse_order(name.substr(size), *type))) return type;
@@ -171,11 +179,11 @@ std::optional<WrittenType> parse_written_type(std::string_view text) {
 }
 
 std::optional<Table> parse_table(std::string_view text) {
-  std::string name = squeezed(text.substr(0, text.find_first_of("/,;")));
-  if (mentions(name, "discrete inputstatus") || is_one_of(name, "di 1x")) return Table::discrete;
-  if (mentions(name, "coil") || name == "0x") return Table::coil;
-  if (mentions(name, "holding halteregister") || is_one_of(name, "hr 4x")) return Table::holding;
-  if (name.starts_with("input") || mentions(name, "inputreg eingangsreg") || is_one_of(name, "ir 3x"))
+  std::string name = normalized(text.substr(0, text.find_first_of("/,;")));
+  if (mentions_any_of(name, "discrete inputstatus") || is_one_of(name, "di 1x")) return Table::discrete;
+  if (mentions_any_of(name, "coil") || name == "0x") return Table::coil;
+  if (mentions_any_of(name, "holding halteregister") || is_one_of(name, "hr 4x")) return Table::holding;
+  if (name.starts_with("input") || mentions_any_of(name, "inputreg eingangsreg") || is_one_of(name, "ir 3x"))
     return Table::input;
   std::string_view code = name;
   take_prefix(code, {"functioncode", "function", "fc", "0x"});
@@ -191,7 +199,7 @@ std::optional<double> parse_written_number(std::string_view text, char decimal_m
   const bool may_be_thousands = mark != std::string::npos && mark >= 1 && mark <= 3 && plain.size() == mark + 4 &&
                                 plain[0] != '0' && plain.find_first_not_of(digits, mark + 1) == std::string::npos;
   if (may_be_thousands && decimal_mark == 0)
-    throw Unusable(fmt::format("'{}' may have a decimal mark or a thousands separator; write it without", text));
+    throw UnusableEntry(fmt::format("'{}' may have a decimal mark or a thousands separator; write it without", text));
   if (may_be_thousands && plain[mark] != decimal_mark) plain.erase(mark, 1);
   std::ranges::replace(plain, ',', '.');
   const auto number = parse_real(plain);
@@ -207,19 +215,19 @@ std::optional<WrittenFactor> parse_written_factor(std::string_view text, char de
   auto number = parse_written_number(text, decimal_mark);
   const std::string_view unit = number ? "" : trimmed(text.substr(number_text.size()));
   if (!number) number = parse_written_number(number_text, decimal_mark);
-  // "1:10" and "1e-1V" are not 1 with a unit.
+  // Rejects "1:10" and "1e-1V", which must not be read as 1 followed by a unit.
   std::string_view rest = unit;
-  const bool goes_on =
+  const bool number_continues =
       (!unit.empty() && digits.find(unit[0]) != std::string_view::npos) ||
       take_prefix(rest, {"^", ":", "*", "\u207B", "\u00B9", "\u00B2", "\u00B3", "e-", "E-", "e+", "E+"});
-  if (!number || goes_on || (divides && *number == 0)) return std::nullopt;
+  if (!number || number_continues || (divides && *number == 0)) return std::nullopt;
   return WrittenFactor{divides    ? 1 / *number
                        : is_power ? std::pow(10.0, *number)
                                   : *number,
                        divides || is_power || multiplies, std::string(unit)};
 }
 
-std::string usual_unit(std::string_view text) {
+std::string standard_unit(std::string_view text) {
   std::string name = lower_case(text);
   std::erase(name, ' ');
   if (is_one_of(name, "- -- / \\ n/a na none null ascii hex sf")) return "";
@@ -227,7 +235,7 @@ std::string usual_unit(std::string_view text) {
   if (is_one_of(name, "vac vdc volt volts")) return "V";
   if (is_one_of(name, "aac adc amp amps")) return "A";
   if (is_one_of(name, "watt watts")) return "W";
-  // Not those that begin with m, where case is a factor of a billion.
+  // Units with the prefix m or M are left out: mW and MW differ only in case, and by a factor of a billion.
   for (const std::string_view unit : {"V", "A", "W", "kW", "Wh", "kWh", "VA", "kVA", "VAh", "kVAh", "var", "kvar",
                                       "varh", "kvarh", "Hz", "Ah", "min"}) {
     if (name == lower_case(unit)) return std::string(unit);

@@ -2,55 +2,62 @@
 
 #include "config/import/register_map.hpp"
 
-// How vendors and spreadsheets write addresses, types and numbers.
+// Parses the many ways in which vendors and spreadsheets write addresses, types, tables, numbers and units. A parser
+// that returns an optional returns nothing for text that it does not recognize.
 namespace modmux::importing {
 
-// In lower case, without spaces and punctuation: "Data Type:" is "datatype".
-std::string squeezed(std::string_view text);
-// Whether one of the words, each between spaces in `words`, is `word`, or occurs in `text`.
+// Returns the text in lower case, without spaces and ASCII punctuation: "Data Type:" becomes "datatype".
+std::string normalized(std::string_view text);
+// Returns whether `word` equals one of the space-separated `words`.
 bool is_one_of(std::string_view word, std::string_view words);
-bool mentions(std::string_view text, std::string_view words);
+// Returns whether one of the space-separated `words` occurs anywhere in normalized(text).
+bool mentions_any_of(std::string_view text, std::string_view words);
 
 struct WrittenAddress {
   unsigned first = 0;
-  unsigned count = 0;  // if it is a range
-  std::optional<unsigned> bit;
+  unsigned count = 0;           // The number of registers if a range was written, or else 0.
+  std::optional<unsigned> bit;  // The bit number, as in "5.b8".
   bool is_hexadecimal = false;
 };
 
-// "16", "0x10", "10H", "30,001", "7~14", "5.b8".
+// Parses an address such as "16", "0x10", "10H", "30,001", "7~14" or "5.b8". With `is_hexadecimal`, bare digits are
+// hexadecimal too.
 std::optional<WrittenAddress> parse_written_address(std::string_view text, bool is_hexadecimal);
 
 struct WrittenType {
   PointType type = PointType::u16;
-  unsigned bit_count = 0;
-  unsigned characters = 0;  // of a string, if the name says
-  bool has_no_width = false;
-  std::optional<bool> low_word_first;
+  unsigned bit_count = 0;              // 0 unless the type is narrower than a register.
+  unsigned characters = 0;             // The length of a string whose type gives it, as in "string16".
+  bool has_no_width = false;           // Set for a name such as "int", which may mean 16 or 32 bits.
+  std::optional<bool> low_word_first;  // Empty if the name gives no order.
   bool low_byte_first = false;
 };
 
-// "UINT16", "S32", "floatsw", "DWORD", "4bit".
+// Parses a type such as "UINT16", "S32", "DWORD" or "4bit". An order may follow it, as in "floatsw".
 std::optional<WrittenType> parse_written_type(std::string_view text);
-// "CDAB", "low word first". False if it names no order.
+// Sets the word and byte order of `type` from text such as "CDAB" or "low word first". Returns false, and leaves `type`
+// alone, if the text names no order.
 bool parse_order(std::string_view text, WrittenType& type);
 
-// "Input", "4x", "FC03", "03/06".
+// Parses a table's name or the function code that reads it: "Input", "4x", "FC03" or "03/06".
 std::optional<Table> parse_table(std::string_view text);
 
-// "0.1", "0,1", "1e-3". `decimal_mark` settles "1,000"; without one that throws Unusable.
+// Parses a number such as "0.1", "0,1" or "1e-3". `decimal_mark` decides whether "1,000" is one or a thousand. If it is
+// 0, for unknown, such a number throws UnusableEntry.
 std::optional<double> parse_written_number(std::string_view text, char decimal_mark);
 
 struct WrittenFactor {
   double number = 1;
-  bool is_explicit = false;  // it says that it multiplies or divides, and `number` multiplies
-  std::string unit;          // that follows it
+  // Whether the text itself says how the factor applies, as "1/10" and "x10" do. `number` is then the multiplier.
+  bool is_explicit = false;
+  std::string unit;  // The text after the number, such as the "V" of "0.1V".
 };
 
-// "0.1", "1/10", "x10", "10^-2", "0.1V".
+// Parses a factor such as "0.1", "1/10", "x10", "10^-2" or "0.1V". It throws as parse_written_number() does.
 std::optional<WrittenFactor> parse_written_factor(std::string_view text, char decimal_mark);
 
-// "kwh" is "kWh", and "℃" is "°C".
-std::string usual_unit(std::string_view text);
+// Returns a unit's standard spelling: "kWh" for "kwh", and "°C" for "℃". A placeholder such as "-" or "n/a" gives "",
+// and an unknown unit is returned unchanged.
+std::string standard_unit(std::string_view text);
 
 }  // namespace modmux::importing
