@@ -5,15 +5,16 @@
 #include "config/profile/sunspec_profile.hpp"
 #include "tests/support/profiles.hpp"
 
-// Every register here is made up, to fit a case that docs/devices/ describes.
+// Tests the built-in device profiles. All register values are made up, to fit cases that docs/devices/ describes.
 namespace modmux {
 namespace {
 
 using testing::ElementsAre;
 using testing::IsEmpty;
 
-DeviceImage blank(const std::string& name) { return DeviceImage(builtin_profile(name)); }
+DeviceImage zeroed_device(const std::string& name) { return DeviceImage(builtin_profile(name)); }
 
+// Each case is a point's id and its expected display, in which "-" means no value.
 void expect_shown(const DeviceImage& device, std::initializer_list<std::pair<const char*, const char*>> cases) {
   for (const auto& [id, text] : cases) EXPECT_EQ(device.shown(id), text) << id;
 }
@@ -29,8 +30,9 @@ std::vector<std::string> alarms_of(const DeviceImage& device) {
   return all;
 }
 
-DeviceImage healthy(const std::string& name) {
-  DeviceImage device = blank(name);
+// Returns a device of this profile's family, with just enough registers set to be identified and to have no alarm.
+DeviceImage healthy_device(const std::string& name) {
+  DeviceImage device = zeroed_device(name);
   if (name == "sunspec") return device.set("marker", "SunS");
   if (name == "deye-sg04lp3") return device.set(0, {5}).set(20, {0xD4C0, 1}).set("serial_number", "2208123456");
   if (name == "sungrow-sh") return device.set(4999, {0x0E12, 80, 1}, Table::input).set("serial_number", "A2350415770");
@@ -48,7 +50,8 @@ DeviceImage healthy(const std::string& name) {
   return device.set("serial_number", "95048ESU000W0001");
 }
 
-// `device` as another profile would read it: `filler` where it has no such register, or a refusal.
+// Returns what reading `device` with another `profile` would give. Registers that the device lacks hold `filler`.
+// Without a filler, the device refuses a read that overlaps none of its registers.
 std::vector<Sample> read_as(const Profile& profile, const DeviceImage& device, std::optional<std::uint16_t> filler) {
   std::vector<Sample> samples;
   for (const Chunk& chunk : profile.chunks) {
@@ -76,7 +79,7 @@ TEST(BuiltinProfiles, AllLoadWithoutAProblem) {
   }
 }
 
-TEST(BuiltinProfiles, AnIdHasOneUnitEverywhere) {
+TEST(BuiltinProfiles, APointIdHasTheSameUnitInEveryProfile) {
   const std::set<std::string> units{"",   "V", "mV",  "A",  "W", "VA", "var",   "kWh", "Ah",    "Hz",   "%", "°C",
                                     "kΩ", "s", "min", "ms", "h", "d",  "%/min", "%/V", "kvarh", "kVAh", "°"};
   std::map<std::string, std::string> unit_of;
@@ -105,9 +108,13 @@ TEST(BuiltinProfiles, CommonQuantitiesHaveTheCommonIds) {
 
 TEST(BuiltinProfiles, ChargingAndImportingAreNegativeEverywhere) {
   for (const DeviceImage& device :
-       {healthy("goodwe-et").set(35180, {500, -100, -1, -500, 3}).set(35139, {-1, -700}),
-        healthy("goodwe-es").set(0x0506, {500, 0, 0, 0, 100}).set(0x0512, {3}).set(0x0518, {700}).set(0x052F, {2}),
-        healthy("smg-ii").set(217, {500}).set(231, {0x10, 100}).set(204, {700})}) {
+       {healthy_device("goodwe-et").set(35180, {500, -100, -1, -500, 3}).set(35139, {-1, -700}),
+        healthy_device("goodwe-es")
+            .set(0x0506, {500, 0, 0, 0, 100})
+            .set(0x0512, {3})
+            .set(0x0518, {700})
+            .set(0x052F, {2}),
+        healthy_device("smg-ii").set(217, {500}).set(231, {0x10, 100}).set(204, {700})}) {
     SCOPED_TRACE(device.profile().name);
     expect_shown(device, {{"battery_mode", "Charging"}, {"battery_current", "-10.0 A"}, {"battery_power", "-500 W"}});
     expect_shown(device, {{"grid_power", "-700 W"}});
@@ -115,12 +122,13 @@ TEST(BuiltinProfiles, ChargingAndImportingAreNegativeEverywhere) {
 }
 
 TEST(BuiltinProfiles, AHealthyDeviceHasNoAlarm) {
-  for (const std::string& name : builtin_profile_names()) EXPECT_THAT(alarms_of(healthy(name)), IsEmpty()) << name;
+  for (const std::string& name : builtin_profile_names())
+    EXPECT_THAT(alarms_of(healthy_device(name)), IsEmpty()) << name;
 }
 
-TEST(BuiltinProfiles, EachFamilyIsIdentifiedAsItselfAlone) {
+TEST(BuiltinProfiles, EachDeviceIsIdentifiedByItsOwnProfileOnly) {
   for (const std::string& actual : builtin_profile_names()) {
-    const DeviceImage device = healthy(actual);
+    const DeviceImage device = healthy_device(actual);
     for (const std::string& name : builtin_profile_names()) {
       const auto profile = builtin_profile(name);
       for (const auto filler : {std::optional<std::uint16_t>{}, {0}, {1}, {0xFFFF}}) {
@@ -148,15 +156,15 @@ TEST(BuiltinProfiles, WritableRegistersAreNotCached) {
   expect_uncached("east-ea990", {{0x8000, 0x800E}});
 }
 
-TEST(Eastron, FloatsWithImportPositive) {
-  DeviceImage small = healthy("eastron-sdm230");
+TEST(Eastron, DecodesFloatsWithImportAsPositive) {
+  DeviceImage small = healthy_device("eastron-sdm230");
   small.set(12, {0xC47A, 0}, Table::input)
       .set(30, {0x3F66, 0x6666}, Table::input)
       .set(72, {0x462A, 0x7521}, Table::input);
   EXPECT_EQ(small.value("active_power"), Scalar(-1000.0));
   EXPECT_EQ(small.value("power_factor"), Scalar(0.9));
   EXPECT_EQ(small.value("meter_import_energy_total"), Scalar(10909.282));
-  DeviceImage large = healthy("eastron-sdm630");
+  DeviceImage large = healthy_device("eastron-sdm630");
   large.set(52, {0xC4BB, 0x9000}, Table::input)
       .set(200, {0x43C8}, Table::input)
       .set(354, {0x449A, 0x5000}, Table::input);
@@ -166,7 +174,7 @@ TEST(Eastron, FloatsWithImportPositive) {
 }
 
 TEST(Deye, LowWordsComeFirstAndTemperaturesHaveAnOffset) {
-  DeviceImage device = healthy("deye-sg04lp3").set(534, {0x86A0, 1}).set(586, {950, 5291, 82, 0, -4603, -8700});
+  DeviceImage device = healthy_device("deye-sg04lp3").set(534, {0x86A0, 1}).set(586, {950, 5291, 82, 0, -4603, -8700});
   device.set(622, {300, 200, 200, 700}).set(148, {1330});
   expect_shown(device, {{"rated_power", "12000 W"}, {"pv_energy_total", "10000.0 kWh"}, {"period1_start", "13:30"}});
   expect_shown(device, {{"battery_temperature", "-5.0 °C"}, {"battery_power", "-4603 W"}, {"grid_power", "-700 W"}});
@@ -174,7 +182,8 @@ TEST(Deye, LowWordsComeFirstAndTemperaturesHaveAnOffset) {
 }
 
 TEST(Sungrow, TheBatterysDirectionComesFromItsState) {
-  DeviceImage device = healthy("sungrow-sh").set(13009, {65134, 65535}, Table::input).set(4999, {2024, 1, 7, 0, 3, 16});
+  DeviceImage device =
+      healthy_device("sungrow-sh").set(13009, {65134, 65535}, Table::input).set(4999, {2024, 1, 7, 0, 3, 16});
   expect_shown(device, {{"model_name", "SH8.0RT-20"}, {"grid_power", "-402 W"}, {"clock", "2024-01-07T00:03:16"}});
   device.set(13019, {1916, 124, 3758}, Table::input);
   expect_shown(device, {{"battery_power", "-"}});
@@ -183,7 +192,7 @@ TEST(Sungrow, TheBatterysDirectionComesFromItsState) {
 
 TEST(GoodweEt, LargeModelsHaveMoreTrackersAndASecondBattery) {
   DeviceImage device =
-      healthy("goodwe-et").set(35304, {3015}).set(36057, {136}).set(35264, {-1, -1254, 3}).set(39005, {57});
+      healthy_device("goodwe-et").set(35304, {3015}).set(36057, {136}).set(35264, {-1, -1254, 3}).set(39005, {57});
   expect_shown(device, {{"pv5_voltage", "-"}, {"second_battery_power", "-"}});
   device.set(35001, {29900});
   expect_shown(device, {{"pv5_voltage", "301.5 V"}, {"meter_current_l3", "13.6 A"}});
@@ -191,7 +200,7 @@ TEST(GoodweEt, LargeModelsHaveMoreTrackersAndASecondBattery) {
 }
 
 TEST(GoodweEt, UsesTheRealScalesAndTypes) {
-  DeviceImage device = healthy("goodwe-et");
+  DeviceImage device = healthy_device("goodwe-et");
   device.set(35103, {4000, 50, 0, 2000}).set(35119, {0x0001, 0x0102}).set(35137, {1, 4464}).set(35173, {12});
   device.set(36015, {0x4974, 0x2400, 0x447A, 0}).set(37003, {-55}).set(35148, {1});
   expect_shown(device, {{"pv1_power", "2000 W"}, {"pv1_mode", "Producing"}, {"pv2_mode", "Standby"}});
@@ -201,38 +210,38 @@ TEST(GoodweEt, UsesTheRealScalesAndTypes) {
 }
 
 TEST(GoodweEt, RestoresTheSignThatOldFirmwareDropsOnSmallUnitsOnly) {
-  DeviceImage device = healthy("goodwe-et").set(35139, {0, 65036});
+  DeviceImage device = healthy_device("goodwe-et").set(35139, {0, 65036});
   EXPECT_EQ(device.shown("grid_power"), "-500 W");
   EXPECT_EQ(device.set(35001, {50000}).shown("grid_power"), "65036 W");
 }
 
 TEST(GoodweEt, HidesPhasesThatASinglePhaseUnitLacks) {
-  DeviceImage device = healthy("goodwe-et").set(35126, {1500, 7, 0xFFFF});
+  DeviceImage device = healthy_device("goodwe-et").set(35126, {1500, 7, 0xFFFF});
   expect_shown(device, {{"phase_count", "1"}, {"grid_voltage_l2", "-"}, {"load_power_l3", "-"}});
   expect_shown(device.set(35128, {0}), {{"phase_count", "3"}, {"grid_voltage_l2", "150.0 V"}});
 }
 
-TEST(GoodweEt, AllOnesIsNoValueUnlessSigned) {
-  DeviceImage device = healthy("goodwe-et");
+TEST(GoodweEt, AllBitsSetMeansNoValueUnlessTheTypeIsSigned) {
+  DeviceImage device = healthy_device("goodwe-et");
   device.set(35111, {-1, -1, -1, -1}).set(35124, {-1, -1}).set(35175, {0x7FFF}).set(35181, {-1}).set(35189, {-1, -1});
   expect_shown(device, {{"pv3_voltage", "-"}, {"pv3_power", "-"}, {"module_temperature", "-"}, {"errors", "-"}});
   expect_shown(device, {{"pv_power", "0 W"}, {"ac_power_l1", "-1 W"}, {"battery_current", "-0.1 A"}});
 }
 
 TEST(GoodweEt, WorksOutThePowerFactorAndHidesUnusedTotals) {
-  DeviceImage device = healthy("goodwe-et").set(36013, {31000}).set(36025, {-1, -600}).set(36041, {-1, -800});
+  DeviceImage device = healthy_device("goodwe-et").set(36013, {31000}).set(36025, {-1, -600}).set(36041, {-1, -800});
   expect_shown(device, {{"meter_power_factor", "-0.750"}, {"meter_import_energy_total", "-"}});
 }
 
 TEST(GoodweEt, RaisesBmsAlarmsOnlyWithABattery) {
-  DeviceImage device = healthy("goodwe-et").set(35189, {0x0002, 0}).set(37010, {0x0100, 0, 1});
+  DeviceImage device = healthy_device("goodwe-et").set(35189, {0x0002, 0}).set(37010, {0x0100, 0, 1});
   EXPECT_THAT(alarms_of(device), ElementsAre("Grid voltage out of range"));
   EXPECT_THAT(alarms_of(device.set(35184, {1})),
               ElementsAre("Grid voltage out of range", "BMS errors: Bit 16", "Cells out of balance"));
 }
 
 TEST(GoodweEs, DecodesMeasurementsAndSettings) {
-  DeviceImage device = healthy("goodwe-es");
+  DeviceImage device = healthy_device("goodwe-es");
   device.set(0x0500, {3000, 40}).set(0x051F, {1}).set(0x0521, {-20, 0, 0, 1, 2}).set(0x052C, {-300});
   device.set(0x0550, {0x161E})
       .set(0x0562, {5})
@@ -246,13 +255,13 @@ TEST(GoodweEs, DecodesMeasurementsAndSettings) {
 }
 
 TEST(GoodweEs, RaisesAlarmsForFaultsAndNotForDiagnostics) {
-  DeviceImage device = healthy("goodwe-es").set(0x0520, {16, 0, 0, 0x0200}).set(0x0532, {0x0100, 0x0040});
+  DeviceImage device = healthy_device("goodwe-es").set(0x0520, {16, 0, 0, 0x0200}).set(0x0532, {0x0100, 0x0040});
   EXPECT_THAT(alarms_of(device.set(0x059D, {2})),
               ElementsAre("Work mode: Fault", "Grid lost", "Meter wiring check: Reversed"));
 }
 
 TEST(Waaree, PrefersTheMtMapOnceItHoldsData) {
-  DeviceImage device = healthy("waaree").set(0x0222, {0, 1234}).set(0x0233, {900});
+  DeviceImage device = healthy_device("waaree").set(0x0222, {0, 1234}).set(0x0233, {900});
   expect_shown(device, {{"register_map", "Basic"}, {"ac_power", "900 W"}, {"ac_energy_total", "123.4 kWh"}});
   expect_shown(device, {{"phase_count", "1"}, {"grid_voltage_l2", "-"}, {"inverter_temperature", "-"}});
   device.set(0x0304, {2300, 2310, 2320}).set(0x030D, {4464}).set(0x0356, {1});
@@ -262,29 +271,29 @@ TEST(Waaree, PrefersTheMtMapOnceItHoldsData) {
 }
 
 TEST(Waaree, AnMtMapOfAllOnesIsNotInUse) {
-  DeviceImage device = healthy("waaree");
+  DeviceImage device = healthy_device("waaree");
   for (unsigned address = 0x0300; address <= 0x036F; ++address) device.set(address, {0xFFFF});
   EXPECT_EQ(device.shown("register_map"), "Basic");
   EXPECT_THAT(alarms_of(device), IsEmpty());
 }
 
-TEST(Waaree, ZerosFromMissingMonitoringAreNoFaults) {
-  DeviceImage device = healthy("waaree").set(0x0228, {30});
+TEST(Waaree, ZerosFromAbsentMonitoringHardwareAreNotFaults) {
+  DeviceImage device = healthy_device("waaree").set(0x0228, {30});
   expect_shown(device, {{"string_faults", "-"}, {"surge_protector1_fault", "-"}, {"pv1_mode", "-"}});
   device.set(0x036B, {0xFFFA}).set(0x036F, {0x1E01});
   expect_shown(device, {{"string_faults", "String 1 failed, String 3 failed"}, {"surge_protector1_fault", "yes"}});
   EXPECT_THAT(alarms_of(device), ElementsAre("PID box fault"));
 }
 
-TEST(SmgII, AnotherLayoutShowsNoValues) {
-  DeviceImage device = healthy("smg-ii");
+TEST(SmgII, AnUnsupportedRegisterLayoutShowsNoValues) {
+  DeviceImage device = healthy_device("smg-ii");
   EXPECT_EQ(device.shown("grid_voltage_l1"), "230.0 V");
   EXPECT_EQ(device.set(184, {3}).shown("grid_voltage_l1"), "-");
   EXPECT_THAT(std::string(device.decoder().objection()), testing::HasSubstr("184"));
 }
 
-TEST(SmgII, NightAndEqualizationAreWarningsButNoAlarms) {
-  DeviceImage device = healthy("smg-ii").set(108, {0, 0x8840});
+TEST(SmgII, NightAndEqualizationAreWarningsButNotAlarms) {
+  DeviceImage device = healthy_device("smg-ii").set(108, {0, 0x8840});
   EXPECT_EQ(device.shown("warnings"), "PV undervoltage, Equalizing the battery, Too little PV power");
   EXPECT_THAT(alarms_of(device), IsEmpty());
   EXPECT_THAT(alarms_of(device.set(100, {0, 0x81}).set(109, {0xC840})),
@@ -292,7 +301,7 @@ TEST(SmgII, NightAndEqualizationAreWarningsButNoAlarms) {
 }
 
 TEST(SmgII, DecodesThePowerFlowAndKeepsTheDevicesOwnSigns) {
-  DeviceImage device = healthy("smg-ii").set(204, {40}).set(217, {-600}).set(231, {0x1061, -120}).set(301, {4});
+  DeviceImage device = healthy_device("smg-ii").set(204, {40}).set(217, {-600}).set(231, {0x1061, -120}).set(301, {4});
   expect_shown(device, {{"pv_connected", "Yes"}, {"grid_connected", "No"}, {"battery_mode", "Discharging"}});
   expect_shown(device, {{"grid_icon", "no"}, {"pv_icon", "yes"}, {"output_priority", "Unknown (4)"}});
   expect_shown(device,
@@ -318,7 +327,7 @@ TEST(SmgII, NoReadCutsAValue) {
 }
 
 TEST(EastEa990, DecodesMeasurementsAndItsLowFirstClock) {
-  DeviceImage device = healthy("east-ea990");
+  DeviceImage device = healthy_device("east-ea990");
   device.set(39, {215, 200, 185, 0, 0, 0, 70, 81, 60}, Table::input).set(67, {0x0009}, Table::input);
   expect_shown(device, {{"output_power", "60000 W"}, {"load_percent", "81 %"}, {"rated_apparent_power", "80000 VA"}});
   expect_shown(device, {{"power_flow_segment1", "Forward"}, {"power_flow_segment2", "Reverse"}});
@@ -338,8 +347,8 @@ TEST(EastEa990, EachNamedInputHasItsOwnAddressAndLabel) {
   EXPECT_EQ(addresses.size(), 318U);
 }
 
-TEST(EastEa990, AStateThatTheOperatorChoseIsNoAlarm) {
-  DeviceImage device = healthy("east-ea990");
+TEST(EastEa990, AStateThatTheOperatorChoseIsNotAnAlarm) {
+  DeviceImage device = healthy_device("east-ea990");
   for (const unsigned address : {229U, 235U, 437U, 663U}) device.set(address, {1}, Table::discrete);
   EXPECT_THAT(alarms_of(device), ElementsAre("Monitor: load on battery", "Inverter: emergency stop"));
 }

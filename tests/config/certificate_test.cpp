@@ -1,3 +1,4 @@
+// Tests the role extension of Modbus/TCP Security: how it is decoded, and which access rules it selects.
 #include "config/tls/certificate.hpp"
 
 #include <gtest/gtest.h>
@@ -9,7 +10,7 @@
 namespace modmux {
 namespace {
 
-TEST(Role, ItIsOneWholeUtf8String) {
+TEST(Role, ParsesOnlyExactlyOneCompleteUtf8String) {
   Chance chance(1);
   for (std::uint8_t size = 0; size < 100; ++size) {
     const Bytes text = chance.bytes(size);
@@ -18,10 +19,11 @@ TEST(Role, ItIsOneWholeUtf8String) {
     for (std::size_t cut = 0; cut < der.size(); ++cut) EXPECT_EQ(parse_role(ByteView(der).first(cut)), std::nullopt);
     EXPECT_EQ(parse_role(der + der), std::nullopt);
   }
+  // 0x13 is the DER tag of a PrintableString, whereas a UTF8String has 0x0C.
   EXPECT_EQ(parse_role(hex("13 01 41")), std::nullopt);
 }
 
-TEST(Role, OnlyTheExactNameGrantsItsAccess) {
+TEST(Role, OnlyTheExactRoleNameGrantsThatRolesAccess) {
   ListenerSettings listener;
   EXPECT_FALSE(listener.access_for(PeerCertificate{"tool"}).read_only);
   listener.roles = {{"operator", {}}};

@@ -1,3 +1,4 @@
+// Tests `modmux import`: the profiles that it makes from spreadsheets and from Home Assistant's YAML.
 #include "config/import/import.hpp"
 
 #include <fmt/format.h>
@@ -13,11 +14,13 @@ using testing::ElementsAre;
 using testing::HasSubstr;
 using testing::Not;
 
+// Returns the imported profile, or "error: " and the first error.
 std::string profile_of(const std::string& text, const Options& options = {}, const std::string& file = "map.csv") {
   const Imported imported = import_map(text, file, options);
   return imported.map.errors.empty() ? imported.profile : "error: " + to_string(imported.map.errors.front());
 }
 
+// Returns the profile from its first point on, or the error.
 std::string points_of(const std::string& text, const Options& options = {}, const std::string& file = "map.csv") {
   const std::string profile = profile_of(text, options, file);
   const std::size_t start = profile.find("[group.points]\n");
@@ -30,8 +33,9 @@ std::vector<std::string> skipped_in(const std::string& text, const std::string& 
   return lines;
 }
 
-TEST(Import, ASheetIsTheSameHoweverItWasSaved) {
-  const std::string want = "kuehler = { at = 16, type = \"s16\", scale = 0.1, unit = \"°C\", label = \"Kühler\" }\n";
+TEST(Import, ASheetGivesTheSamePointInAnyEncodingLanguageAndFormat) {
+  const std::string expected =
+      "kuehler = { at = 16, type = \"s16\", scale = 0.1, unit = \"°C\", label = \"Kühler\" }\n";
   std::string utf16 = "\xFF\xFE";
   for (const char c : std::string("Address\tName\tType\tScale\tUnit\r\n16\tK\xFChler\tS16\t0.1\t\xB0"
                                   "C"))
@@ -46,11 +50,11 @@ TEST(Import, ASheetIsTheSameHoweverItWasSaved) {
        std::vector<std::string>{"Address,Name,Data Type,Scale,Unit\n16,Kühler,INT16,0.1,°C", german, in_code_page,
                                 "| Address (hex) | Name | Type | Unit |\n| 10 | Kühler | int16_t | 0.1℃ |\n",
                                 "Address;Name;Type;Divisor;Unit\n１６.0; Kühler ;I16;10;degC", utf16}) {
-    EXPECT_EQ(points_of(text), want) << text;
+    EXPECT_EQ(points_of(text), expected) << text;
   }
 }
 
-TEST(Import, AFactorIsTakenWholeOrNotAtAll) {
+TEST(Import, ARowWithAPartlyUnderstoodFactorIsSkipped) {
   EXPECT_THAT(points_of("Address,Name,Scale\n0,a,x10^-2"), HasSubstr("scale = 0.01"));
   for (const char* factor : {"1:10", "10⁻¹", "1e-1V"})
     EXPECT_THAT(skipped_in(fmt::format("Address,Name,Scale\n0,a,0.1\n1,b,{}", factor)), ElementsAre(HasSubstr(":3:")));
@@ -75,7 +79,7 @@ TEST(Import, BlocksSpanOnlyListedRegistersAndKeepWritableOnesApart) {
   EXPECT_THAT(blocks, ElementsAre("coil 2", "holding 0-3", "holding 5", "holding 6!", "input 5"));
 }
 
-TEST(Import, WhatTheFileHintsAtStopsItAndNamesTheFlag) {
+TEST(Import, AHintAtAnotherConventionIsAnErrorThatNamesTheFlag) {
   const std::string modicon = "Register,Name\n40001,a\n30011,b";
   EXPECT_THAT(profile_of(modicon), HasSubstr("error: map.csv:1: the addresses look like 40001"));
   EXPECT_THAT(points_of(modicon, {.numbering = Numbering::modicon}),
@@ -96,7 +100,7 @@ TEST(Import, WhatTheFileHintsAtStopsItAndNamesTheFlag) {
   EXPECT_THAT(points_of(swapped, {.low_word_first = true}), HasSubstr("order = \"low-first\""));
 }
 
-TEST(Import, WhatIsAssumedStandsInTheProfile) {
+TEST(Import, AssumptionsAreWrittenIntoTheProfile) {
   EXPECT_THAT(profile_of("Address,Name,Type,Scale\n5,a,u32,10"),
               AllOf(HasSubstr("# Addresses were taken as wire"), HasSubstr("the high word first"),
                     HasSubstr("taken to multiply"), HasSubstr("taken as holding"), HasSubstr("scale = 10,")));
@@ -171,7 +175,7 @@ TEST(Import, HomeAssistantsSensorsKeepTheirMeaning) {
   EXPECT_THAT(profile_of("a: &a [*a, *a, *a, *a, *a, *a, *a, *a]", {}, "c.yaml"), HasSubstr("too many nodes"));
 }
 
-TEST(Import, WhateverItsCellsHoldTheProfileLoads) {
+TEST(Import, RandomCellsNeverGiveAnInvalidProfile) {
   Chance chance(1);
   unsigned imported = 0;
   for (int run = 0; run < 300; ++run) {

@@ -1,3 +1,4 @@
+// Tests the loading of configuration files: the settings that valid ones give, and the errors that invalid ones get.
 #include "config/site/loader.hpp"
 
 #include <fmt/core.h>
@@ -20,7 +21,8 @@ using testing::HasSubstr;
 using testing::IsEmpty;
 using testing::StartsWith;
 
-// What follows these begins on lines 4 and 7.
+// Minimal configurations for tests to append keys to. The appended text begins on line 4 after `bus`, and on line 7
+// after `device`.
 const std::string bus = "[[bus]]\nname = 'roof'\nport = 'ttyA'\n";
 const std::string device = bus + "[[device]]\nname = 'inverter'\nslave = 247\n";
 
@@ -84,12 +86,14 @@ Settings settings_of(const std::string& toml) {
   return std::move(loaded.settings);
 }
 
-void expect_error(const std::string& toml, const std::string& place, const std::string& mend) {
-  EXPECT_THAT(errors_in(toml), ElementsAre(AllOf(StartsWith("m.toml:" + place + ": "), HasSubstr(mend))))
+// Expects exactly one error, at `place` ("LINE: KEY"), whose message contains `advice`.
+void expect_error(const std::string& toml, const std::string& place, const std::string& advice) {
+  EXPECT_THAT(errors_in(toml), ElementsAre(AllOf(StartsWith("m.toml:" + place + ": "), HasSubstr(advice))))
       << toml.substr(0, 400);
 }
 
-std::string encoded(std::u16string_view text, bool big_endian) {
+// Returns the bytes of the text in UTF-16.
+std::string utf16_bytes(std::u16string_view text, bool big_endian) {
   std::string bytes;
   for (const char16_t unit : text) {
     bytes += static_cast<char>(big_endian ? high_byte(unit) : low_byte(unit));
@@ -117,7 +121,7 @@ TEST(Loader, ReadsTheFullExample) {
   EXPECT_EQ(inverter.windows.at(0).target, (Range{Table::holding, 35100, 10}));
 }
 
-TEST(Loader, NoBreakSpacesFromAWebPageAreSpaces) {
+TEST(Loader, NoBreakSpacesPastedFromAWebPageCountAsSpaces) {
   const Settings settings = settings_of(
       "[[bus]]\n\u00A0name\u00A0=\u00A0'east\u00A0roof'\u00A0\nport = '\u00A0 ttyA \u00A0'\ntimeout = '2\u00A0s'");
   EXPECT_EQ(settings.buses.at(0).name, "east\u00A0roof");
@@ -160,7 +164,7 @@ TEST(Loader, TwoBusesMayShareASlaveAddress) {
   EXPECT_EQ(settings.devices.at(1).bus, 1U);
 }
 
-TEST(Loader, TakesValuesAsPeopleWriteThem) {
+TEST(Loader, AcceptsVariationsInCaseQuotingAndSpacing) {
   const BusSettings loose = settings_of(bus + "format = '8n1'\nbaud = '19200'\necho = true").buses.at(0);
   EXPECT_EQ(loose.link, settings_of(bus + "format = '8N1'\nbaud = 19200").buses.at(0).link);
   EXPECT_NE(loose.link, settings_of(bus + "format = '8e1'\nbaud = 19200").buses.at(0).link);
@@ -173,33 +177,33 @@ TEST(Loader, TakesValuesAsPeopleWriteThem) {
   EXPECT_EQ(hex.devices.at(0).windows.at(0).target, (Range{Table::input, 35100, 1}));
 }
 
-TEST(Loader, FilesSavedOnWindowsLoadAlike) {
+TEST(Loader, AcceptsWindowsEncodingsAndLineEnds) {
   const std::string narrow = "[[bus]]\r\nname = 'Süd \U0001F50B'\r\nport = 'ttyA'\r\n";
   const std::u16string wide = u"[[bus]]\r\nname = 'Süd \U0001F50B'\r\nport = 'ttyA'\r\n";
-  for (const std::string& bytes :
-       {narrow, "\uFEFF" + narrow,
-        narrow + "# S\xFC"
-                 "d\r\n",
-        encoded(wide, false), encoded(wide, true), encoded(u"\uFEFF" + wide, false), encoded(u"\uFEFF" + wide, true)}) {
+  for (const std::string& bytes : {narrow, "\uFEFF" + narrow,
+                                   narrow + "# S\xFC"
+                                            "d\r\n",
+                                   utf16_bytes(wide, false), utf16_bytes(wide, true),
+                                   utf16_bytes(u"\uFEFF" + wide, false), utf16_bytes(u"\uFEFF" + wide, true)}) {
     EXPECT_EQ(settings_of(bytes).buses.at(0).name, "Süd \U0001F50B");
   }
-  expect_error(encoded(u"\uFEFF" + wide + u"retries = 16\r\n", false), "4: bus.retries", "from 0 to 15, not 16");
+  expect_error(utf16_bytes(u"\uFEFF" + wide + u"retries = 16\r\n", false), "4: bus.retries", "from 0 to 15, not 16");
 }
 
-TEST(Loader, QuotedTextComesBackUnchanged) {
+TEST(Loader, TextQuotedByTomlStringParsesBackUnchanged) {
   const std::string text = "a\"b\\c\n\x7F # [ü";
   Problems problems;
   EXPECT_EQ(parse_document("key = " + toml_string(text), "m.toml", problems).value().children.at(0).string, text);
 }
 
-TEST(LoaderErrors, AnUnknownKeyGetsTheNearOne) {
+TEST(LoaderErrors, AnUnknownKeyGetsASuggestion) {
   EXPECT_THAT(errors_in(bus + "baudrate = 9600"),
               ElementsAre("m.toml:4: bus.baudrate: unknown key; did you mean 'baud'?"));
   expect_error(bus + "[[listeners]]", "4: listeners", "did you mean 'listener'?");
   expect_error(bus + "[web]\ncolour = 1", "5: web.colour", "use one of: listen, allow");
 }
 
-TEST(LoaderErrors, Buses) {
+TEST(LoaderErrors, InvalidBusKeysAreReported) {
   expect_error("[web]", "1: bus", "add a [[bus]]");
   expect_error("[[bus]]\nname = 'a'", "1: bus.port", "add `port = ...`");
   expect_error("[[bus]]\nname = 'a'\nport = 'ftp://host:502'", "3: bus.port", "\"tcp://HOST:PORT\"");
@@ -226,7 +230,7 @@ TEST(LoaderErrors, Buses) {
                "only one bus may");
 }
 
-TEST(LoaderErrors, AUnitBelongsToOneDevice) {
+TEST(LoaderErrors, AUnitIdMustBeValidAndUsedOnlyOnce) {
   const std::string second = device + "[[device]]\nname = 'meter'\n";
   expect_error(second + "slave = 2\nunit = [3, 247]", "10: device.unit", "used by device 'inverter' on line 6");
   expect_error(second + "slave = 247", "9: device.slave", "give each its own `unit`");
@@ -235,7 +239,7 @@ TEST(LoaderErrors, AUnitBelongsToOneDevice) {
   expect_error(device + "unit = 256", "7: device.unit", "from 0 to 255");
 }
 
-TEST(LoaderErrors, Devices) {
+TEST(LoaderErrors, InvalidDeviceKeysAreReported) {
   expect_error(bus + "[[device]]\nname = 'a'\nslave = 256", "6: device.slave", "from 0 to 255");
   expect_error(device + "bus = 'rof'", "7: device.bus", "did you mean 'roof'?");
   expect_error(device + "profile = 'goodwe_et'", "7: device.profile", "did you mean 'goodwe-et'?");
@@ -248,7 +252,7 @@ TEST(LoaderErrors, Devices) {
                "set it once");
 }
 
-TEST(LoaderErrors, Windows) {
+TEST(LoaderErrors, InvalidWindowsAndBlocksAreReported) {
   const std::string window = device + "[[device.map]]\nstart = 0\ncount = 10\n";
   const std::string next = window + "target = 100\n[[device.map]]\ncount = 1\ntarget = 100\n";
   expect_error(next + "start = 9", "14: device.map.start", "overlaps the window on line 7 (holding 0-9)");
@@ -259,7 +263,7 @@ TEST(LoaderErrors, Windows) {
   expect_error(device + "block = [{ start = 65530, count = 7 }]", "7: device.block.count", "at most 6 fit");
 }
 
-TEST(LoaderErrors, Listeners) {
+TEST(LoaderErrors, InvalidListenerKeysAreReported) {
   const std::string listener = bus + "[[listener]]\nlisten = '[::]:502'\n";
   expect_error(listener + "[[listener]]\nlisten = '127.0.0.1:502'", "7: listener.listen", "the listener on line 5");
   expect_error(listener + "[web]\nlisten = ':502'", "7: web.listen", "use another port");
@@ -280,7 +284,7 @@ TEST(LoaderErrors, ABusWithoutANameIsOneErrorAndNotOneForEachDevice) {
   expect_error("[[bus]]\nport = 'ttyA'\n[[device]]\nname = 'a'\nbus = 'roof'\nslave = 1", "1: bus.name", "missing");
 }
 
-TEST(LoaderErrors, AllComeAtOnceInTheOrderOfTheirLines) {
+TEST(LoaderErrors, AllErrorsAreReportedTogetherInLineOrder) {
   EXPECT_THAT(errors_in("[[listener]]\nlisten = 'x'\n" + bus + "baud = 0\n[[device]]\nname = 'a'\nslaev = 1"),
               ElementsAre(StartsWith("m.toml:2: listener.listen"), StartsWith("m.toml:6: bus.baud"),
                           StartsWith("m.toml:7: device.slave"), StartsWith("m.toml:9: device.slaev")));
@@ -290,7 +294,7 @@ TEST(LoaderErrors, TextFromTheFileCannotControlTheTerminal) {
   expect_error(bus + R"("a\u001B[2J\nb" = 1)", "4: bus.a\uFFFD[2J\uFFFDb", "unknown key");
 }
 
-TEST(LoaderErrors, ADamagedFileLoadsOrNamesItself) {
+TEST(LoaderErrors, EveryErrorInARandomlyDamagedFileNamesTheFile) {
   Chance chance(6);
   const std::string whole = example.substr(0, example.find("profile =")) + example.substr(example.find("[[device.b"));
   for (int round = 0; round < 500; ++round) {
@@ -301,7 +305,7 @@ TEST(LoaderErrors, ADamagedFileLoadsOrNamesItself) {
   }
 }
 
-TEST(LoaderLimits, BusesBlocksAndErrorsAreCounted) {
+TEST(LoaderLimits, CountsAndLengthsAreLimited) {
   std::string buses;
   std::string blocks = device;
   std::string unknown = bus;
@@ -344,13 +348,13 @@ TEST_F(LoaderFiles, OnlyARegularFileWithinTheLimitIsRead) {
   EXPECT_THAT(errors_of(load_settings_file(write("full.toml", full))), IsEmpty());
   const std::string over = write("over.toml", full + "\n");
   EXPECT_THAT(errors_of(load_settings_file(over)), ElementsAre(HasSubstr("limit of 1 MiB")));
-  const std::string naming_it = write("main.toml", device + "profile = 'over.toml'");
-  EXPECT_THAT(errors_of(load_settings_file(naming_it)), ElementsAre(HasSubstr("limit of 1 MiB")));
+  const std::string names_oversized_profile = write("main.toml", device + "profile = 'over.toml'");
+  EXPECT_THAT(errors_of(load_settings_file(names_oversized_profile)), ElementsAre(HasSubstr("limit of 1 MiB")));
   EXPECT_THAT(errors_of(load_settings_file(folder)), ElementsAre(HasSubstr("not a regular file")));
   EXPECT_THAT(errors_of(load_settings_file(folder / "absent.toml")), ElementsAre(HasSubstr("No such file")));
 }
 
-TEST_F(LoaderFiles, TwoNamesForOnePortAreOnePort) {
+TEST_F(LoaderFiles, ASymbolicLinkToAPortCountsAsTheSamePort) {
   const std::string port = write("port", "");
   std::filesystem::create_symlink(port, folder / "link");
   expect_error(fmt::format("[[bus]]\nname = 'a'\nport = '{}'\n[[bus]]\nname = 'b'\nport = '{}'", port,
@@ -367,7 +371,7 @@ TEST_F(LoaderFiles, MqttTakesItsPasswordFromAFileAndItsPortFromTheScheme) {
   EXPECT_THAT(mqtt.writable, IsEmpty());
 }
 
-TEST(LoaderErrors, MqttAndCurtailment) {
+TEST(LoaderErrors, InvalidMqttAndPowerLimitKeysAreReported) {
   const std::string inverter = device + "profile = 'waaree'\n";
   const std::string mqtt = inverter + "[mqtt]\nbroker = 'mqtt://broker'\n";
   expect_error(bus + "[mqtt]\nbroker = 'broker:1883'", "5: mqtt.broker", "mqtt://HOST:PORT");
@@ -383,7 +387,7 @@ TEST(LoaderErrors, MqttAndCurtailment) {
                "maps no power limit");
 }
 
-TEST(LoaderErrors, ListenersOwnUnitsAndSerialPorts) {
+TEST(LoaderErrors, InvalidOwnUnitsAndSerialPortsOfListenersAreReported) {
   const std::string site = bus + "[[device]]\nname = 'a'\nslave = 1\n[[listener]]\n";
   expect_error(site + "listen = ':502'\nunits = { 1 = 'b' }", "9: listener.units.1", "there is no device 'b'");
   expect_error(site + "listen = ':502'\nunits = { 256 = 'a' }", "9: listener.units.256", "from 0 to 255");

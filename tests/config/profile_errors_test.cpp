@@ -1,3 +1,4 @@
+// Tests the errors that invalid profiles get, and the limits on a profile's size.
 #include <fmt/core.h>
 #include <gmock/gmock.h>
 
@@ -12,8 +13,8 @@ using testing::HasSubstr;
 using testing::IsEmpty;
 using testing::StartsWith;
 
-// What follows it begins on line 6.
-const std::string head =
+// The start of a valid profile, for tests to append points to. The appended text begins on line 6.
+const std::string profile_start =
     "title = 'Test'\nblock = [{ name = 'B', start = 0, count = 200 }]\n"
     "[[group]]\nname = 'G'\n[group.points]\n";
 
@@ -26,11 +27,13 @@ std::vector<std::string> profile_errors_in(const std::string& toml) {
   return lines;
 }
 
-void expect_profile_error(const std::string& toml, const std::string& place, const std::string& mend) {
-  EXPECT_THAT(profile_errors_in(toml), ElementsAre(AllOf(StartsWith("my.toml" + place + ": "), HasSubstr(mend))))
+// Expects exactly one error, at `place` (":LINE: KEY"), whose message contains `advice`.
+void expect_profile_error(const std::string& toml, const std::string& place, const std::string& advice) {
+  EXPECT_THAT(profile_errors_in(toml), ElementsAre(AllOf(StartsWith("my.toml" + place + ": "), HasSubstr(advice))))
       << toml.substr(0, 400);
 }
 
+// Returns `count` lines, made by calling `line` with 0, 1, 2 and so on.
 template <class Line>
 std::string lines(int count, Line line) {
   std::string text;
@@ -40,16 +43,16 @@ std::string lines(int count, Line line) {
 
 TEST(ProfileErrors, AScaleInQuotesIsANumberUnlessItIsAmbiguous) {
   const auto point = [](const std::string& scale) {
-    return head + "a = { at = 0, label = 'A', scale = " + scale + " }";
+    return profile_start + "a = { at = 0, label = 'A', scale = " + scale + " }";
   };
   EXPECT_EQ(DeviceImage(profile_from(point("'0.1'"))).set(0, {2393}).value("a"), Scalar(239.3));
   for (const char* wrong : {"'0,1'", "'inf'", "''", "true"})
     expect_profile_error(point(wrong), ":6: group.points.a.scale", "such as 10 or 0.1");
 }
 
-TEST(ProfileErrors, AWrongPointGivesFileLineKeyAndMend) {
+TEST(ProfileErrors, AnInvalidPointIsReportedWithFileLineKeyAndAdvice) {
   struct Case {
-    std::string keys, key, mend;
+    std::string keys, key, advice;
   };
   for (const Case& each : std::initializer_list<Case>{
            {"at = 0, scael = 0.1", "scael", "did you mean 'scale'?"},
@@ -92,25 +95,25 @@ TEST(ProfileErrors, AWrongPointGivesFileLineKeyAndMend) {
            {"value = 'powr * 2'", "value", "did you mean 'power'?"},
            {"at = 0, when = '1 +'", "when", "expected a value at character 4"},
        }) {
-    expect_profile_error(head + "power = { label = 'P', " + each.keys + " }", ":6: group.points.power." + each.key,
-                         each.mend);
+    expect_profile_error(profile_start + "power = { label = 'P', " + each.keys + " }",
+                         ":6: group.points.power." + each.key, each.advice);
   }
 }
 
-TEST(ProfileErrors, IdsAreUniqueSnakeCaseAndNoKeywords) {
+TEST(ProfileErrors, IdsMustBeUniqueSnakeCaseAndNotKeywords) {
   const std::string point = " = { at = 0, label = 'P' }\n";
-  expect_profile_error(head + "Power" + point, ":6: group.points.Power", "lower-case");
-  expect_profile_error(head + "self" + point, ":6: group.points.self", "choose another id");
-  expect_profile_error(head + "a" + point + "[[group]]\nname = 'H'\npoints.a" + point, ":9: group.points.a",
+  expect_profile_error(profile_start + "Power" + point, ":6: group.points.Power", "lower-case");
+  expect_profile_error(profile_start + "self" + point, ":6: group.points.self", "choose another id");
+  expect_profile_error(profile_start + "a" + point + "[[group]]\nname = 'H'\npoints.a" + point, ":9: group.points.a",
                        "another point");
 }
 
-TEST(ProfileErrors, TopLevelAndBlocks) {
+TEST(ProfileErrors, InvalidTopLevelKeysAndBlocksAreReported) {
   expect_profile_error("gap = '1ms'", ":1: title", "add `title = ...`");
-  expect_profile_error("format = 2\n" + head, ":1: format", "upgrade");
-  expect_profile_error("headline = ['sox']\n" + head + "soc = { at = 0, label = 'S' }", ":1: headline",
+  expect_profile_error("format = 2\n" + profile_start, ":1: format", "upgrade");
+  expect_profile_error("headline = ['sox']\n" + profile_start + "soc = { at = 0, label = 'S' }", ":1: headline",
                        "did you mean 'soc'?");
-  expect_profile_error("requires = { when = '1' }\n" + head, ":1: requires.otherwise", "missing");
+  expect_profile_error("requires = { when = '1' }\n" + profile_start, ":1: requires.otherwise", "missing");
   const std::string block = "title = 'T'\n[[block]]\nname = 'A'\nstart = 10\ncount = 126\n";
   expect_profile_error(block + "kind = 'setting'", ":6: block.kind", "did you mean 'settings'?");
   expect_profile_error(block + "zeros_mean_error = true", ":6: block.zeros_mean_error", "one request can read");
@@ -118,9 +121,10 @@ TEST(ProfileErrors, TopLevelAndBlocks) {
                        "'A' (holding 10-135)");
 }
 
-TEST(ProfileErrors, SunSpecNamesMustBeTheStandards) {
+TEST(ProfileErrors, SunSpecNamesMustComeFromTheStandard) {
   const std::string mapped =
-      head + "mode = { at = 0, label = 'M' }\n[sunspec]\nmanufacturer = 'M'\nrating = 5000\n[sunspec.inverter]\n";
+      profile_start +
+      "mode = { at = 0, label = 'M' }\n[sunspec]\nmanufacturer = 'M'\nrating = 5000\n[sunspec.inverter]\n";
   expect_profile_error(mapped + "PhVphX = 'mode'", ":11: sunspec.inverter.PhVphX", "did you mean 'PhVphA'?");
   expect_profile_error(mapped + "W_SF = 1", ":11: sunspec.inverter.W_SF", "unknown key");
   expect_profile_error(mapped + "St = { from = 'mode', states = { 1 = 'MPTT' } }", ":11: sunspec.inverter.St.states.1",
@@ -128,45 +132,47 @@ TEST(ProfileErrors, SunSpecNamesMustBeTheStandards) {
   expect_profile_error(mapped + "Evt1 = { from = 'mode' }", ":11: sunspec.inverter.Evt1.events", "missing");
 }
 
-TEST(ProfileErrors, AllComeAtOnceInTheOrderOfTheirLines) {
-  EXPECT_THAT(profile_errors_in("colour = 1\n" + head + "a = { at = 0 }\nb = { at = 900, label = 'B' }"),
+TEST(ProfileErrors, AllErrorsAreReportedTogetherInLineOrder) {
+  EXPECT_THAT(profile_errors_in("colour = 1\n" + profile_start + "a = { at = 0 }\nb = { at = 900, label = 'B' }"),
               ElementsAre(StartsWith("my.toml:1: colour"), StartsWith("my.toml:7: group.points.a.label"),
                           StartsWith("my.toml:8: group.points.b.at")));
 }
 
 TEST(ProfileLimits, APointMayNotDependOnItself) {
-  expect_profile_error(head + "a = { at = 0, value = 'a + 1', label = 'A' }", ":6: group.points.a",
+  expect_profile_error(profile_start + "a = { at = 0, value = 'a + 1', label = 'A' }", ":6: group.points.a",
                        "depends on itself");
-  expect_profile_error(head + "a = { value = 'b + b', label = 'A' }\nb = { at = 0, when = 'a', label = 'B' }",
+  expect_profile_error(profile_start + "a = { value = 'b + b', label = 'A' }\nb = { at = 0, when = 'a', label = 'B' }",
                        ":6: group.points.a", "depends on itself");
 }
 
-TEST(ProfileLimits, AChainOfSixteenIsTheLongest) {
+TEST(ProfileLimits, ADependencyChainHasAtMostSixteenLinks) {
   const auto chain = [](int links) {
     const auto link = [](int i) { return fmt::format("p{0} = {{ value = 'p{1}+p{1}+p{1}', label = 'P' }}", i, i + 1); };
-    return head + lines(links, link) + fmt::format("p{} = {{ at = 0, label = 'P' }}", links);
+    return profile_start + lines(links, link) + fmt::format("p{} = {{ at = 0, label = 'P' }}", links);
   };
-  EXPECT_EQ(DeviceImage(profile_from(chain(16))).set(0, {1}).value("p0"), Scalar(43046721.0));  // 3 to the 16th
+  // Each link triples the value, which gives 3 to the power of 16.
+  EXPECT_EQ(DeviceImage(profile_from(chain(16))).set(0, {1}).value("p0"), Scalar(43046721.0));
   expect_profile_error(chain(17), ":6: group.points.p0", "more than 16 points");
 }
 
-TEST(ProfileLimits, PointsBlocksAndHeadline) {
+TEST(ProfileLimits, PointsBlocksAndHeadlineAreLimitedInNumber) {
   const auto point = [](int i) { return fmt::format("p{} = {{ at = 0, label = 'P' }}", i); };
   const auto block = [](int i) { return fmt::format("[[block]]\nname = 'B'\nstart = {}\ncount = 1", i); };
-  expect_profile_error(head + lines(4097, point), "", "limit of 4096 points");
+  expect_profile_error(profile_start + lines(4097, point), "", "limit of 4096 points");
   EXPECT_THAT(profile_errors_in("title = 'T'\n" + lines(1024, block)), IsEmpty());
   expect_profile_error("title = 'T'\n" + lines(1025, block), ":4098: block", "limit of 1024 blocks");
-  expect_profile_error("headline = ['p0', 'p1', 'p2', 'p3', 'p4', 'p5', 'p6', 'p7', 'p8']\n" + head + lines(9, point),
-                       ":1: headline", "limit of 8 points");
+  expect_profile_error(
+      "headline = ['p0', 'p1', 'p2', 'p3', 'p4', 'p5', 'p6', 'p7', 'p8']\n" + profile_start + lines(9, point),
+      ":1: headline", "limit of 8 points");
 }
 
 TEST(ProfileLimits, DeepNestingIsRefusedBeforeItIsParsed) {
-  expect_profile_error(head + "a = " + std::string(100000, '['), ":6", "limit of 16 levels");
+  expect_profile_error(profile_start + "a = " + std::string(100000, '['), ":6", "limit of 16 levels");
   std::string dotted;
   while (dotted.size() < 100000) dotted += "a.";
-  expect_profile_error(head + dotted + "a = 1", ":6", "limit of 16 levels");
+  expect_profile_error(profile_start + dotted + "a = 1", ":6", "limit of 16 levels");
   const std::string brackets(40, '[');
-  EXPECT_THAT(profile_errors_in(head + "a = { at = 0, label = '" + brackets + "' } # " + brackets), IsEmpty());
+  EXPECT_THAT(profile_errors_in(profile_start + "a = { at = 0, label = '" + brackets + "' } # " + brackets), IsEmpty());
 }
 
 }  // namespace

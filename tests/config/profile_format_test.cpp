@@ -1,4 +1,4 @@
-// The types and keys that devices beyond the built-in ones need.
+// Tests the less common types and keys of the profile format, which users' own profiles may need.
 #include <fmt/core.h>
 #include <gmock/gmock.h>
 
@@ -8,6 +8,7 @@
 namespace modmux {
 namespace {
 
+// Returns a device with these points in a block at holding 0-99. `top` is inserted at the top level of its profile.
 DeviceImage device_with(const std::string& points, const std::string& top = "") {
   return DeviceImage(
       profile_from(fmt::format("title = 'T'\n{}\nblock = [{{ start = 0, count = 100, zeros_mean_error = true "
@@ -15,13 +16,14 @@ DeviceImage device_with(const std::string& points, const std::string& top = "") 
                                top, points)));
 }
 
+// Returns how a point at address 0 with these keys is displayed when the registers hold `words`. "-" means no value.
 std::string shown_as(const std::string& keys, std::initializer_list<int> words, const std::string& top = "") {
   return device_with("p = { at = 0, label = 'P', " + keys + " }\nsf = { at = 1, type = 's16', hidden = true }", top)
       .set(0, words)
       .shown("p");
 }
 
-TEST(ProfileFormat, WideNumbersAndBcd) {
+TEST(ProfileFormat, Decodes64BitNumbersAndBcd) {
   EXPECT_EQ(shown_as("type = 'u64'", {0, 1, 0, 2}), "4294967298");
   EXPECT_EQ(shown_as("type = 's64', order = 'low-first'", {-2, -1, -1, -1}), "-2");
   EXPECT_EQ(shown_as("type = 'f64'", {0x3FF8}), "1.500");
@@ -31,16 +33,16 @@ TEST(ProfileFormat, WideNumbersAndBcd) {
   EXPECT_EQ(shown_as("type = 'bcd16'", {0x001A}), "-");
 }
 
-TEST(ProfileFormat, AllFourByteOrdersAndTheProfilesDefault) {
-  const std::string want = std::to_string(0x0A0B0C0D);
-  EXPECT_EQ(shown_as("type = 'u32'", {0x0C0D, 0x0A0B}, "order = 'low-first'"), want);
-  EXPECT_EQ(shown_as("type = 'u32', order = 'high-first'", {0x0A0B, 0x0C0D}, "order = 'low-first'"), want);
-  EXPECT_EQ(shown_as("type = 'u32', bytes = 'low-first'", {0x0B0A, 0x0D0C}), want);
-  EXPECT_EQ(shown_as("type = 'u32'", {0x0D0C, 0x0B0A}, "order = 'low-first'\nbytes = 'low-first'"), want);
+TEST(ProfileFormat, DecodesAllFourByteOrdersSetByPointOrProfile) {
+  const std::string expected = std::to_string(0x0A0B0C0D);
+  EXPECT_EQ(shown_as("type = 'u32'", {0x0C0D, 0x0A0B}, "order = 'low-first'"), expected);
+  EXPECT_EQ(shown_as("type = 'u32', order = 'high-first'", {0x0A0B, 0x0C0D}, "order = 'low-first'"), expected);
+  EXPECT_EQ(shown_as("type = 'u32', bytes = 'low-first'", {0x0B0A, 0x0D0C}), expected);
+  EXPECT_EQ(shown_as("type = 'u32'", {0x0D0C, 0x0B0A}, "order = 'low-first'\nbytes = 'low-first'"), expected);
   EXPECT_EQ(shown_as("type = 'string', length = 2, bytes = 'low-first'", {0x4241, 0x0043}), "ABC");
 }
 
-TEST(ProfileFormat, SignedFieldsOffsetsAndExponents) {
+TEST(ProfileFormat, DecodesSignedBitFieldsOffsetsAndExponents) {
   EXPECT_EQ(shown_as("type = 's16', bits = [0, 7]", {0x01F6}), "-10");
   EXPECT_EQ(shown_as("type = 's16', bit = 3", {8}), "yes");
   EXPECT_EQ(shown_as("offset = -273.15", {300}), "26.85");
@@ -61,7 +63,7 @@ TEST(ProfileFormat, AFormulaKeepsTheDecimalsThatItNeeds) {
   EXPECT_EQ(shown_as("value = 'self / 3600', decimals = 1", {5400}), "1.5");
 }
 
-TEST(ProfileFormat, RemaindersRoundingPowersAndJoinedText) {
+TEST(ProfileFormat, FormulasHaveRemaindersRoundingPowersAndConcatenation) {
   EXPECT_EQ(shown_as("value = 'floor(self / 100) * 60 + self % 100'", {1330}), "810");
   EXPECT_EQ(shown_as("scale = 0.01, value = 'floor(self * 100)'", {29}), "29.00");
   EXPECT_EQ(shown_as("value = 'round(self / 4) + pow(2, 3)'", {7}), "10.000");
@@ -69,7 +71,7 @@ TEST(ProfileFormat, RemaindersRoundingPowersAndJoinedText) {
   EXPECT_EQ(shown_as(R"(scale = 0.01, value = "'v' + self")", {123}), "v1.23");
 }
 
-TEST(ProfileFormat, ClocksAndTimesInOtherLayouts) {
+TEST(ProfileFormat, DecodesClocksAndTimesByTheirPattern) {
   EXPECT_EQ(shown_as("type = 'clock', pattern = 'ms Dh YM'", {1587, 4865, 3846}), "2015-06-19T01:06:51");
   EXPECT_EQ(shown_as("type = 'clock', pattern = 'Y M D _ h m'", {2024, 2, 29, 4, 23, 59}), "2024-02-29T23:59");
   EXPECT_EQ(shown_as("type = 'clock', pattern = 'Y MD', bcd = true", {0x2026, 0x1231}), "2026-12-31");
@@ -96,7 +98,7 @@ step = 2
   EXPECT_EQ(device.shown("pv3_power"), "1000");
 }
 
-TEST(ProfileFormat, APointOnTwoLinesIsToldSo) {
+TEST(ProfileFormat, APointSplitOverTwoLinesGetsAHint) {
   Problems problems;
   load_profile("[group.points]\np = { at = 0,\n label = 'P' }", "", "p.toml", problems);
   EXPECT_THAT(to_string(problems.at(0)), testing::HasSubstr("must be on one line"));

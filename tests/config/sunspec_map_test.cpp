@@ -1,3 +1,5 @@
+// Tests the SunSpec maps that modmux makes from profiles. Model ids and register offsets are those of the standard: 1
+// is common, 101 and 103 inverters, 120 the nameplate, 124 storage, 160 trackers, and 201 and 203 meters.
 #include <gmock/gmock.h>
 
 #include <cmath>
@@ -13,11 +15,13 @@ using testing::ElementsAre;
 using testing::Pair;
 using Words = std::vector<std::uint16_t>;
 
-// Reads a map as a client does, by the offsets that the standard publishes, which count from each model's id.
-class Client {
+// Reads a rendered map as a SunSpec client does: it walks the chain of models, and then finds values by the offsets
+// that the standard publishes, which count from each model's id. A `factor` is the offset of the value's scale factor.
+class SunspecClient {
  public:
-  Client(const sunspec::Map& map, const DeviceImage& device) : words_(map.render(map.range(), device.decoder())) {
-    EXPECT_EQ(words_.at(0) << 16U | words_.at(1), 0x53756E53);
+  SunspecClient(const sunspec::Map& map, const DeviceImage& device)
+      : words_(map.render(map.range(), device.decoder())) {
+    EXPECT_EQ(words_.at(0) << 16U | words_.at(1), 0x53756E53);  // The marker "SunS".
     std::size_t at = 2;
     for (; words_.at(at) != 0xFFFF; at += 2U + words_.at(at + 1)) {
       chain.emplace_back(words_.at(at), words_.at(at + 1));
@@ -26,8 +30,8 @@ class Client {
     EXPECT_EQ(words_.at(at + 1), 0);
     EXPECT_EQ(at + 2, words_.size());
   }
-  explicit Client(const DeviceImage& device, bool battery_modules = false)
-      : Client(sunspec::Map(device.profile(), device.decoder(), {126, battery_modules}), device) {}
+  explicit SunspecClient(const DeviceImage& device, bool battery_modules = false)
+      : SunspecClient(sunspec::Map(device.profile(), device.decoder(), {126, battery_modules}), device) {}
 
   int word(int model, unsigned offset) const { return words_.at(starts_.at(model) + offset); }
   int signed_word(int model, unsigned offset) const { return static_cast<std::int16_t>(word(model, offset)); }
@@ -45,7 +49,7 @@ class Client {
     return {bytes.begin(), std::ranges::find(bytes, 0)};
   }
 
-  std::vector<std::pair<int, int>> chain;  // each model's id and length
+  std::vector<std::pair<int, int>> chain;  // Each model's id and length.
 
  private:
   double scaled(double raw, int model, unsigned factor) const {
@@ -63,8 +67,8 @@ DeviceImage device_with(const std::string& name, std::initializer_list<std::pair
   return device.set("serial_number", "SN0001");
 }
 
-// The three hybrids all deliver 2000 W from 3000 W of PV, and charge the battery with the rest.
-DeviceImage et() {
+// The three hybrid inverters all deliver 2000 W from 3000 W of PV, and charge the battery with the rest.
+DeviceImage goodwe_et() {
   // clang-format off
   return device_with("goodwe-et", {
       {"rated_power", 10000.0}, {"ac_output_type", 1.0}, {"work_mode", 1.0}, {"model_name", "GW10K-ET"},
@@ -76,7 +80,7 @@ DeviceImage et() {
       {"meter_import_energy_total", 90.0}});
 }
 
-DeviceImage es() {
+DeviceImage goodwe_es() {
   return device_with("goodwe-es", {
       {"work_mode", 2.0}, {"ac_power", 2000.0}, {"pv_energy_total", 1234.5}, {"inverter_temperature", -5.5},
       {"grid_voltage_l1", 230.1}, {"grid_frequency_l1", 49.98}, {"pv1_voltage", 400.0}, {"pv1_current", 7.5},
@@ -85,7 +89,7 @@ DeviceImage es() {
       {"meter_import_energy_total", 90.0}});
 }
 
-DeviceImage smg() {
+DeviceImage smg_ii() {
   return device_with("smg-ii", {
       {"register_layout", 1.0}, {"rated_power", 5500.0}, {"work_mode", 3.0}, {"ac_power", 2000.0},
       {"inverter_temperature", -5.0}, {"inverter_voltage", 230.1}, {"inverter_frequency", 49.98},
@@ -105,22 +109,23 @@ TEST(SunSpec, TheChainHasTheModelsForTheDevicesParts) {
   const auto common = Pair(1, 66);
   const auto nameplate = Pair(120, 26);
   const auto storage = Pair(124, 24);
-  EXPECT_THAT(Client(et()).chain,
+  EXPECT_THAT(SunspecClient(goodwe_et()).chain,
               ElementsAre(common, Pair(103, 50), nameplate, Pair(160, 48), storage, Pair(203, 105)));
-  EXPECT_THAT(Client(es()).chain,
+  EXPECT_THAT(SunspecClient(goodwe_es()).chain,
               ElementsAre(common, Pair(101, 50), nameplate, Pair(160, 48), storage, Pair(201, 105)));
-  EXPECT_THAT(Client(smg()).chain, ElementsAre(common, Pair(101, 50), nameplate, Pair(160, 28), storage));
-  EXPECT_THAT(Client(waaree()).chain, ElementsAre(common, Pair(101, 50), nameplate, Pair(160, 48)));
-  const Client bare(device_with("goodwe-et", {{"rated_power", 5000.0}, {"pv3_power", {}}, {"pv4_power", {}}}));
+  EXPECT_THAT(SunspecClient(smg_ii()).chain, ElementsAre(common, Pair(101, 50), nameplate, Pair(160, 28), storage));
+  EXPECT_THAT(SunspecClient(waaree()).chain, ElementsAre(common, Pair(101, 50), nameplate, Pair(160, 48)));
+  const SunspecClient bare(device_with("goodwe-et", {{"rated_power", 5000.0}, {"pv3_power", {}}, {"pv4_power", {}}}));
   EXPECT_THAT(bare.chain, ElementsAre(common, Pair(101, 50), nameplate, Pair(160, 48)));
+  // DERTyp is 4 for PV alone, and 82 for PV with storage.
   EXPECT_EQ(bare.word(120, 2), 4);
-  EXPECT_EQ(Client(et()).word(120, 2), 82);
+  EXPECT_EQ(SunspecClient(goodwe_et()).word(120, 2), 82);
 }
 
 TEST(SunSpec, EveryInverterGivesItsIdentityAndMeasurements) {
-  for (const DeviceImage& device : {et(), es(), smg(), waaree()}) {
+  for (const DeviceImage& device : {goodwe_et(), goodwe_es(), smg_ii(), waaree()}) {
     SCOPED_TRACE(device.profile().name);
-    const Client client(device);
+    const SunspecClient client(device);
     const int inverter = client.chain.at(1).first;
     EXPECT_EQ(client.text(1, 2, 16), device.profile().sunspec->manufacturer);
     EXPECT_EQ(client.text(1, 50, 16), "SN0001");
@@ -138,7 +143,7 @@ TEST(SunSpec, EveryInverterGivesItsIdentityAndMeasurements) {
 }
 
 TEST(SunSpec, ThreePhasesAreGivenAndAddedUp) {
-  const Client client(et());
+  const SunspecClient client(goodwe_et());
   EXPECT_EQ(client.u16(103, 2, 6), 5.9);
   EXPECT_EQ(client.u16(103, 11, 13), 231.2);
   EXPECT_EQ(client.s16(203, 20, 22), 200);
@@ -146,19 +151,19 @@ TEST(SunSpec, ThreePhasesAreGivenAndAddedUp) {
 }
 
 TEST(SunSpec, TheMeterCountsImportAsPositive) {
-  for (const auto& [device, meter] : {std::pair{et(), 203}, {es(), 201}}) {
-    const Client client(device);
+  for (const auto& [device, meter] : {std::pair{goodwe_et(), 203}, {goodwe_es(), 201}}) {
+    const SunspecClient client(device);
     EXPECT_EQ(client.s16(meter, 18, 22), -1500);
     EXPECT_EQ(client.acc32(meter, 38, 54), 70000);
     EXPECT_EQ(client.acc32(meter, 46, 54), 90000);
-    EXPECT_EQ(Client(DeviceImage(device).set("meter_link", 0.0)).word(meter, 18), 0x8000);
+    EXPECT_EQ(SunspecClient(DeviceImage(device).set("meter_link", 0.0)).word(meter, 18), 0x8000);
   }
 }
 
 TEST(SunSpec, BatteryModulesAreAlwaysThirdAndFourth) {
-  for (const DeviceImage& device : {et(), es(), smg()}) {
+  for (const DeviceImage& device : {goodwe_et(), goodwe_es(), smg_ii()}) {
     SCOPED_TRACE(device.profile().name);
-    const Client client(device, true);
+    const SunspecClient client(device, true);
     EXPECT_EQ(client.u16(124, 8, 22), 61);
     EXPECT_EQ(client.word(124, 11), 4);
     EXPECT_EQ(client.word(160, 8), 4);
@@ -167,9 +172,9 @@ TEST(SunSpec, BatteryModulesAreAlwaysThirdAndFourth) {
     EXPECT_EQ(client.module_watts(3), 1000);
     EXPECT_EQ(client.module_watts(4), 0);
   }
-  for (const DeviceImage& device : {et().set("battery_power", 1000.0).set("battery_mode", 2.0),
-                                    es().set("battery_mode", 2.0), smg().set(231, {0x20, -200})}) {
-    const Client client(device, true);
+  for (const DeviceImage& device : {goodwe_et().set("battery_power", 1000.0).set("battery_mode", 2.0),
+                                    goodwe_es().set("battery_mode", 2.0), smg_ii().set(231, {0x20, -200})}) {
+    const SunspecClient client(device, true);
     EXPECT_EQ(client.word(124, 11), 3);
     EXPECT_EQ(client.module_watts(3), 0);
     EXPECT_EQ(client.module_watts(4), 1000);
@@ -177,42 +182,44 @@ TEST(SunSpec, BatteryModulesAreAlwaysThirdAndFourth) {
 }
 
 TEST(SunSpec, FurtherTrackersJoinTheSecondToMakeRoomForTheBattery) {
-  const DeviceImage device = et().set("rated_power", 30000.0).set("pv2_power", 500.0).set("pv3_power", 700.0);
-  EXPECT_EQ(Client(device).word(160, 8), 3);
-  EXPECT_EQ(Client(device).module_watts(3), 700);
-  EXPECT_EQ(Client(device, true).module_watts(2), 1200);
-  EXPECT_EQ(Client(device, true).word(160, 40), 0xFFFF);
+  const DeviceImage device = goodwe_et().set("rated_power", 30000.0).set("pv2_power", 500.0).set("pv3_power", 700.0);
+  EXPECT_EQ(SunspecClient(device).word(160, 8), 3);
+  EXPECT_EQ(SunspecClient(device).module_watts(3), 700);
+  EXPECT_EQ(SunspecClient(device, true).module_watts(2), 1200);
+  EXPECT_EQ(SunspecClient(device, true).word(160, 40), 0xFFFF);
 }
 
-TEST(SunSpec, StatesAreTranslatedAndAnUnknownOneIsNotImplemented) {
+TEST(SunSpec, StatesAreTranslatedAndAnUnknownOneReadsAsNotImplemented) {
   const auto states = [](DeviceImage device, const char* id, std::initializer_list<double> codes) {
     std::vector<int> found;
     for (const double code : codes) {
-      const Client client(device.set(id, code));
+      const SunspecClient client(device.set(id, code));
       found.push_back(client.word(client.chain.at(1).first, 38));
     }
     return found;
   };
-  EXPECT_THAT(states(et(), "work_mode", {0, 2, 3, 4, 5, 9}), ElementsAre(8, 4, 7, 1, 3, 0xFFFF));
-  EXPECT_THAT(states(es(), "work_mode", {1, 4, 16}), ElementsAre(8, 4, 7));
-  EXPECT_THAT(states(smg(), "work_mode", {0, 1, 2, 4, 6}), ElementsAre(3, 8, 4, 8, 7));
+  EXPECT_THAT(states(goodwe_et(), "work_mode", {0, 2, 3, 4, 5, 9}), ElementsAre(8, 4, 7, 1, 3, 0xFFFF));
+  EXPECT_THAT(states(goodwe_es(), "work_mode", {1, 4, 16}), ElementsAre(8, 4, 7));
+  EXPECT_THAT(states(smg_ii(), "work_mode", {0, 1, 2, 4, 6}), ElementsAre(3, 8, 4, 8, 7));
   EXPECT_THAT(states(waaree(), "basic_work_mode", {0, 2, 3}), ElementsAre(8, 7, 7));
 }
 
 TEST(SunSpec, ErrorsBecomeEventsAndAreAlsoGivenRaw) {
   constexpr double grid_lost_and_hot = 1 << 9 | 1 << 13 | 1 << 17;
-  for (const DeviceImage& device : {et().set("errors", grid_lost_and_hot), es().set("errors", grid_lost_and_hot),
-                                    waaree().set("basic_errors", grid_lost_and_hot)}) {
-    const Client client(device);
+  for (const DeviceImage& device :
+       {goodwe_et().set("errors", grid_lost_and_hot), goodwe_es().set("errors", grid_lost_and_hot),
+        waaree().set("basic_errors", grid_lost_and_hot)}) {
+    const SunspecClient client(device);
     EXPECT_EQ(client.pair(client.chain.at(1).first, 40), 1 << 4 | 1 << 7);
     EXPECT_EQ(client.pair(client.chain.at(1).first, 44), grid_lost_and_hot);
   }
-  EXPECT_EQ(Client(smg().set(100, {0, 1 << 2 | 1 << 6})).pair(101, 40), 1 << 7 | 1 << 10);
-  EXPECT_EQ(Client(smg()).pair(101, 40), 0);
+  EXPECT_EQ(SunspecClient(smg_ii().set(100, {0, 1 << 2 | 1 << 6})).pair(101, 40), 1 << 7 | 1 << 10);
+  EXPECT_EQ(SunspecClient(smg_ii()).pair(101, 40), 0);
 }
 
-TEST(SunSpec, WhatTheDeviceLacksIsNotImplemented) {
-  const Client client(smg());
+// SunSpec's "not implemented" is 0xFFFF if unsigned, 0x8000 if signed, and 0 for an accumulator.
+TEST(SunSpec, ValuesThatTheDeviceLacksReadAsNotImplemented) {
+  const SunspecClient client(smg_ii());
   EXPECT_EQ(client.text(1, 34, 8), "");
   EXPECT_EQ(client.word(1, 67), 0x8000);
   EXPECT_EQ(client.word(101, 4), 0xFFFF);
@@ -222,39 +229,41 @@ TEST(SunSpec, WhatTheDeviceLacksIsNotImplemented) {
   EXPECT_EQ(client.word(124, 17), 0xFFFF);
 }
 
-TEST(SunSpec, ADeviceWithAnotherLayoutGivesNoNumbers) {
-  EXPECT_EQ(Client(smg().set("register_layout", 4.0)).word(101, 14), 0x8000);
+TEST(SunSpec, ADeviceWithAnUnsupportedRegisterLayoutGivesNoNumbers) {
+  EXPECT_EQ(SunspecClient(smg_ii().set("register_layout", 4.0)).word(101, 14), 0x8000);
 }
 
 TEST(SunSpec, ScaleFactorsFitTheDevicesSize) {
-  EXPECT_EQ(Client(et().set("rated_power", 3000.0).set("ac_power", 1.0)).s16(103, 14, 15), 1);
-  const Client large(et().set("rated_power", 50000.0).set("ac_power", -55000.0).set("ac_energy_total", 6e6));
+  EXPECT_EQ(SunspecClient(goodwe_et().set("rated_power", 3000.0).set("ac_power", 1.0)).s16(103, 14, 15), 1);
+  const SunspecClient large(
+      goodwe_et().set("rated_power", 50000.0).set("ac_power", -55000.0).set("ac_energy_total", 6e6));
   EXPECT_EQ(large.s16(103, 14, 15), -55000);
   EXPECT_EQ(large.acc32(103, 24, 26), 6e9);
-  const Client largest(waaree().set(0x0304, {2300, 2300, 2300, 1200, 1200, 1200}).set("mt_ac_power", 82800.0));
+  const SunspecClient largest(waaree().set(0x0304, {2300, 2300, 2300, 1200, 1200, 1200}).set("mt_ac_power", 82800.0));
   EXPECT_EQ(largest.s16(103, 14, 15), 82800);
   EXPECT_EQ(largest.u16(103, 2, 6), 360);
 }
 
 TEST(SunSpec, AValueThatDoesNotFitNeverWraps) {
-  EXPECT_EQ(Client(et().set("ac_power", 32767.0)).s16(103, 14, 15), 32767);
+  EXPECT_EQ(SunspecClient(goodwe_et().set("ac_power", 32767.0)).s16(103, 14, 15), 32767);
   for (const double watts : {32768.0, 70000.0, -32768.0, -70000.0}) {
-    EXPECT_EQ(Client(et().set("ac_power", watts)).word(103, 14), 0x8000) << watts;
+    EXPECT_EQ(SunspecClient(goodwe_et().set("ac_power", watts)).word(103, 14), 0x8000) << watts;
   }
-  EXPECT_EQ(Client(et().set("pv1_power", 70000.0)).word(160, 21), 0xFFFF);
-  EXPECT_EQ(Client(smg().set("inverter_voltage", -0.2)).word(101, 10), 0xFFFF);
+  EXPECT_EQ(SunspecClient(goodwe_et().set("pv1_power", 70000.0)).word(160, 21), 0xFFFF);
+  EXPECT_EQ(SunspecClient(smg_ii().set("inverter_voltage", -0.2)).word(101, 10), 0xFFFF);
 }
 
-TEST(SunSpec, LayoutAndScaleFactorsOutlastChangesInTheDevice) {
-  DeviceImage device = et();
+TEST(SunSpec, LayoutAndScaleFactorsStayFixedWhenTheDeviceChanges) {
+  DeviceImage device = goodwe_et();
   const sunspec::Map map(device.profile(), device.decoder(), {});
-  const Client before(map, device);
-  const Client after(map, device.set("rated_power", 50000.0).set("battery_mode", 0.0).set("meter_link", 0.0));
+  const SunspecClient before(map, device);
+  const SunspecClient after(map, device.set("rated_power", 50000.0).set("battery_mode", 0.0).set("meter_link", 0.0));
   EXPECT_EQ(after.chain, before.chain);
   EXPECT_EQ(after.word(103, 15), before.word(103, 15));
 }
 
-std::vector<Sample> only(const std::vector<Range>& needs, const DeviceImage& device) {
+// Returns the device's registers in the ranges `needs`, and no others.
+std::vector<Sample> samples_limited_to(const std::vector<Range>& needs, const DeviceImage& device) {
   std::vector<Sample> samples;
   for (const Range need : needs) {
     for (const Sample& whole : device.samples()) {
@@ -266,19 +275,19 @@ std::vector<Sample> only(const std::vector<Range>& needs, const DeviceImage& dev
   return samples;
 }
 
-TEST(SunSpec, AnySubRangeIsASliceOfTheWholeAndTakesOnlyWhatItSaysItNeeds) {
+TEST(SunSpec, AnySubRangeRendersCorrectlyFromOnlyItsDeclaredNeeds) {
   Chance chance(5);
-  for (const DeviceImage& device : {et(), es(), smg(), waaree()}) {
+  for (const DeviceImage& device : {goodwe_et(), goodwe_es(), smg_ii(), waaree()}) {
     const Profile& profile = device.profile();
-    const std::vector<Sample> for_layout = only(sunspec::Map::layout_needs(profile), device);
+    const std::vector<Sample> for_layout = samples_limited_to(sunspec::Map::layout_needs(profile), device);
     const sunspec::Map map(profile, Decoder(profile, for_layout), {1, true});
-    const sunspec::Map informed(profile, device.decoder(), {1, true});
-    ASSERT_EQ(map.range(), informed.range());
-    const Reading whole{map.range(), informed.render(map.range(), device.decoder())};
+    const sunspec::Map map_from_all_registers(profile, device.decoder(), {1, true});
+    ASSERT_EQ(map.range(), map_from_all_registers.range());
+    const Reading whole{map.range(), map_from_all_registers.render(map.range(), device.decoder())};
     for (unsigned start = map.range().start; start < map.range().end(); ++start) {
       for (const unsigned count : {1U, 2U, 3U, chance.between(4, 125)}) {
         const Range part = intersection({Table::holding, start, count}, map.range());
-        const std::vector<Sample> samples = only(map.needs(part), device);
+        const std::vector<Sample> samples = samples_limited_to(map.needs(part), device);
         const auto expected = whole.slice(part);
         ASSERT_EQ(map.render(part, Decoder(profile, samples)), Words(expected.begin(), expected.end()))
             << profile.name << " " << to_string(part);
@@ -298,7 +307,7 @@ TEST(SunSpec, AUsersProfileIsMappedToo) {
     three_phase = true
     common = { Opt = "'More than sixteen bytes'", SN = "4711" }
     inverter = { W = "power", St = "if(power > 0, 4, 2)" })toml"));
-  const Client client(device.set(0, {640}));
+  const SunspecClient client(device.set(0, {640}));
   EXPECT_THAT(client.chain, ElementsAre(Pair(1, 66), Pair(103, 50), Pair(120, 26), Pair(160, 8)));
   EXPECT_EQ(client.text(1, 2, 16), "M??ller");
   EXPECT_EQ(client.text(1, 34, 16), "More than sixtee");
