@@ -4,14 +4,11 @@
 #include <sys/timerfd.h>
 
 #include <algorithm>
-#include <array>
 #include <cassert>
 #include <csignal>
 
 namespace modmux {
 namespace {
-
-constexpr std::size_t events_per_turn = 128;
 
 void add_to_epoll(const Descriptor& epoll, int descriptor, std::uint32_t events, void* owner) {
   epoll_event event{events, {owner}};
@@ -153,9 +150,8 @@ void EventLoop::register_changes() {
 void EventLoop::wait_and_dispatch() {
   arm_timerfd();
   register_changes();
-  std::array<epoll_event, events_per_turn> events;
-  const int count = epoll_wait(epoll_.get(), events.data(), events_per_turn, due_.empty() ? -1 : 0);
-  ready_ = std::span(events).first(static_cast<std::size_t>(std::max(count, 0)));
+  const int count = epoll_wait(epoll_.get(), events_.data(), events_per_turn, due_.empty() ? -1 : 0);
+  ready_ = std::span(events_).first(static_cast<std::size_t>(std::max(count, 0)));
   for (epoll_event& ready : ready_) {
     if (ready.data.ptr == &wake_fd_) {
       posted_work_timer_.fire_soon();

@@ -2,6 +2,7 @@
 
 #include <sys/epoll.h>
 
+#include <array>
 #include <cstdint>
 #include <deque>
 #include <functional>
@@ -111,6 +112,9 @@ class EventLoop {
   Time timerfd_armed_for_ = never;
   std::deque<Timer*> due_;        // The timers whose handlers are to be called next, in order.
   std::vector<Watch*> changed_;   // The watches whose awaited events epoll may not know yet.
+  static constexpr std::size_t events_per_turn = 128;
+  // This is a member so that `ready_` stays valid while an exception from a handler unwinds and destroys watches.
+  std::array<epoll_event, events_per_turn> events_{};
   std::span<epoll_event> ready_;  // The events that are being dispatched.
 
   std::mutex posted_mutex_;

@@ -16,7 +16,7 @@ class Acceptor {
   struct Handlers {
     std::function<void(Accepted)> accepted;
     // Called when descriptors or memory have run out. The acceptor tries again a little later.
-    std::function<void(const std::runtime_error&)> failed = [](const std::runtime_error& /*error*/) {};
+    std::function<void(const std::runtime_error&)> failed;
   };
 
   Acceptor(EventLoop& loop, std::shared_ptr<const ListeningSocket> socket, Handlers handlers);
