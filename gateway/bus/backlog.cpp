@@ -1,5 +1,8 @@
 #include "gateway/bus/backlog.hpp"
 
+#include <algorithm>
+#include <cassert>
+
 #include "protocol/modbus/request.hpp"
 
 namespace modmux {
@@ -9,7 +12,7 @@ void Backlog::withdraw(const std::function<bool(const Job&)>& which, Failure fai
     Job job = *scheduler.queue.take(id);
     fail(job, failure, now).was_withdrawn = true;
   }
-  if (on_line && which(on_line->job)) on_line->withdrawn = failure;
+  if (active && which(active->job)) active->withdrawn = failure;
   if (!events_.empty()) wake_();
 }
 
@@ -23,7 +26,7 @@ void Backlog::withdraw_reads(std::uint64_t client_id, std::optional<RequestId> r
     Job job = *scheduler.queue.take(id);
     fail(job, Failure::client_gone, now).was_withdrawn = true;
   }
-  if (on_line && is_unwanted(on_line->job)) on_line->withdrawn = Failure::client_gone;
+  if (active && is_unwanted(active->job)) active->withdrawn = Failure::client_gone;
   if (!events_.empty()) wake_();
 }
 
@@ -33,7 +36,7 @@ void Backlog::client_stopped_sending(std::uint64_t client_id) {
   });
 }
 
-// Its writes were asked for in earnest, and stay.
+// The client's writes stay in the queue: it wanted them carried out, even if it does not wait for the answer.
 void Backlog::client_left(std::uint64_t client_id, Time now) {
   withdraw_reads(client_id, std::nullopt, now);
   scheduler.forget_client(client_id);
@@ -41,6 +44,7 @@ void Backlog::client_left(std::uint64_t client_id, Time now) {
 }
 
 void Backlog::expect_write(const Requester& requester, Destination destination, std::optional<Range> range) {
+  assert(requester.client);
   scheduler.queue.write_order.add(destination, requester.request,
                                   {requester.client->id, range, requester.since + settings_.max_wait});
 }
@@ -56,7 +60,7 @@ void Backlog::expire(std::optional<Failure> obstacle, Time now) {
     Job job = *scheduler.queue.take(id);
     const std::vector<JobId> others = scheduler.queue.of_client(job.client_id());
     const bool is_behind_own = (!others.empty() && others.front() < id) ||
-                               (on_line && on_line->job.client_id() == job.client_id() && on_line->job.id < id);
+                               (active && active->job.client_id() == job.client_id() && active->job.id < id);
     if (is_behind_own && is_pure_read(job.request)) {
       job.deadline = now + settings_.max_wait;
       scheduler.push(std::move(job));
@@ -71,6 +75,7 @@ void Backlog::expire(std::optional<Failure> obstacle, Time now) {
 }
 
 JobOutcome& Backlog::finish(Job& job, Bytes reply, std::optional<Failure> failure, Time now) {
+  assert(scheduler.queue.find(job.id) == nullptr);
   // A read's wait leaves out the time behind its own connection's requests, and behind its own earlier parts.
   scheduler.update(scheduler.queue.of_client(job.client_id()), [&](Job& other) {
     if (other.id > job.id && is_pure_read(other.request))
@@ -88,17 +93,18 @@ JobOutcome& Backlog::finish(Job& job, Bytes reply, std::optional<Failure> failur
 JobOutcome& Backlog::fail(Job& job, Failure failure, Time now) {
   const DeviceHealth& device = health_[job.slave];
   if (failure == Failure::client_gone && job.job_class == JobClass::departing) {
-    abandoned_.raise(now,
-                     "bus {}: clients close their connections before their reads are sent; set `max_wait` below "
-                     "their timeout, and cache more or ask less",
-                     settings_.name);
+    abandoned_warning_.raise(
+        now,
+        "bus {}: clients close their connections before their reads are sent; set `max_wait` below "
+        "their timeout, and cache more or ask less",
+        settings_.name);
   } else if (failure == Failure::waited_too_long && device.settings().habits.interval > 0s) {
-    overloaded_.raise(now,
-                      "{} is asked more often than its `interval` allows, so clients get 06; cache more or ask less",
-                      device.name());
+    overloaded_warning_.raise(
+        now, "{} is asked more often than its `interval` allows, so clients get 06; cache more or ask less",
+        device.name());
   } else if (failure == Failure::waited_too_long || failure == Failure::queue_full) {
-    overloaded_.raise(now, "bus {} is overloaded and answers 06 ({}); cache more or ask less", settings_.name,
-                      name_of(failure));
+    overloaded_warning_.raise(now, "bus {} is overloaded and answers 06 ({}); cache more or ask less", settings_.name,
+                              name_of(failure));
   }
   return finish(job, exception_reply(job.request[0], exception_for(failure)), failure, now);
 }

@@ -1,5 +1,6 @@
 #include "gateway/bus/bus.hpp"
 
+#include <algorithm>
 #include <cassert>
 #include <utility>
 
@@ -65,6 +66,7 @@ JobId Bus::submit(Job job, Time now) {
   job.submitted = now;
   if (job.requester.client) job.deadline = job.requester.since + settings_.max_wait;
   job.estimate = cost_of(job.slave, job.request);
+  // A write to an offline device loses its priority, since it will probably block the line for a whole timeout.
   if (job.job_class == JobClass::write && !job.broadcast && health_[job.slave].is_offline())
     job.job_class = class_of(job.requester);
   // A connection has only so many requests under way, so writes cannot swell the queue without limit, and a flood of
@@ -85,10 +87,11 @@ JobId Bus::submit(Job job, Time now) {
   return id;
 }
 
-// A command such as `modmux scan` has the line to itself, so there is nobody whom the budget would protect.
+// The reads of a command such as `modmux scan` are never trials. It has the line to itself, so there is nobody whom the
+// trial budget would protect.
 bool Bus::is_trial(const Job& job) {
-  const bool is_of_a_command = !job.requester.client && job.job_class < JobClass::refresh;
-  return is_pure_read(job.request) && !is_of_a_command && health_[job.slave].presence.is_trial(job.request);
+  const bool is_from_a_command = !job.requester.client && job.job_class < JobClass::refresh;
+  return is_pure_read(job.request) && !is_from_a_command && health_[job.slave].presence.is_trial(job.request);
 }
 
 std::optional<Failure> Bus::reason_to_refuse(const Job& job, Time now) {
@@ -96,7 +99,7 @@ std::optional<Failure> Bus::reason_to_refuse(const Job& job, Time now) {
   if (draining_ || link_.phase() == LinkState::down) return Failure::port_down;
   if (tap_) return Failure::not_overheard;
   if (job.deadline <= now) return Failure::waited_too_long;
-  // A trial is admitted once, with its probes.
+  // A trial that has been admitted is not checked against the budget again after each of its probes.
   const bool is_under_way = job.exchanges > 0 && job.misses == 0;
   if (is_under_way || !is_trial(job) || health_[job.slave].presence.admits(job.request, now)) return std::nullopt;
   return health_[job.slave].is_offline() ? Failure::offline : Failure::ignored;
@@ -113,7 +116,7 @@ void Bus::link_opened(Time now) {
   if (tap_) tap_->note_gap();
   master_->reset(now);
   link_.opened(now);
-  has_asked_ = false;
+  has_sent_request_ = false;
   line_wanted_since_ = never;
 }
 
@@ -121,17 +124,17 @@ void Bus::link_lost(const std::string& why, Time now, LinkState::Loss loss) {
   master_->end_of_input(now);
   take_line_events(now);
   master_->reset(now);
-  // Some servers hang up on a request that they dislike, so that is the request's miss and not the port's.
-  const bool blames_request = backlog_.on_line && !backlog_.on_line->job.broadcast && !draining_ &&
+  // Some servers hang up on a request that they dislike. That counts as a miss of the request, and not as an outage.
+  const bool blames_request = backlog_.active && !backlog_.active->job.broadcast && !draining_ &&
                               settings_.link.is_remote() && loss != LinkState::Loss::turned_away;
-  const bool was_closing = link_.lost(why, blames_request ? LinkState::Loss::over_a_request : loss, now);
-  if (blames_request && was_closing && is_pure_read(backlog_.on_line->job.request)) {
+  const bool closes_after_reply = link_.lost(why, blames_request ? LinkState::Loss::caused_by_request : loss, now);
+  if (blames_request && closes_after_reply && is_pure_read(backlog_.active->job.request)) {
     backlog_.scheduler.push(end_exchange(true, now).job);
   } else if (blames_request) {
-    conclude({LineEvent::timed_out, backlog_.on_line->sending.exchange.slave}, now);
-  } else if (backlog_.on_line) {
-    OnLine ended = end_exchange(true, now);
-    // A write that went out may have been carried out, and 0A would claim otherwise.
+    handle_exchange_end({LineEvent::timed_out, backlog_.active->sending.exchange.slave}, now);
+  } else if (backlog_.active) {
+    ActiveJob ended = end_exchange(true, now);
+    // A write that went out may have been carried out. It gets exception 0B, since 0A would claim that it was not sent.
     const bool may_have_changed = !ended.sending.probe && !is_pure_read(ended.job.request);
     if (may_have_changed) health_[ended.job.slave].late_replies.note_change(now, false);
     backlog_.fail(ended.job, may_have_changed ? Failure::timeout : Failure::port_down, now);
@@ -155,7 +158,7 @@ std::vector<BusEvent> Bus::collect(Time now) {
 }
 
 Job* Bus::next_job(Time now) {
-  if (backlog_.on_line || draining_ || !is_link_ready(now)) return nullptr;
+  if (backlog_.active || draining_ || !is_link_ready(now)) return nullptr;
   const auto [job, wake_at] = backlog_.scheduler.next([this](const Job& each) { return ready_at(each); }, now);
   if (job == nullptr) {
     line_wanted_since_ = never;
@@ -168,12 +171,12 @@ Job* Bus::next_job(Time now) {
 
 bool Bus::is_link_ready(Time now) {
   if (link_.phase() == LinkState::up && master_->is_broken()) {
-    const bool over_a_request = has_asked_ && link_.has_answered();
+    const bool caused_by_request = has_sent_request_ && link_.has_answered();
     link_.lost("the stream from " + settings_.link.port + " is not in step, or not Modbus TCP",
-               over_a_request ? LinkState::Loss::over_a_request : LinkState::Loss::plain, now);
+               caused_by_request ? LinkState::Loss::caused_by_request : LinkState::Loss::plain, now);
     if (link_.phase() == LinkState::down) backlog_.withdraw(any_job, Failure::port_down, now);
   }
-  actions_.open = link_.take_order_to_open(queued() > 0, now) || actions_.open;
+  actions_.open = link_.begin_opening_if_due(queued() > 0, now) || actions_.open;
   actions_.wake = link_.deadline();
   if (link_.became_overdue(now)) backlog_.withdraw(any_job, Failure::port_down, now);
   if (link_.phase() != LinkState::up || tap_) return false;
@@ -181,8 +184,8 @@ bool Bus::is_link_ready(Time now) {
   return now >= actions_.wake;
 }
 
-// A client chooses when its own requests follow each other. Any other haste is the gateway's, and a write has only one
-// try.
+// A client is responsible for how closely its own requests follow each other. The gateway is responsible where it puts
+// a job's next exchange, or a write that has only one try, right behind a reply. So those get the cautious rest.
 Time Bus::ready_at(const Job& job) {
   const auto ready_for_it = [&](const DeviceHealth& device) {
     return device.ready_at(job.exchanges > 0 ||
@@ -199,15 +202,16 @@ bool Bus::is_line_silent_for(const Job& job, Time now) {
   const DeviceSettings& device = health_[job.slave].settings();
   actions_.wake = master_->ready_at() + device.gap;
   if (now >= actions_.wake) return true;
-  // Every other request would begin the gap afresh.
+  // The job keeps its turn, because any other request would start the gap afresh.
   if (device.gap > 0s) backlog_.scheduler.keep_turn(job.id);
   line_wanted_since_ = std::min(line_wanted_since_, now);
+  // The line counts as jammed after a wait that is longer than the longest possible exchange.
   const Time jammed = line_wanted_since_ + device.timeout + device.gap +
                       settings_.link.speed.time_of(2 * settings_.link.framing->line_size(max_pdu_size));
   actions_.wake = std::min(actions_.wake, jammed);
   if (now < jammed) return false;
-  jammed_.raise(now, "bus {} never falls silent; look for a faulty device, missing bias or another master",
-                settings_.name);
+  jammed_warning_.raise(now, "bus {} never falls silent; look for a faulty device, missing bias or another master",
+                        settings_.name);
   line_wanted_since_ = never;
   is_jammed_ = true;
   backlog_.withdraw([](const Job& each) { return is_pure_read(each.request); }, Failure::line_jammed, now);
@@ -215,7 +219,8 @@ bool Bus::is_line_silent_for(const Job& job, Time now) {
 }
 
 const Job* Bus::start(JobId id, Time now) {
-  assert(!backlog_.on_line && link_.phase() == LinkState::up);
+  assert(!backlog_.active && link_.phase() == LinkState::up);
+  assert(backlog_.scheduler.queue.find(id) != nullptr);
   Job job = *backlog_.scheduler.queue.take(id);
   job.held_until = long_ago;
   line_wanted_since_ = never;
@@ -239,7 +244,7 @@ const Job* Bus::start(JobId id, Time now) {
     job.held_until = wait->until;
     backlog_.scheduler.push(std::move(job));
   }
-  return std::holds_alternative<Send>(step) ? &backlog_.on_line->job : nullptr;
+  return std::holds_alternative<Send>(step) ? &backlog_.active->job : nullptr;
 }
 
 void Bus::begin(Job job, const Step& step, Time now) {
@@ -254,7 +259,7 @@ void Bus::begin(Job job, const Step& step, Time now) {
                     .expects_no_echo = last_echo_probe_.job == job.id && last_echo_probe_.was_silent};
   if (const Send* send = std::get_if<Send>(&step)) {
     assert(!job.sent || is_pure_read(job.request));
-    exchange.asked = send->serves_from;
+    exchange.serves_from = send->serves_from;
     exchange.listens_in_full = send->listens_in_full;
     if (job.sent) ++counters.retries;
     if (!job.sent && job.requester.client) counters.queue_wait.add(now - job.requester.since);
@@ -269,12 +274,12 @@ void Bus::begin(Job job, const Step& step, Time now) {
     device.note_sent(sending);
   }
   health_.budget.begin_exchange(now);
-  has_asked_ = true;
+  has_sent_request_ = true;
   is_jammed_ = false;
   actions_.send = master_->begin(sending.exchange, now);
   actions_.wake = never;
   const bool is_a_trial = is_trial(job);
-  backlog_.on_line = {std::move(job), std::move(sending), is_a_trial};
+  backlog_.active = {std::move(job), std::move(sending), is_a_trial};
 }
 
 BusActions Bus::take_actions() {
@@ -289,13 +294,13 @@ void Bus::take_line_events(Time now) {
   }
   for (const LineEvent& event : master_->advance(now)) {
     if (event.ends_exchange()) {
-      conclude(event, now);
+      handle_exchange_end(event, now);
     } else if (event.kind == LineEvent::foreign_write) {
       note_foreign_write(event.slave, std::nullopt, now);
     } else if (health_.ledgers.find(event.slave) != nullptr) {
       const bool was_offline = health_[event.slave].is_offline();
-      health_[event.slave].note_stray(event,
-                                      backlog_.on_line && backlog_.on_line->sending.exchange.slave == event.slave, now);
+      health_[event.slave].note_stray(event, backlog_.active && backlog_.active->sending.exchange.slave == event.slave,
+                                      now);
       note_frame(event.slave, was_offline, now);
     }
   }
@@ -323,7 +328,8 @@ void Bus::note_foreign_write(std::uint8_t slave, std::optional<Range> written, T
   events_.push_back({BusEvent::changed, slave == broadcast_address ? Destination{} : slave, {}, written});
 }
 
-// A frame may have ended the doubt that holds a job, and shows that a job which has missed is now likely to work.
+// Resumes the device's interrupted jobs. Its frame may have ended the doubt that holds one, and shows that one which
+// has missed is likely to work.
 void Bus::note_frame(std::uint8_t slave, bool was_offline, Time now) {
   link_.heard_reply(now);
   backlog_.scheduler.update(backlog_.scheduler.queue.interrupted(slave), [](Job& job) {
@@ -335,15 +341,16 @@ void Bus::note_frame(std::uint8_t slave, bool was_offline, Time now) {
   events_.push_back({BusEvent::returned, slave});
 }
 
-OnLine Bus::end_exchange(bool was_answered, Time now) {
-  OnLine ended = *std::exchange(backlog_.on_line, std::nullopt);
+ActiveJob Bus::end_exchange(bool was_answered, Time now) {
+  ActiveJob ended = *std::exchange(backlog_.active, std::nullopt);
   const DeviceHealth& device = health_[ended.sending.exchange.slave];
   const Duration silence = settings_.link.framing->has_transaction_id ? 0s : settings_.link.speed.silence();
   const Duration used = now - ended.sending.began + device.settings().gap + silence;
   counters.busy += used;
   counters.exchange_time.add(now - ended.sending.began);
   health_.budget.end_exchange(ended.is_trial && !was_answered, now + silence);
-  // Until it is known from which address such a device answers, its miss holds up the others' requests too.
+  // Until it is known from which address an `any-reply-address` device answers, its miss holds up the other devices'
+  // requests too, so the budget pays for that time.
   if (ended.is_trial && !was_answered && device.settings().has(Quirk::any_reply_address) && !device.last_answer())
     health_.budget.charge(device.settings().late_limit());
   if (ended.job.job_class != JobClass::refresh && used >= recent_blocking(now)) {
@@ -355,10 +362,10 @@ OnLine Bus::end_exchange(bool was_answered, Time now) {
   return ended;
 }
 
-void Bus::conclude(const LineEvent& event, Time now) {
-  assert(backlog_.on_line && backlog_.on_line->sending.exchange.slave == event.slave);
+void Bus::handle_exchange_end(const LineEvent& event, Time now) {
+  assert(backlog_.active && backlog_.active->sending.exchange.slave == event.slave);
   DeviceHealth& device = health_[event.slave];
-  OnLine ended = end_exchange(device.has_replied_in(event), now);
+  ActiveJob ended = end_exchange(device.has_replied_in(event), now);
   if (ended.job.broadcast) {
     backlog_.finish(ended.job, *acknowledgement_of(ended.job.request), std::nullopt, now);
     return;
@@ -370,13 +377,13 @@ void Bus::conclude(const LineEvent& event, Time now) {
     link_.note_answered(now);
     note_frame(event.slave, was_offline, now);
   } else if (link_.phase() == LinkState::up) {
-    link_.heard_nothing(health_.anyone_seems_well(), now);
+    link_.heard_nothing(health_.any_device_answered_last_request(), now);
   }
   if (JobOutcome* outcome = continue_job(ended, event, now)) outcome->was_withdrawn = ended.withdrawn.has_value();
 }
 
-// Gives the outcome, or null if the job is back in the queue.
-JobOutcome* Bus::continue_job(OnLine& ended, const LineEvent& event, Time now) {
+// Ends the job after an exchange, or queues it for another. Returns the outcome, or null if it is back in the queue.
+JobOutcome* Bus::continue_job(ActiveJob& ended, const LineEvent& event, Time now) {
   Job& job = ended.job;
   const DeviceHealth& device = health_[event.slave];
   const bool is_read = is_pure_read(job.request);
@@ -385,11 +392,12 @@ JobOutcome* Bus::continue_job(OnLine& ended, const LineEvent& event, Time now) {
     const auto exception = exception_in(event.reply);
     const bool has_replied = device.has_replied_in(event);
     const bool is_certain = event.kind == LineEvent::answered;
-    // A write has no second sending, and an exception that comes twice is the device's view of the read.
+    // An unproven reply is used in two cases: a write cannot be sent again to make sure, and the same exception twice
+    // is taken to be the device's answer to this read.
     const bool is_usable = is_certain || is_only_acknowledged(job.request) ||
                            (exception && std::exchange(job.ambiguous_exception, exception) == exception);
     const bool has_failed = !has_replied && ++job.misses > job.retries;
-    // The client is told in a far gateway's own words that the device is silent.
+    // When the last try gets a far gateway's 0A or 0B, the client gets that exception unchanged.
     if ((has_replied && is_usable) || (has_failed && is_certain)) {
       if (is_certain) job.sent = event.sent;
       JobOutcome& outcome =
@@ -405,7 +413,8 @@ JobOutcome* Bus::continue_job(OnLine& ended, const LineEvent& event, Time now) {
   if (is_echo_probe) last_echo_probe_ = {job.id, event.was_silent};
   const bool was_heard = device.presence.last_heard() >= ended.sending.began;
   job.state = was_heard || is_echo_probe ? Job::State::resumed : Job::State::missed;
-  // Time on the line is not time in the queue. But a write goes out past its limit only after the probe for an echo.
+  // | is_echo_probe) && job.deadline | Time on the line does not count against `max_wait`. For a write it does, except
+  // for the echo probe, so that a write is not carried out long after its client has given up.
   if ((is_read || is_echo_probe) && job.deadline != never) job.deadline += now - ended.sending.began;
   backlog_.scheduler.push(std::move(job));
   return nullptr;

@@ -9,12 +9,13 @@ namespace modmux {
 // What a driver must do for a bus now.
 struct BusActions {
   bool open = false;  // Close the link if it is open, open it, and report to link_opened() or link_lost().
-  Bytes send;
+  Bytes send;         // The frame to send, or empty.
   Time wake = never;  // Begin another round by then.
 };
 
+// A bus's statistics, for the status and the metrics.
 struct BusCounters {
-  Duration busy{};
+  Duration busy{};  // The line time of all exchanges.
   std::uint64_t requests = 0;
   std::uint64_t probes = 0;
   std::uint64_t retries = 0;
@@ -24,26 +25,28 @@ struct BusCounters {
   Histogram exchange_time;
 };
 
-// Carries one exchange at a time. The scheduler says whose turn it is, and the devices' health what goes out for it.
+// The gateway's queue and state for one line. It carries one exchange at a time: the scheduler says whose turn it is,
+// and the devices' health says what goes out for that job. It does no I/O; a driver does what take_actions() returns.
 //
 // Rule 1 is kept here: a write is always sent, once and with the full timeout. Only the access rules, a port that is
 // down and `max_wait` stop it. docs/guarantees.md has all five rules.
 //
-// Each round of its owner is collect(), then next_job() and start() until there is no job, then take_actions().
+// BusDevices owns it, on the event loop's thread. In each round it calls collect(), next_job() and start() until there
+// is no job and no event, and then take_actions().
 class Bus {
  public:
   explicit Bus(BusSettings settings);
   Bus(const Bus&) = delete;
   Bus& operator=(const Bus&) = delete;
 
-  // The link must reach the same line.
+  // Applies reloaded settings, whose link must lead to the same line.
   void reconfigure(BusSettings settings);
   // Replaces a configured device's profile until the next reconfigure().
   void set_profile(std::uint8_t slave, std::shared_ptr<const Profile> profile);
-  // `removed` may have been this line under another name, with replies still owed and writes still to come.
+  // Takes over the owed replies and reserved writes of a removed bus, which may have been this line under another name.
   void inherit_from(Bus& removed, Time now);
 
-  // Every job is finished by an event, also one that is refused at once, unless it is cancelled.
+  // Queues a job. Unless it is cancelled it ends in a `finished` event, also if it is refused at once.
   JobId submit(Job job, Time now);
   Backlog& backlog() { return backlog_; }
   // Refuses what is queued and all that follows, but lets the exchange on the line end.
@@ -53,21 +56,24 @@ class Bus {
   void link_opened(Time now);
   void link_lost(const std::string& why, Time now, LinkState::Loss loss = LinkState::Loss::plain);
 
+  // Processes what was heard and what has timed out, and returns the events since the last call.
   std::vector<BusEvent> collect(Time now);
   bool has_events() const { return !events_.empty(); }
-  // The job whose turn it is, once the silence has passed. A read's range and retries may still be changed.
+  // The job whose turn it is, or null if none can be sent now. A read's range and retries may still be changed.
   Job* next_job(Time now);
-  // Sends that job's request, or does what its device needs first. Gives the job if the request itself went out.
+  // Sends that job's request, or does what its device needs first. Returns the job if the request itself went out, and
+  // null if the job sent a probe, must wait or was refused.
   const Job* start(JobId id, Time now);
   BusActions take_actions();
 
-  bool is_busy() const { return backlog_.on_line.has_value(); }
+  bool is_busy() const { return backlog_.active.has_value(); }
+  // Whether the slave has no unanswered request, and has missed none since its last frame.
   bool owes_nothing(std::uint8_t slave) {
     return health_[slave].presence.misses() == 0 && health_.ledgers[slave].empty();
   }
-  // The line time of one exchange, with the slave's gap and known latency.
+  // Estimates the line time of one exchange, with the slave's gap and known latency.
   Duration cost_of(std::uint8_t slave, ByteView request);
-  // The longest recent exchange that a refresh would have had to wait for.
+  // The longest recent exchange, other than a refresh. A cache refresh may have to wait this long for the line.
   Duration recent_blocking(Time now) const { return now < blocking_until_ ? blocking_ : 0s; }
 
   const BusSettings& settings() const { return settings_; }
@@ -84,15 +90,17 @@ class Bus {
   BusCounters counters;
 
  private:
+  // The read that went before a job to show whether the adapter echoes. Each job gets at most one.
   struct EchoProbe {
     JobId job = 0;
-    bool was_silent = false;
+    bool was_silent = false;  // Not a byte came back, so there is probably no echo.
   };
 
   void set_up_tap();
   bool is_trial(const Job& job);
   std::optional<Failure> reason_to_refuse(const Job& job, Time now);
   bool is_link_ready(Time now);
+  // When the job's device will accept it, or all devices for a broadcast.
   Time ready_at(const Job& job);
   bool is_line_silent_for(const Job& job, Time now);
   void begin(Job job, const Step& step, Time now);
@@ -101,15 +109,17 @@ class Bus {
   void take_overheard(Tap::Event event, Time now);
   void note_foreign_write(std::uint8_t slave, std::optional<Range> written, Time now);
   void note_frame(std::uint8_t slave, bool was_offline, Time now);
-  OnLine end_exchange(bool was_answered, Time now);
-  void conclude(const LineEvent& event, Time now);
-  JobOutcome* continue_job(OnLine& ended, const LineEvent& event, Time now);
+  // Takes the job off the line, and books the line time that it has used.
+  ActiveJob end_exchange(bool was_answered, Time now);
+  // Handles the event that ends the exchange on the line.
+  void handle_exchange_end(const LineEvent& event, Time now);
+  JobOutcome* continue_job(ActiveJob& ended, const LineEvent& event, Time now);
 
   BusSettings settings_;
   BusHealth health_;
   TrafficLog traffic_;
   std::unique_ptr<Master> master_;
-  std::optional<Tap> tap_;  // It hears in the master's place.
+  std::optional<Tap> tap_;  // With `listen_only`, it gets the input instead of the master.
   LinkState link_;
   EchoProbe last_echo_probe_;
   std::vector<BusEvent> events_;
@@ -117,12 +127,12 @@ class Bus {
   BusActions actions_;
   JobId last_job_id_ = 0;
   bool draining_ = false;
-  bool has_asked_ = false;  // Since the port was opened.
-  Time line_wanted_since_ = never;
-  bool is_jammed_ = false;  // Until the next request goes out.
-  Duration blocking_{};
+  bool has_sent_request_ = false;   // A request has gone out since the link was opened.
+  Time line_wanted_since_ = never;  // Since when a job has been waiting for the line to fall silent.
+  bool is_jammed_ = false;          // The line would not fall silent, and no request has gone out since.
+  Duration blocking_{};             // The value of recent_blocking(), until `blocking_until_`.
   Time blocking_until_ = long_ago;
-  log::RateLimitedWarning jammed_;
+  log::RateLimitedWarning jammed_warning_;
 };
 
 }  // namespace modmux

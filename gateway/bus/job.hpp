@@ -5,11 +5,13 @@
 
 namespace modmux {
 
-// In order of precedence. `departing` holds the reads of clients that have stopped sending, and so may be gone.
+// The scheduler's classes, in order of precedence. `high`, `normal` and `low` are the priorities of listeners.
+// `refresh` and `poll` are the gateway's own reads. `departing` holds the reads of clients that have stopped sending,
+// and so may be gone.
 enum class JobClass { write, high, normal, low, refresh, departing, poll };
 inline constexpr std::size_t job_class_count = 7;
 
-// The class of an requester's listener. A command such as `modmux read` has no client.
+// The class for the priority of the requester's listener. A command such as `modmux read` has no client, and is normal.
 inline JobClass class_of(const Requester& requester) {
   const Priority priority = requester.client ? requester.client->listener->priority : Priority::normal;
   return priority == Priority::high ? JobClass::high : priority == Priority::low ? JobClass::low : JobClass::normal;
@@ -29,23 +31,24 @@ struct Job {
   Requester requester;  // The gateway's own reads have no client.
   JobClass job_class = JobClass::normal;
   std::uint8_t slave = 0;
-  Bytes request;
+  Bytes request;  // The PDU.
   bool broadcast = false;
-  unsigned retries = 0;  // Only a read may have any.
-  bool is_cacheable = false;
+  unsigned retries = 0;       // Only a read may have any.
+  bool is_cacheable = false;  // The reply may be cached, so it must not be that of a sending from before `submitted`.
 
-  // The bus keeps the rest.
+  // The bus sets the members from here on.
   JobId id = 0;
   State state = State::fresh;
   Time submitted;
-  Time deadline = never;
+  Time deadline = never;  // The job fails if it is still in the queue then.
   Time held_until = long_ago;
-  Duration estimate{};
-  unsigned misses = 0;     // Of the request itself.
-  unsigned exchanges = 0;  // Its probes count too.
-  std::optional<Time> sent;
+  Duration estimate{};                           // The expected line time of one exchange.
+  unsigned misses = 0;                           // How often the request itself got no reply.
+  unsigned exchanges = 0;                        // How many exchanges it has had, including probes.
+  std::optional<Time> sent;                      // When the request itself last went out.
   std::optional<Exception> ambiguous_exception;  // The last reply, if that may have been an older request's.
 
+  // Returns 0 for a job without a client.
   std::uint64_t client_id() const { return requester.client ? requester.client->id : 0; }
 };
 
@@ -53,15 +56,15 @@ struct Job {
 struct JobOutcome {
   JobId job = 0;
   Requester requester;
-  Bytes request;  // As it was last sent.
-  Bytes reply;    // The device's, or the gateway's exception.
+  Bytes request;  // The PDU as it was last sent.
+  Bytes reply;    // The device's reply, or the gateway's exception.
   std::optional<Failure> failure;
-  std::optional<Time> sent;   // When the request went out; with data, the earliest sending that it can answer.
-  bool was_answering = true;  // The device answered up to this request, which is therefore to blame for a failure.
-  Time now;
+  std::optional<Time> sent;    // When the request went out; with data, the earliest sending that it can answer.
+  bool was_answering = true;   // The device answered up to this request, which is therefore to blame for a failure.
+  Time now;                    // When the job ended.
   bool was_withdrawn = false;  // Nobody wants it any more.
   bool is_certain = false;     // The reply is the device's, and cannot be another request's.
-  Duration exchange_time{};    // Of the exchange that brought the reply.
+  Duration exchange_time{};    // How long the exchange took that brought the reply.
 };
 
 }  // namespace modmux

@@ -1,5 +1,6 @@
 #include "gateway/bus/job_queue.hpp"
 
+#include <algorithm>
 #include <cassert>
 
 #include "protocol/modbus/request.hpp"

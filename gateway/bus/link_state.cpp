@@ -1,5 +1,6 @@
 #include "gateway/bus/link_state.hpp"
 
+#include <algorithm>
 #include <utility>
 
 namespace modmux {
@@ -13,21 +14,24 @@ constexpr Duration idle_connection_life = 10s;
 // Connecting fails with a cause of its own after this time or the bus's timeout, whichever is longer.
 constexpr Duration usual_connect_timeout = 3s;
 constexpr unsigned silent_exchanges_until_stall = 3;
-// Doubles while reopening brings nothing, since a whole site may simply be dark for the night.
+// The link is reopened after this long without a reply. The time doubles while reopening brings nothing, since all
+// devices may simply be off for the night.
 constexpr Duration first_stall_time = 3s;
+// This takes its place while some device has answered its last request, which makes a stall less likely.
 constexpr Duration first_doubtful_stall_time = 6s;
-constexpr unsigned most_doublings = 5;
+constexpr unsigned max_doublings = 5;
 
 }  // namespace
 
-bool LinkState::take_order_to_open(bool does_a_request_wait, Time now) {
-  const bool is_due = now >= open_at_ || (phase_ == opening && does_a_request_wait);
+bool LinkState::begin_opening_if_due(bool is_request_waiting, Time now) {
+  const bool is_due = now >= open_at_ || (phase_ == opening && is_request_waiting);
   if (!is_due || is_being_opened_) return false;
   open_at_ = never;
   is_being_opened_ = true;
-  // A box that has hung up may be back at once, but nothing says when one will first dial in.
-  const Duration patience = std::max(usual_connect_timeout, bus_.link.is_remote() ? bus_.longest_timeout() : 0s);
-  overdue_at_ = bus_.link.dial_in && !was_up_ ? now : now + patience + retry_interval;
+  // A device server that dials in may be back at once after hanging up, but nothing says when it will first call. So
+  // until then the bus is down without delay.
+  const Duration connect_timeout = std::max(usual_connect_timeout, bus_.link.is_remote() ? bus_.longest_timeout() : 0s);
+  overdue_at_ = bus_.link.dial_in && !was_up_ ? now : now + connect_timeout + retry_interval;
   // Requests wait through a deliberate reopening, but are refused at once while the port is known to be down.
   if (phase_ == up) phase_ = opening;
   return true;
@@ -63,7 +67,7 @@ void LinkState::opened(Time now) {
   phase_ = up;
   problem_.clear();
   opened_at_ = last_sign_of_life_ = now;
-  closing_.opened();
+  close_detector_.opened();
   silent_exchanges_ = 0;
 }
 
@@ -74,27 +78,27 @@ Duration LinkState::back_off() {
 }
 
 bool LinkState::lost(const std::string& why, Loss loss, Time now) {
-  const bool over_a_request = loss == Loss::over_a_request;
+  const bool caused_by_request = loss == Loss::caused_by_request;
   const bool was_fruitless =
       phase_ == up && last_sign_of_life_ == opened_at_ && now - opened_at_ < idle_connection_life;
   const bool was_wasted = bus_.link.is_remote() && !bus_.link.dial_in && (was_fruitless || loss == Loss::turned_away);
   if (phase_ == up && !was_wasted) wasted_connections_ = 0;
-  const bool was_closing = phase_ == up && closing_.closed(over_a_request, now);
+  const bool closes_after_reply = phase_ == up && close_detector_.closed(caused_by_request, now);
   is_being_opened_ = false;
   overdue_at_ = never;
   // Servers hang up on idle connections; that is no outage unless connecting again fails.
   const bool has_worked =
       loss != Loss::turned_away &&
-      (over_a_request || bus_.link.dial_in || now - opened_at_ >= retry_interval || last_sign_of_life_ > opened_at_);
+      (caused_by_request || bus_.link.dial_in || now - opened_at_ >= retry_interval || last_sign_of_life_ > opened_at_);
   if (phase_ == up && bus_.link.is_remote() && has_worked) {
     log::debug("bus {}: {}; connecting again", bus_.name, why);
     phase_ = opening;
     // A request that comes meanwhile does not wait for the end of this delay.
     open_at_ = was_wasted ? now + back_off() : now;
-    return was_closing;
+    return closes_after_reply;
   }
-  const bool is_news = phase_ == down ? why != problem_ : !flapping_ || has_worked;
-  if (is_news) log::warn("bus {} is down: {}", bus_.name, why);
+  const bool should_log = phase_ == down ? why != problem_ : !flapping_ || has_worked;
+  if (should_log) log::warn("bus {} is down: {}", bus_.name, why);
   flapping_ = phase_ == up && !has_worked;
   phase_ = down;
   has_answered_ = false;
@@ -111,13 +115,14 @@ void LinkState::heard_reply(Time now) {
   fruitless_reopens_ = 0;
 }
 
-void LinkState::heard_nothing(bool some_device_seems_well, Time now) {
-  // A box that is hung up on may take minutes to dial in again.
+void LinkState::heard_nothing(bool some_device_answered, Time now) {
+  // A device server that is hung up on may take minutes to dial in again.
   if (bus_.link.dial_in) return;
-  // That device may merely be asked rarely, so this wait is longer, and a reply from it does not shorten it again.
-  unsigned& doublings = some_device_seems_well ? doubtful_reopens_ : fruitless_reopens_;
-  const Duration first_time = some_device_seems_well ? first_doubtful_stall_time : first_stall_time;
-  const Duration stall_time = first_time * (1 << std::min(doublings, most_doublings));
+  // A device that answered its last request may merely be asked rarely, so it does not rule out a stall. But the wait
+  // is then longer, and that device's next reply does not shorten it again.
+  unsigned& doublings = some_device_answered ? doubtful_reopens_ : fruitless_reopens_;
+  const Duration first_time = some_device_answered ? first_doubtful_stall_time : first_stall_time;
+  const Duration stall_time = first_time * (1 << std::min(doublings, max_doublings));
   if (++silent_exchanges_ < silent_exchanges_until_stall || now - last_sign_of_life_ < stall_time + bus_.connect_delay)
     return;
   ++doublings;

@@ -1,16 +1,21 @@
 #include "gateway/bus/scheduler.hpp"
 
+#include <algorithm>
+#include <cassert>
+
 #include "protocol/modbus/request.hpp"
 
 namespace modmux {
 namespace {
 
-// A client that waits for each answer is briefly absent between requests, and must not lose its share by that.
-constexpr Duration credit = 300ms;
-// This is about one long read at 9600 baud, so a stream of writes leaves half of the line to such reads.
+// A client that waits for each answer is briefly absent between requests, and must not lose its share by that. So an
+// absent client saves up line time, but no more than this.
+constexpr Duration max_saved_line_time = 300ms;
+// After this much line time of writes, a read gets a turn. It is about one long read at 9600 baud, so a stream of
+// writes leaves half of the line to such reads.
 constexpr Duration longest_run_of_writes = 250ms;
-// A waiting class gets a turn once higher ones have had this many times the turn's cost.
-constexpr std::array<int, job_class_count> patience{0, 0, 5, 5, 10, 10, 20};
+// A waiting class gets a turn once higher ones have had this many times the turn's cost. The index is the JobClass.
+constexpr std::array<int, job_class_count> starvation_factors{0, 0, 5, 5, 10, 10, 20};
 
 }  // namespace
 
@@ -22,7 +27,7 @@ Duration Scheduler::Share::used_by(const Job& job) const {
 void Scheduler::push(Job job) {
   Share& share = share_of(job.job_class);
   // The gateway's own jobs have no client to be fair to.
-  const Duration used = job.requester.client ? std::max(share.used_by(job), share.fair_use - credit) : 0s;
+  const Duration used = job.requester.client ? std::max(share.used_by(job), share.fair_use - max_saved_line_time) : 0s;
   if (job.requester.client && !job.requester.client->gone) share.used[job.client_id()] = used;
   queue.insert(std::move(job), used);
 }
@@ -37,7 +42,7 @@ void Scheduler::update(const std::vector<JobId>& ids, const std::function<void(J
 
 bool Scheduler::starves(const Job& job) const {
   const auto rank = static_cast<std::size_t>(job.job_class);
-  return shares_[rank].passed_over >= patience[rank] * job.estimate;
+  return shares_[rank].passed_over >= starvation_factors[rank] * job.estimate;
 }
 
 Scheduler::Turn Scheduler::next(const ReadyAt& ready_at, Time now) {
@@ -65,7 +70,8 @@ Job* Scheduler::first_in(JobClass job_class, Search& search) {
     for (JobQueue::Rank rank : lane) {
       Job* job = first_write_for(*queue.find(rank.id), search);
       if (job == nullptr) continue;
-      // A device that needs pauses would get nothing but writes, while its neighbours' reads end each run of them.
+      // Runs of writes are also limited for each device. Otherwise one that needs pauses would get nothing but writes,
+      // since its neighbours' reads fill the pauses and end each run on the bus.
       const bool is_read_due = is_write_class && runs_of_writes_[destination] >= longest_run_of_writes;
       if (Job* read = is_read_due ? waiting_read_of(destination, search.now) : nullptr) job = read;
       const Time ready = std::max(job->held_until, search.ready_at(*job));
@@ -84,8 +90,8 @@ Job* Scheduler::first_in(JobClass job_class, Search& search) {
   return chosen;
 }
 
-// Gives the job itself, or the earlier write that must go before it. Null if that one is not in the queue yet, or is
-// held.
+// Returns the job itself, or the earlier write that must go before it. Returns null if that write is not in the queue
+// yet, or is held.
 Job* Scheduler::first_write_for(Job& job, Search& search) {
   if (is_pure_read(job.request)) return &job;
   const WriteOrder::Place* earlier = queue.write_order.first_before(destination_of(job), job.requester.request,
@@ -113,6 +119,7 @@ void Scheduler::keep_turn(JobId id) {
 }
 
 void Scheduler::charge(const Job& job, Duration used, Duration pause) {
+  assert(queue.find(job.id) == nullptr);
   const bool is_write_class = job.job_class == JobClass::write;
   if (job.id == kept_) kept_ = 0;
   has_kept_given_way_ = has_kept_given_way_ || is_write_class;
@@ -120,6 +127,7 @@ void Scheduler::charge(const Job& job, Duration used, Duration pause) {
   own.fair_use += used / static_cast<Duration::rep>(queue.size(job.job_class) + 1);
   if (job.state != Job::State::resumed) own.fair_use = std::max(own.fair_use, own.used_by(job));
   if (const auto account = own.used.find(job.client_id()); account != own.used.end()) account->second += used;
+  // This ranks the client's other jobs by its new total.
   update(queue.of_client(job.client_id()), [](Job& /*its_other_job*/) {});
   own.passed_over = 0s;
   bool others_wait = false;

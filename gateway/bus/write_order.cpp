@@ -11,9 +11,11 @@ bool WriteOrder::cancel_reservation(RequestId request) {
 }
 
 bool WriteOrder::cancel_reservations_of(std::uint64_t client_id) {
-  const auto is_its = [&](const auto& each) { return each.second.client_id == client_id && each.second.job == 0; };
+  const auto is_its_reservation = [&](const auto& each) {
+    return each.second.client_id == client_id && each.second.job == 0;
+  };
   std::size_t cancelled = 0;
-  for (auto& [destination, places] : places_) cancelled += std::erase_if(places, is_its);
+  for (auto& [destination, places] : places_) cancelled += std::erase_if(places, is_its_reservation);
   return cancelled > 0;
 }
 

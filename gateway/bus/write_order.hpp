@@ -10,9 +10,10 @@ namespace modmux {
 using Destination = std::optional<std::uint8_t>;
 inline Destination destination_of(const Job& job) { return job.broadcast ? Destination{} : job.slave; }
 
-// Keeps the writes to each device in the order in which they were read from the sockets. A write here is any request
-// but a read. One that still waits behind its own connection's requests has only a reserved place, and holds back only
-// the writes that overlap it. Once it is in the queue, it holds back all later ones.
+// Keeps the writes to each device in the order in which they were read from the sockets, which is that of their request
+// ids. A write here is any request but a read. One that still waits behind its own connection's requests has only a
+// reserved place, and holds back only the writes that overlap it. Once it is in the queue, it holds back all later
+// ones. The JobQueue adds and removes the places of queued writes, and the Backlog the reserved ones.
 class WriteOrder {
  public:
   struct Place {

@@ -34,7 +34,8 @@ Step BusHealth::next_step(std::uint8_t slave, const Candidate& request, Time now
   return device.late_replies.next_step(request, device.is_offline(), now);
 }
 
-// With `any-reply-address`, the reply that another device owes could be taken for this request's.
+// With `any-reply-address`, the reply that another device owes could be taken for this request's. Returns the probe or
+// the wait that would rule that out, or nothing if there is no such device.
 std::optional<Step> BusHealth::settle_rival(std::uint8_t slave, ByteView request, Time now) {
   while (const auto rival = ledgers.rival_of(slave, request, now)) {
     DeviceHealth& other = (*this)[rival->slave];
@@ -49,7 +50,7 @@ std::optional<Step> BusHealth::settle_rival(std::uint8_t slave, ByteView request
   return std::nullopt;
 }
 
-bool BusHealth::anyone_seems_well() const {
+bool BusHealth::any_device_answered_last_request() const {
   return std::ranges::any_of(
       devices_, [](const auto& each) { return each.second.last_answer() && each.second.presence.misses() == 0; });
 }

@@ -4,23 +4,25 @@
 
 namespace modmux {
 
-// The health of every address that one bus has had to do with, and what they share: the ledgers and the trial budget.
+// The health of every address that one bus has dealt with, and what they share: the ledgers and the trial budget. The
+// Bus owns it, and calls reconfigure() whenever its settings have changed.
 class BusHealth {
  public:
   // `bus` must outlive it.
   explicit BusHealth(const BusSettings& bus) : bus_(bus) { reconfigure(); }
 
-  // Made on first use, and then kept.
+  // The entry is made on first use and never removed, so the reference stays valid.
   DeviceHealth& operator[](std::uint8_t address);
   std::map<std::uint8_t, DeviceHealth>& devices() { return devices_; }
   void reconfigure();
-  // `other` may have been the same line under another name, so its devices may still owe their replies here.
+  // Takes over the ledgers of `other`, which may have been the same line under another name.
   void inherit_from(BusHealth& other, Time now);
 
-  // Rule 2 for a request to `slave`, with regard to the devices that may answer from the same address too.
+  // Decides whether to send the request, probe first or wait, so that no late reply is taken for its own (rule 2). That
+  // includes the replies of other devices that may answer from the same address.
   Step next_step(std::uint8_t slave, const Candidate& request, Time now);
   // Whether some slave answered the last request that it was sent.
-  bool anyone_seems_well() const;
+  bool any_device_answered_last_request() const;
 
   Ledgers ledgers;
   TrialBudget budget;

@@ -1,5 +1,8 @@
 #include "gateway/health/device_health.hpp"
 
+#include <algorithm>
+#include <cassert>
+
 #include "config/toml/writing.hpp"
 #include "protocol/modbus/request.hpp"
 
@@ -26,13 +29,13 @@ void DeviceHealth::reconfigure() {
   const Quirks before = settings_.habits.quirks;
   settings_ = bus_.device(settings_.address);
   ledgers_.configure(settings_.address, settings_.habits.quirks, settings_.late_limit());
-  // The reads that it seemed to ignore may have been answered, in its own way.
+  // Reads that the device seemed to ignore may have had replies that only the new quirks accept.
   if (settings_.habits.quirks != before) presence.forget_reads();
   quirk_detector_.note_declared(settings_.habits.quirks);
 }
 
-Time DeviceHealth::ready_at(bool is_own_haste) const {
-  const Duration rest = is_own_haste ? pacing_.rest_against_own_haste() : pacing_.rest();
+Time DeviceHealth::ready_at(bool needs_cautious_rest) const {
+  const Duration rest = needs_cautious_rest ? pacing_.cautious_rest() : pacing_.rest();
   return std::max(interval_ends_, presence.last_heard() + rest);
 }
 
@@ -50,6 +53,7 @@ void DeviceHealth::note_sent(const Sending& sending) {
 }
 
 void DeviceHealth::note_end(const Sending& sending, const LineEvent& event, bool is_last_try, Time now) {
+  assert(event.ends_exchange() && !sending.exchange.broadcast);
   const Bytes& request = sending.exchange.request;
   if (!is_pure_read(request)) late_replies.note_change(sending.began, has_replied_in(event));
   if (!has_replied_in(event)) return note_miss(sending, event, is_last_try, now);
@@ -70,10 +74,10 @@ void DeviceHealth::note_end(const Sending& sending, const LineEvent& event, bool
 void DeviceHealth::note_miss(const Sending& sending, const LineEvent& event, bool is_last_try, Time now) {
   const Bytes& request = sending.exchange.request;
   explain_miss(request, event, now);
-  // Nobody has said that the device answers probes, so their misses say nothing about it.
+  // A healthy device may ignore probes, so their misses say nothing about it.
   if (sending.probe) return;
   late_replies.note_miss();
-  const bool was_unheard = event.kind != LineEvent::garbled && !event.heard_garbage && event.cure.empty();
+  const bool was_unheard = event.kind != LineEvent::garbled && !event.heard_garbage && event.suspected_quirks.empty();
   if (was_unheard && is_pure_read(request)) pacing_.note_miss(request, sending.rest);
   const bool was_offline = is_offline();
   presence.note_miss(request, sending.began, is_last_try, now);
@@ -82,37 +86,39 @@ void DeviceHealth::note_miss(const Sending& sending, const LineEvent& event, boo
 }
 
 void DeviceHealth::explain_miss(ByteView request, const LineEvent& event, Time now) {
-  if (!event.cure.empty()) {
-    if (quirk_detector_.note_cure(request, event.cure)) quirky_.raise(now, "{} {}", name(), notice());
+  if (!event.suspected_quirks.empty()) {
+    if (quirk_detector_.note_suspected_quirks(request, event.suspected_quirks))
+      quirk_warning_.raise(now, "{} {}", name(), notice());
   } else if (event.heard_garbage && bus_.link.framing->has_transaction_id && last_answer()) {
-    garbled_.raise(now, "{} sent something that is no whole Modbus TCP reply", name());
+    garbled_warning_.raise(now, "{} sent something that is no whole Modbus TCP reply", name());
   } else if (event.heard_garbage && bus_.link.framing->has_transaction_id) {
-    garbled_.raise(now,
-                   "{} sent something that is no whole Modbus TCP reply; a transparent serial server needs "
-                   "rtu-over-tcp:// in `port`",
-                   name());
+    garbled_warning_.raise(now,
+                           "{} sent something that is no whole Modbus TCP reply; a transparent serial server needs "
+                           "rtu-over-tcp:// in `port`",
+                           name());
   } else if (event.heard_garbage) {
-    garbled_.raise(now, "{}: a reply was garbled; check {}", name(),
-                   bus_.link.is_remote() ? "the serial server's mode, rate and format, and the line behind it"
-                                         : "the wiring, termination, rate and format");
+    garbled_warning_.raise(now, "{}: a reply was garbled; check {}", name(),
+                           bus_.link.is_remote() ? "the serial server's mode, rate and format, and the line behind it"
+                                                 : "the wiring, termination, rate and format");
   }
 }
 
 void DeviceHealth::note_stray(const LineEvent& event, bool is_awaited, Time now) {
+  assert(event.kind == LineEvent::late || event.kind == LineEvent::mismatch);
   if (!has_replied_in(event)) return;
   if (event.kind == LineEvent::late) {
     late_replies.note_frame(event.reply, event.sent, now);
     late_replies.note_delay(event.latency, now);
     // A device that makes up transaction ids only seems to be late.
     if (event.latency > settings_.timeout && !quirk_detector_.quirks().has(Quirk::any_transaction_id)) {
-      late_.raise(now, "{} replied after {} ms, which is past its timeout; if this recurs, raise `timeout`", name(),
-                  event.latency / 1ms);
+      late_warning_.raise(now, "{} replied after {} ms, which is past its timeout; if this recurs, raise `timeout`",
+                          name(), event.latency / 1ms);
     }
   } else if (!is_awaited) {
     return late_replies.note_unowed_frame(now);
   } else if (quirk_detector_.quirks().empty()) {
-    mismatch_.raise(now, "{} sent a reply that does not fit the request: {}", name(),
-                    to_hex(ByteView(event.reply).first(std::min<std::size_t>(event.reply.size(), 8))));
+    mismatch_warning_.raise(now, "{} sent a reply that does not fit the request: {}", name(),
+                            to_hex(ByteView(event.reply).first(std::min<std::size_t>(event.reply.size(), 8))));
   }
   note_frame(std::min(now, event.last_byte_at));
 }
@@ -134,6 +140,7 @@ void DeviceHealth::note_frame(Time now) {
   presence.note_frame(now);
 }
 
+// The estimate rises at once, and falls by an eighth of the difference with each faster reply.
 void DeviceHealth::note_latency(Duration latency) {
   latency_ = std::max(latency, (latency_.value_or(latency) * 7 + latency) / 8);
 }

@@ -11,14 +11,15 @@ namespace modmux {
 // Estimates of line time take a device to answer this soon, until it has answered.
 inline constexpr Duration assumed_latency = 20ms;
 
-// What the bus knows of one slave. It gives what happens on the line to the classes of rules 2 to 4, and tells the log
-// what the user should know. Only the bus may change it; everyone else only looks.
+// What the bus knows of one slave. It passes what happens on the line to LateReplies, Presence and Pacing (rules 2 to 4
+// of docs/guarantees.md), and logs what the user should know. BusHealth owns it. Only the bus may change it, with
+// note_sent() and then note_end() for each exchange; everyone else only reads it.
 class DeviceHealth {
  public:
   // A request on the line, and what the bus knew when it sent it.
   struct Sending {
     Exchange exchange;
-    std::optional<Probe::Kind> probe;
+    std::optional<Probe::Kind> probe;  // Empty for a job's own request.
     std::uint64_t client_id = 0;
     Time began;
     Duration rest{};  // The time from the device's last frame to `began`.
@@ -29,26 +30,27 @@ class DeviceHealth {
   DeviceHealth& operator=(const DeviceHealth&) = delete;
 
   void reconfigure();
-  // When its `interval` and its rest allow the next request.
-  Time ready_at(bool is_own_haste) const;
-  // The longer of those two.
+  // When its `interval` and its rest allow the next request. See Pacing::cautious_rest() for the flag.
+  Time ready_at(bool needs_cautious_rest) const;
+  // The longer of its `interval` and its rest.
   Duration pause() const { return std::max(settings_.habits.interval.value_or(0s), pacing_.rest()); }
-  // Whether the event brings a reply of the device's, and not a far gateway's word that there was none.
+  // Whether the event holds a reply from the device itself, and not a far gateway's exception 0A or 0B.
   bool has_replied_in(const LineEvent& event) const;
 
-  // Also for a broadcast, which every device hears.
+  // The bus also calls this on every device for a broadcast, and then calls no note_end().
   void note_sent(const Sending& sending);
+  // `is_last_try` says that the request will not be sent again if it has missed.
   void note_end(const Sending& sending, const LineEvent& event, bool is_last_try, Time now);
-  // A frame from the device that ended no exchange.
+  // Reports a frame from the device that ended no exchange. `is_awaited` says that one with the device is under way.
   void note_stray(const LineEvent& event, bool is_awaited, Time now);
-  // On a bus that only listens. The latency is known if the reply was surely the request's.
+  // These two are for a bus that only listens. The latency is known if the reply was surely the request's.
   void note_overheard_reply(std::optional<Duration> latency, Time now);
   void note_overheard_miss();
 
   const DeviceSettings& settings() const { return settings_; }
   std::string name() const;
   bool is_offline() const { return presence.is_offline(); }
-  // "online", "offline" or "unknown"
+  // Returns "online", "offline" or "unknown".
   std::string_view state_name() const;
   std::optional<Time> last_answer() const;
   std::uint64_t last_client_id() const { return last_client_id_; }
@@ -57,7 +59,7 @@ class DeviceHealth {
   // The time within which a reply that is not late begins.
   Duration usual_latency() const;
   const QuirkDetector& quirk_detector() const { return quirk_detector_; }
-  // The quirk that it seems to have and the line of configuration that cures it, or nothing.
+  // Tells the user which quirk the device seems to have, and the line of configuration for it. Empty if there is none.
   std::string notice() const;
 
  private:
@@ -74,12 +76,13 @@ class DeviceHealth {
   Time interval_ends_ = long_ago;
   std::uint64_t last_client_id_ = 0;
   std::optional<Duration> latency_;
-  log::RateLimitedWarning late_;
-  log::RateLimitedWarning mismatch_;
-  log::RateLimitedWarning garbled_;
-  log::RateLimitedWarning quirky_;
+  log::RateLimitedWarning late_warning_;
+  log::RateLimitedWarning mismatch_warning_;
+  log::RateLimitedWarning garbled_warning_;
+  log::RateLimitedWarning quirk_warning_;
 
  public:
+  // These come last because they are constructed from `settings_`.
   LateReplies late_replies;
   Presence presence;
 };

@@ -4,6 +4,8 @@
 
 namespace modmux {
 
+// An earlier sending never serves a write. It serves an uncached read if it went out within `late_limit`, and since the
+// last write.
 Send LateReplies::sending_of(const Candidate& request, Time now) const {
   if (!is_pure_read(request.pdu)) {
     const bool follows_a_miss = ledger_.first_sent_with(request.pdu[0]) <= last_unanswered_change_;
@@ -18,8 +20,8 @@ Step LateReplies::next_step(const Candidate& request, bool is_offline, Time now)
   const Send send = sending_of(request, now);
   if (is_only_acknowledged(request.pdu)) return send;
   const auto doubt = ledger_.doubt_about({request.pdu, false, send.serves_from});
-  // A device that may be dark gets the read first: a probe would cost a second timeout, and the ledger judges the
-  // reply.
+  // A device that may be off gets the read first: a probe would cost a second timeout, and the ledger still keeps a
+  // doubtful reply from being used.
   const bool can_be_asked_again = is_pure_read(request.pdu);
   const bool probes_first = has_just_given_data_ || tried_.any() || (!can_be_asked_again && !is_offline);
   return doubt && probes_first ? settle(*doubt, request.pdu, now).value_or(send) : send;

@@ -6,11 +6,12 @@
 
 namespace modmux {
 
-// Rule 4: a device that was hurried gets a rest.
+// Rule 4 of docs/guarantees.md, for one device: a device that was hurried gets a rest.
 //
 // Some devices are deaf for a while after each reply. A *rest* is the time from a reply to the next request. If a
 // device twice misses a read that had a shorter rest than any it has answered after, and answers the same read later,
-// it gets a rest from then on. That rest never exceeds one that has been enough, and is never tested.
+// it gets a rest from then on. That rest never exceeds one that has been enough, and no shorter one is tried.
+// DeviceHealth owns it, and reports each miss and answer with the rest that came before the request.
 class Pacing {
  public:
   // This covers the deaf time of most such devices, and is too short for a client to time out over.
@@ -23,8 +24,9 @@ class Pacing {
   bool note_answer(const Bytes& request, Duration rest);
 
   Duration rest() const { return rest_; }
-  // For a request that the gateway itself puts right behind a reply, which a plain gateway would not have done.
-  Duration rest_against_own_haste() const { return std::max(rest_, std::min(enough_, short_rest)); }
+  // The rest for a request that the gateway itself puts right behind a reply, such as a retry. It is as long as one
+  // that has been enough, up to `short_rest`, even if the device has shown no need for a rest.
+  Duration cautious_rest() const { return std::max(rest_, std::min(shortest_sufficient_rest_, short_rest)); }
 
  private:
   // Only a few of a device's reads are ever waiting for their answer at once.
@@ -33,9 +35,10 @@ class Pacing {
   bool is_hurried(Duration rest) const;
 
   Duration rest_{};
-  Duration enough_ = Duration::max();  // The shortest rest after which the device has answered.
+  Duration shortest_sufficient_rest_ = Duration::max();  // The shortest rest after which the device has answered.
+  // The reads that missed after a short rest, with that rest.
   BoundedTable<Bytes, Duration, max_hurried_reads> hurried_;
-  std::optional<Duration> last_too_short_;
+  std::optional<Duration> last_too_short_;  // The rest before the last hurried miss whose read was answered later.
 };
 
 }  // namespace modmux

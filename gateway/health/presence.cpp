@@ -8,9 +8,9 @@ namespace modmux {
 namespace {
 
 // One failed request may be bad luck, however many retries it had.
-constexpr unsigned failures_that_convince = 2;
-// A listener does not know how often the other master retries, or which of its reads the device ignores.
-constexpr unsigned overheard_misses_that_convince = 10;
+constexpr unsigned conclusive_failures = 2;
+// A bus that only listens does not know how often the other master retries, or which of its reads the device ignores.
+constexpr unsigned conclusive_overheard_misses = 10;
 
 }  // namespace
 
@@ -30,7 +30,7 @@ bool Presence::has_a_good_read() const {
 
 bool Presence::is_trial(const Bytes& read) const {
   assert(is_pure_read(read));
-  return is_offline() || record_of(read).failures >= failures_that_convince;
+  return is_offline() || record_of(read).failures >= conclusive_failures;
 }
 
 bool Presence::admits(const Bytes& trial, Time now) {
@@ -38,7 +38,7 @@ bool Presence::admits(const Bytes& trial, Time now) {
   const Read read = record_of(trial);
   if (!is_offline())
     return budget_.admits({device_.address, trial}, {read.last_tried, read.last_good, device_.timeout}, 0, now);
-  // Its reads take turns, because it may ignore some of them even when it is back.
+  // An offline device's reads take turns, because it may ignore some of them even when it is back.
   const int ahead = read.last_tried > next_in_turn_ ? 1 : 0;
   if (budget_.admits({device_.address, {}}, {last_tried_, last_heard_, device_.timeout}, ahead, now)) return true;
   next_in_turn_ = std::min(next_in_turn_, read.last_tried);
@@ -64,6 +64,7 @@ void Presence::note_frame(Time now) {
 }
 
 void Presence::note_answer(const Bytes& read, Time now) {
+  assert(is_pure_read(read));
   note_tried(read, now) = {Read::History::answered_last_time, 0, now, now};
 }
 
@@ -76,7 +77,7 @@ void Presence::note_miss(const Bytes& request, Time sent, bool is_last_try, Time
     ++misses_;
     has_missed_a_good_read_ = has_missed_a_good_read_ || was_good;
   }
-  const bool is_silent = misses_ >= failures_that_convince * (device_.retries + 1);
+  const bool is_silent = misses_ >= conclusive_failures * (device_.retries + 1);
   if (is_silent && !is_offline() && (has_missed_a_good_read_ || !has_a_good_read())) state_ = State::offline;
   if (read == nullptr || !is_last_try) return;
   if (was_good) read->history = Read::History::answered_earlier;
@@ -84,7 +85,7 @@ void Presence::note_miss(const Bytes& request, Time sent, bool is_last_try, Time
 }
 
 void Presence::note_overheard_miss() {
-  if (++misses_ >= overheard_misses_that_convince) state_ = State::offline;
+  if (++misses_ >= conclusive_overheard_misses) state_ = State::offline;
 }
 
 }  // namespace modmux

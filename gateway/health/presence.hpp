@@ -5,11 +5,12 @@
 
 namespace modmux {
 
-// One device's part in rule 3: whether it is online, and which of its reads will probably fail.
+// One device's part in rule 3 of docs/guarantees.md: whether it is online, and which of its reads will probably fail.
 //
 // A *miss* is a request on the line that got no reply. A device is offline after two requests' worth of misses in a
-// row, if one was a read that it answered last time, or if it has no such read. Only a frame from it makes it online.
-// The trials are the reads of an offline device, and a read that has failed twice in a row while its device was online.
+// row, if one was a read that it answered last time (a *good* read), or if it has no such read. Only a frame from it
+// makes it online. The *trials* are the reads of an offline device, and a read that has failed twice in a row while its
+// device was online. DeviceHealth owns it and reports frames and misses. The bus asks admits() before it sends a trial.
 class Presence {
  public:
   enum class State { unknown, online, offline };
@@ -23,7 +24,7 @@ class Presence {
 
   void note_frame(Time now);
   void note_answer(const Bytes& read, Time now);
-  // `is_last_try`: the request is not sent again, and has failed.
+  // `is_last_try` says that the request is not sent again, and so has failed.
   void note_miss(const Bytes& request, Time sent, bool is_last_try, Time now);
   // On a bus that only listens, the other master's request got no reply.
   void note_overheard_miss();
@@ -31,19 +32,19 @@ class Presence {
 
   State state() const { return state_; }
   bool is_offline() const { return state_ == State::offline; }
-  // The misses since its last frame.
+  // How many misses there have been since the device's last frame.
   unsigned misses() const { return misses_; }
   Time last_heard() const { return last_heard_; }
   bool has_ever_answered(const Bytes& read) const;
 
  private:
-  // That is more than most polling cycles have, and takes about 70 KB.
+  // This many reads are remembered, which is more than most polling cycles have, and takes about 70 KB.
   static constexpr std::size_t max_reads = 512;
 
   struct Read {
     enum class History { never_answered, answered_last_time, answered_earlier };
     History history = History::never_answered;
-    unsigned failures = 0;   // In a row, while the device was online.
+    unsigned failures = 0;   // How often in a row it failed while the device was not offline.
     Time last_good = never;  // When it was last answered, or else first missed.
     Time last_tried = long_ago;
   };

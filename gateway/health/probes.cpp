@@ -5,7 +5,8 @@
 namespace modmux {
 namespace {
 
-// It reads no register at all. The exception of a device that lacks the function settles as well as the reply.
+// This request reads no register at all, and its data is arbitrary. The exception of a device that lacks the function
+// settles the ledger as well as the reply does.
 const Bytes return_query_data{function::diagnostics, 0, 0, 0x6D, 0x78};
 
 std::optional<Range> declared_block_of(const DeviceSettings& device) {

@@ -21,11 +21,12 @@ struct Probe {
   Bytes request;
 };
 
-// At most one probe of each kind whose reply would settle `doubt`, and could not be taken for that of `waiting`.
+// Returns at most one probe of each kind whose reply would settle `doubt`, and could not be taken for the reply to
+// `waiting`. That is the request in doubt, and is empty if it is for another device.
 std::vector<Probe> probes_to_settle(Ledger::Doubt doubt, const Ledger& ledger, const DeviceSettings& device,
                                     ByteView waiting);
 
-// Any read shows whether the adapter echoes, answered or not.
+// Returns a read to send before the request `waiting`. It shows whether the adapter echoes, answered or not.
 Probe probe_for_echo(const DeviceSettings& device, ByteView waiting);
 
 }  // namespace modmux

@@ -6,13 +6,14 @@
 namespace modmux {
 
 // Notices the quirks that a device seems to have and is not declared to. It only advises the user, and changes nothing
-// that the bus accepts. One odd reply may be chance, so it takes two.
+// that the bus accepts. One odd reply may be chance, so it takes two. DeviceHealth owns it and reports to it.
 class QuirkDetector {
  public:
-  // A discarded frame would have been the reply under `cure`. Returns true if that makes it certain.
-  bool note_cure(ByteView request, Quirks cure) {
-    is_certain_ = cure == quirks_;
-    quirks_ = cure;
+  // Reports that a discarded frame would have been the reply with these quirks. Returns true if that makes them
+  // certain.
+  bool note_suspected_quirks(ByteView request, Quirks suspected_quirks) {
+    is_certain_ = suspected_quirks == quirks_;
+    quirks_ = suspected_quirks;
     request_ = function_and_address_of(request);
     return is_certain_;
   }
@@ -33,7 +34,7 @@ class QuirkDetector {
   }
 
   Quirks quirks_;
-  Bytes request_;
+  Bytes request_;  // The function and address of the request that raised the suspicion.
   bool is_certain_ = false;
 };
 

@@ -6,7 +6,8 @@
 namespace modmux {
 namespace {
 
-double strength_of(const TrialBudget::Claim& claim, Time now) {
+// The time since the last try, relative to the length of the outage. The higher claim goes first.
+double claim_strength(const TrialBudget::Claim& claim, Time now) {
   const Duration waited = std::min(now - claim.last_tried, TrialBudget::claim_lifetime);
   const Duration outage = std::min(now - claim.last_good + claim.cost, TrialBudget::claim_lifetime);
   return to_seconds(waited) / to_seconds(outage);
@@ -15,13 +16,13 @@ double strength_of(const TrialBudget::Claim& claim, Time now) {
 }  // namespace
 
 void TrialBudget::set_longest_timeout(Duration timeout) {
-  depth_ = timeouts_held * timeout;
-  credit_ = std::min(credit_, depth_);
+  max_credit_ = timeouts_held * timeout;
+  credit_ = std::min(credit_, max_credit_);
 }
 
 void TrialBudget::earn(int time_per_credit, Time now) {
   if (now <= earned_until_) return;
-  credit_ = std::min(depth_, credit_ + (now - earned_until_) / time_per_credit);
+  credit_ = std::min(max_credit_, credit_ + (now - earned_until_) / time_per_credit);
   earned_until_ = now;
 }
 
@@ -43,11 +44,11 @@ bool TrialBudget::admits(const Claimant& claimant, const Claim& claim, int ahead
   assert(claim.cost > 0s);
   if (!is_line_busy_) earn(idle_time_per_credit, now);
   claims_[claimant] = {claim, now};
-  const auto is_covered = [&] { return credit_ >= std::min(depth_, claim.cost * (1 + ahead)); };
-  const double own_strength = strength_of(claim, now);
+  const auto is_covered = [&] { return credit_ >= std::min(max_credit_, claim.cost * (1 + ahead)); };
+  const double own_strength = claim_strength(claim, now);
   for (auto other = claims_.entries.begin(); other != claims_.entries.end() && is_covered(); ++other) {
     const auto& [its_claim, renewed] = other->second;
-    if (now - renewed < claim_lifetime && strength_of(its_claim, now) > own_strength) ++ahead;
+    if (now - renewed < claim_lifetime && claim_strength(its_claim, now) > own_strength) ++ahead;
   }
   return is_covered();
 }

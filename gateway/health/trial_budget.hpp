@@ -6,18 +6,22 @@
 
 namespace modmux {
 
-// Rule 3: reads that will probably fail share a budget.
+// Rule 3 of docs/guarantees.md: reads that will probably fail share a budget.
 //
-// Every timeout blocks the whole line, so one bus has one account of line time for such reads, the *trials*. It earns
-// a share of the time that passes, and only failed trials are charged. A trial is admitted if the credit covers it and
-// all who have a better claim. The best claim has waited longest for the length of its outage, so a meter that has
-// just dropped out goes before inverters that have been dark all night.
+// Every timeout blocks the whole line, so one bus has one account of line time for such reads, the *trials*. It earns a
+// share of the time that passes, and only failed trials are charged. A trial is admitted if the credit covers it and
+// all who have a better claim. The best claim has waited longest for the length of its outage, so a meter that has just
+// dropped out goes before inverters that have been off all night.
+//
+// BusHealth owns it. The bus reports the exchanges, and each device's Presence makes and withdraws the claims.
 class TrialBudget {
  public:
-  // On an idle line a failed trial delays nobody but the next to ask. On a busy one it costs other reads their turns.
+  // The budget earns a quarter of idle time and a twelfth of busy time. On an idle line a failed trial delays nobody
+  // but the next to ask. On a busy one it costs other reads their turns.
   static constexpr int idle_time_per_credit = 4;
   static constexpr int busy_time_per_credit = 12;
-  // Savings let a few lost replies in a row pass without a refusal, and bound the longest run of timeouts.
+  // The credit never exceeds this many timeouts. Such savings let a few lost replies in a row pass without a refusal,
+  // and the limit bounds the longest run of timeouts.
   static constexpr int timeouts_held = 4;
   // Outages longer than this rank alike, and a claim that was not renewed for so long has no client any more.
   static constexpr Duration claim_lifetime = 10min;
@@ -26,8 +30,8 @@ class TrialBudget {
   using Claimant = std::pair<std::uint8_t, Bytes>;
   struct Claim {
     Time last_tried;
-    Time last_good;
-    Duration cost;
+    Time last_good;  // When its outage began.
+    Duration cost;   // The line time that a failure would take.
   };
 
   void set_longest_timeout(Duration timeout);
@@ -36,7 +40,8 @@ class TrialBudget {
   void end_exchange(bool was_failed_trial, Time now);
   void charge(Duration cost) { credit_ -= cost; }
 
-  // The claim stands until it is withdrawn or lapses. `ahead` counts better claims that the budget does not know of.
+  // Returns true if the trial may be sent now. Either way the claim stands until it is withdrawn or lapses. `ahead`
+  // counts better claims that the budget does not know of.
   bool admits(const Claimant& claimant, const Claim& claim, int ahead, Time now);
   void withdraw(const Claimant& claimant) { claims_.entries.erase(claimant); }
 
@@ -44,18 +49,18 @@ class TrialBudget {
   // Every address of a bus can be offline, and as many reads be ignored besides.
   static constexpr std::size_t max_claims = 512;
 
-  struct Standing {
+  struct StandingClaim {
     Claim claim;
     Time renewed;
   };
 
   void earn(int time_per_credit, Time now);
 
-  Duration depth_{};
+  Duration max_credit_{};
   Duration credit_{};
-  Time earned_until_ = long_ago;
+  Time earned_until_ = long_ago;  // The time up to then has been accounted for.
   bool is_line_busy_ = false;
-  BoundedTable<Claimant, Standing, max_claims> claims_;
+  BoundedTable<Claimant, StandingClaim, max_claims> claims_;
 };
 
 }  // namespace modmux

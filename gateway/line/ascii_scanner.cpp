@@ -14,9 +14,11 @@ std::optional<AsciiScanner::Piece> AsciiScanner::next(bool quiet) {
   if (parsed.kind == Parsed::invalid && is_ascii_start(buffer_[0]))
     return take(buffer_[parsed.size - 1] == '\n' ? Piece::damaged : Piece::cut_short, parsed.size);
   if (parsed.kind == Parsed::invalid) {
+    // Noise that is still arriving is held back, so that it is reported as one piece.
     const bool may_go_on = parsed.size == buffer_.size() && parsed.size < ascii_size(max_pdu_size) && !quiet;
     return may_go_on ? std::nullopt : std::optional(take(Piece::noise, parsed.size));
   }
+  // Some devices begin their replies with '>'. Only a frame that begins with a colon can be a request.
   Piece piece =
       take(buffer_[0] == ascii_start && is_request(parsed.frame) ? Piece::request : Piece::reply, parsed.size);
   piece.slave = parsed.frame.unit;
@@ -38,6 +40,8 @@ std::size_t AsciiScanner::pending() const {
   return static_cast<std::size_t>(buffer_.end() - std::ranges::find_if(buffer_, is_ascii_start));
 }
 
+// Nothing in a frame says which way it goes. One that fits an owed reply is a reply; any other is a request if it has
+// the length of one.
 bool AsciiScanner::is_request(const Frame& frame) const {
   const auto fits = [&](Length length) {
     return length.kind == Length::unknowable || (length.kind == Length::known && length.size == frame.pdu.size());

@@ -4,7 +4,8 @@
 
 namespace modmux {
 
-// It goes by the colon and the line end.
+// The FrameScanner for Modbus ASCII. A frame runs from a colon to the end of the line, so no timing is needed to find
+// it.
 class AsciiScanner final : public FrameScanner {
  public:
   AsciiScanner(Ledgers& ledgers, Role role) : ledgers_(ledgers), role_(role) {}
@@ -15,16 +16,18 @@ class AsciiScanner final : public FrameScanner {
   std::optional<Piece> flush() override;
   std::size_t size() const override { return buffer_.size(); }
   std::size_t pending() const override;
-  Duration longest_pause() const override { return 1s; }  // serial line specification, 2.5.2.1
+  // Section 2.5.2.1 of the serial line specification allows a second between characters.
+  Duration longest_pause() const override { return 1s; }
 
  private:
   bool is_request(const Frame& frame) const;
+  // Removes the first `size` bytes from the buffer, and returns them as a piece.
   Piece take(Piece::Kind kind, std::size_t size);
 
   Ledgers& ledgers_;
   Role role_;
   Bytes buffer_;
-  Bytes echo_;
+  Bytes echo_;  // The frame whose echo is expected, or empty.
 };
 
 }  // namespace modmux

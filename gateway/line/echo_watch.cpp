@@ -1,19 +1,23 @@
 #include "gateway/line/echo_watch.hpp"
 
+#include <algorithm>
+
 #include "protocol/modbus/reply.hpp"
 #include "protocol/modbus/rtu.hpp"
 
 namespace modmux {
 namespace {
 
-// Wrongly expecting an echo costs a timeout; wrongly expecting none acknowledges a write that nobody took.
+// These say how many exchanges must lack an echo before it counts as absent: after one has been heard, and when garbage
+// may have hidden it. Wrongly expecting an echo costs a timeout; wrongly expecting none acknowledges a write that
+// nobody took.
 constexpr int absences_to_unlearn = 8;
 constexpr int absences_amid_garbage = 4;
 
 }  // namespace
 
-// Zero bytes after a frame keep its CRC valid, so an echo with a stray zero can pass for a longer reply.
-// Whatever is safe in RTU is so in ASCII too.
+// Zero bytes after a frame keep its CRC valid, so an echo with a stray zero can pass for a longer reply. The test uses
+// the RTU frame for ASCII too, since an echo that cannot mislead in RTU cannot mislead in ASCII.
 bool could_pass_for_its_reply(const Frame& request) {
   const Bytes bytes = rtu_frame(request.unit, request.pdu, request.quirks);
   const ByteView frame = bytes;
@@ -23,6 +27,7 @@ bool could_pass_for_its_reply(const Frame& request) {
   return size >= frame.size() || crc_matches(frame.first(size)) || crc_matches(frame.first(size), Quirk::swapped_crc);
 }
 
+// An absence that was only learned may be wrong, so the watch goes on wherever it cannot swallow a reply.
 bool EchoWatch::should_watch_for(const Frame& request) const {
   return state() != Echo::absent || (configured_ == Echo::unknown && !could_pass_for_its_reply(request));
 }

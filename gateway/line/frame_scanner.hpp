@@ -13,31 +13,48 @@ inline constexpr Duration longest_burst_gap = 40ms;
 // One or two stray bytes come when a driver switches, and often look like the start of a frame.
 inline constexpr std::size_t most_stray_bytes = 2;
 
-// Cuts what is heard on a serial line into frames and garbage. The ledgers say which replies may be owed.
+// Cuts the bytes that are heard on a serial line into frames and garbage. It consults the line's ledgers, which must
+// outlive it, for the replies that devices may still owe.
+//
+// Its owner calls add() with what it hears, and then next() until that returns nothing. The scanner has no clock, so
+// the owner says when the line is quiet. Every byte that goes in comes out in exactly one piece.
 class FrameScanner {
  public:
   struct Piece {
-    enum Kind { reply, request, echo, noise, damaged, cut_short };
+    enum Kind {
+      reply,
+      request,
+      echo,  // The adapter has heard the gateway's own frame.
+      // The remaining kinds are garbage.
+      noise,      // Bytes that belong to no frame.
+      damaged,    // A frame with a wrong checksum.
+      cut_short,  // The start of a frame whose end never came.
+    };
     Kind kind;
     Bytes bytes;
-    // Of a request or a reply:
+    // These two are set only for a request or a reply.
     std::uint8_t slave = 0;
     Bytes pdu;
   };
-  // A master minds only valid requests of public functions. One who follows another master's line wants them all.
+  // A master recognizes only valid requests of public functions. Whoever listens on another master's line needs every
+  // request, also an invalid one or a vendor's.
   enum class Role { master, follower };
 
   virtual ~FrameScanner() = default;
 
   virtual void add(ByteView bytes) = 0;
-  // The first copy of `frame` is an echo. If one is not `certain`, a reply that merely begins alike is let through.
+  // Makes the next copy of `frame` count as an echo; an empty frame ends the watch. Unless the echo is `certain` to
+  // come, a shorter reply that begins with the same bytes is let through once the line is quiet.
   virtual void watch_for_echo(Bytes frame, bool certain) = 0;
 
-  // `quiet`: the line has been silent for longer than any adapter holds bytes back.
+  // Returns the next piece, or nothing if that needs more bytes or a silence. `quiet` says that the line has been
+  // silent for longer than any adapter holds bytes back.
   virtual std::optional<Piece> next(bool quiet) = 0;
-  // Gives up on whatever is left, and on the echo.
+  // Stops waiting for more bytes and for the echo. Returns the next piece of what is left, or nothing if nothing is
+  // left.
   virtual std::optional<Piece> flush() = 0;
 
+  // How many bytes have not been returned in a piece yet.
   virtual std::size_t size() const = 0;
   // How many bytes have come of a frame that is still arriving.
   virtual std::size_t pending() const = 0;
@@ -53,7 +70,7 @@ inline Discard discard_for(const FrameScanner::Piece& garbage) {
                                           : Discard::cut_short;
 }
 
-// For a framing without transaction ids.
+// Makes the scanner for RTU or ASCII. Framings with transaction ids need none.
 std::unique_ptr<FrameScanner> scanner_for(const Framing& framing, Ledgers& ledgers, FrameScanner::Role role);
 
 }  // namespace modmux

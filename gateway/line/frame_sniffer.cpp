@@ -18,17 +18,17 @@ std::optional<FrameSniffer::Piece> FrameSniffer::next(Time now) {
     scanner_->watch_for_echo(echo_, false);
   }
   if (piece && piece->kind == Piece::echo) echo_.clear();
-  if (piece) tell_from_reply(*piece);
+  if (piece) resolve_lookalike_request(*piece);
   return piece;
 }
 
-// A read of bits from 0x300 to 0x3FF looks just like the reply to a read of 17 to 24. Masters repeat themselves, so
-// what was a request once is taken for one again.
-void FrameSniffer::tell_from_reply(Piece& piece) {
-  constexpr std::size_t most_remembered = 256;
+// A request to read bits at an address from 0x300 to 0x3FF looks just like a reply with 3 data bytes. Masters repeat
+// their requests, so a frame that was a request once is taken for one again.
+void FrameSniffer::resolve_lookalike_request(Piece& piece) {
+  constexpr std::size_t max_remembered = 256;
   if (piece.kind == Piece::reply && requests_like_replies_.contains(piece.bytes)) piece.kind = Piece::request;
   if (piece.kind != Piece::request || validate_request(piece.pdu) || !read_range(piece.pdu)) return;
-  if (any_reply_length(piece.pdu).size == piece.pdu.size() && requests_like_replies_.size() < most_remembered)
+  if (any_reply_length(piece.pdu).size == piece.pdu.size() && requests_like_replies_.size() < max_remembered)
     requests_like_replies_.insert(piece.bytes);
 }
 

@@ -1,14 +1,17 @@
 #include "gateway/line/ledger.hpp"
 
+#include <algorithm>
+#include <cassert>
+
 #include "protocol/modbus/reply.hpp"
 #include "protocol/modbus/request.hpp"
 
 namespace modmux {
 namespace {
 
-// Beyond this a device is evidently dark, and the times of single requests no longer matter.
-constexpr std::size_t entries_kept_apart = 32;
-// A run is forgotten as a whole, so its oldest request is kept for this much longer than it need be.
+// A device that owes more replies than this is evidently not answering, so further requests are merged into runs.
+constexpr std::size_t max_unmerged_entries = 32;
+// A run is forgotten as a whole, so its oldest request is kept for up to this much longer than it need be.
 constexpr Duration longest_run = 1min;
 
 }  // namespace
@@ -17,8 +20,8 @@ bool Ledger::Entry::could_give(const Expected& reply, const Bytes& reply_shape) 
   return reply.is_exception ? request[0] == reply.request[0] : shape == reply_shape;
 }
 
-bool Ledger::Entry::would_serve(ByteView wanted, Time asked) const {
-  return is_uniform && first_sent >= asked && std::ranges::equal(request, wanted);
+bool Ledger::Entry::would_serve(ByteView wanted, Time serves_from) const {
+  return is_uniform && first_sent >= serves_from && std::ranges::equal(request, wanted);
 }
 
 void Ledger::set_quirks(Quirks quirks) {
@@ -27,10 +30,11 @@ void Ledger::set_quirks(Quirks quirks) {
 }
 
 void Ledger::add(ByteView request, Time sent) {
+  assert(entries_.size() <= max_entries);
   const auto extends = [&](const Entry& run) {
     return run.shape == entries_.back().shape && entries_.back().last_sent - run.first_sent <= longest_run;
   };
-  if (entries_.size() > entries_kept_apart && extends(entries_[entries_.size() - 2])) {
+  if (entries_.size() > max_unmerged_entries && extends(entries_[entries_.size() - 2])) {
     const Entry last = std::move(entries_.back());
     entries_.pop_back();
     Entry& run = entries_.back();
@@ -38,7 +42,8 @@ void Ledger::add(ByteView request, Time sent) {
     run.count += last.count;
     run.last_sent = last.last_sent;
   }
-  // A stalled device holds the oldest requests, and one that wakes has heard the newest.
+  // A full ledger loses an entry from the middle: a stalled device still holds the oldest requests, and one that wakes
+  // up has heard the newest.
   if (entries_.size() == max_entries) entries_.erase(entries_.begin() + max_entries / 2);
   entries_.push_back({copy_of(request), shape_of(request), sent, sent});
 }
@@ -55,7 +60,7 @@ void Ledger::merge(const Ledger& other) {
   entries_ = std::move(both);
 }
 
-Ledger::Match Ledger::settle(ByteView reply, Time asked) {
+Ledger::Match Ledger::settle(ByteView reply, Time serves_from) {
   const auto fits = [&](const Entry& entry) { return reply_fits(entry.request, reply, quirks_); };
   const auto oldest = std::ranges::find_if(entries_, fits);
   if (oldest == entries_.end()) return {};
@@ -63,9 +68,10 @@ Ledger::Match Ledger::settle(ByteView reply, Time asked) {
   for (auto entry = oldest; entry != entries_.end(); ++entry) {
     if (!fits(*entry)) continue;
     match.newest = entry->last_sent;
-    if (match.kind == Match::answer && !entry->would_serve(entries_.back().request, asked))
+    if (match.kind == Match::answer && !entry->would_serve(entries_.back().request, serves_from))
       match.kind = Match::unproven;
   }
+  // The reply settles only one request of a run.
   entries_.erase(entries_.begin(), --oldest->count == 0 ? std::next(oldest) : oldest);
   return match;
 }
@@ -107,7 +113,7 @@ std::optional<Ledger::Doubt> Ledger::doubt_about(const Expected& reply) const {
   const Bytes shape = shape_of(reply.request);
   for (std::size_t position = entries_.size(); position > 0; --position) {
     const Entry& entry = entries_[position - 1];
-    if (entry.could_give(reply, shape) && !entry.would_serve(reply.request, reply.asked))
+    if (entry.could_give(reply, shape) && !entry.would_serve(reply.request, reply.serves_from))
       return Doubt{position, entry.last_sent};
   }
   return std::nullopt;

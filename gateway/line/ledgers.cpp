@@ -31,6 +31,8 @@ std::vector<Ledgers::Owed> Ledgers::owed(std::uint8_t address, ByteView start) c
 
 Ledgers::Owner Ledgers::owner_of(std::uint8_t address, ByteView reply, Time now) {
   if (any_address_.empty()) return {address};
+  // Both hold devices that owe such a reply. A likely one is known to use this address, or has yet to show which it
+  // uses.
   std::vector<std::uint8_t> likely;
   std::vector<std::uint8_t> possible;
   const Ledger* own = any_address_.contains(address) ? nullptr : find(address);
@@ -59,7 +61,8 @@ std::optional<Ledgers::Rival> Ledgers::rival_of(std::uint8_t slave, ByteView req
     if (other == slave || ledger.empty()) continue;
     const std::bitset<256> addresses = addresses_of(other);
     if (addresses.any() && (addresses & own_addresses).none()) continue;
-    // A device that sends replies of any size could be mixed up with another over the whole function.
+    // Where the function alone makes the shape, a reply of any size is accepted, so any with that function could
+    // mislead.
     const bool by_function = own.shape_of(request).size() == 1;
     const auto doubt = ledger.doubt_about({request, by_function});
     if (!doubt) continue;

@@ -1,5 +1,7 @@
 #include "gateway/line/line_master.hpp"
 
+#include <algorithm>
+#include <cassert>
 #include <utility>
 
 #include "gateway/line/recognition.hpp"
@@ -11,17 +13,20 @@ namespace {
 
 using Piece = FrameScanner::Piece;
 
+// After another master's request, its device gets this long to reply before the gateway sends again.
 constexpr Duration foreign_reply_allowance = 100ms;
-constexpr std::size_t convincing_start = most_stray_bytes + 1;
-constexpr std::size_t strays_around_a_frame = 4;
+// This many bytes of an unfinished frame are too many to be stray ones.
+constexpr std::size_t min_frame_start_bytes = most_stray_bytes + 1;
+// A garbled reply may have up to two stray bytes at either end.
+constexpr std::size_t max_strays_around_a_frame = 4;
 
-// GoodWe's Wi-Fi dongle puts this before each reply. Left in, it could pass for the start of a frame.
+// GoodWe's Wi-Fi dongle puts AA 55 before each reply. Left in, that could pass for the start of a frame.
 bool has_dongle_prefix(ByteView datagram) {
   return datagram.size() > 2 && word_at(datagram, 0) == 0xAA55 && crc_matches(datagram.subspan(2));
 }
 
-// Whether another address or function would make its CRC right. It may then be the reply to another request.
-bool may_have_a_damaged_head(ByteView frame) {
+// Whether another address or function would make the frame's CRC right. It may then be the reply to another request.
+bool may_have_a_damaged_header(ByteView frame) {
   for (const std::size_t at : {0U, 1U}) {
     Bytes mended = copy_of(frame);
     while (++mended[at] != frame[at]) {
@@ -43,8 +48,8 @@ LineMaster::LineMaster(const BusSettings& bus, Ledgers& ledgers, TrafficLog& tra
 Time LineMaster::quiet_at() const { return last_heard_ + speed().silence() + longest_burst_gap; }
 
 Time LineMaster::ready_at() const {
-  const Time silent = std::max({busy_until_ + speed().silence(), yielding_until_, expecting_until_});
-  return scanner_->pending() >= convincing_start ? std::max(silent, quiet_at()) : silent;
+  const Time silent = std::max({busy_until_ + speed().silence(), yielding_until_, second_reply_due_until_});
+  return scanner_->pending() >= min_frame_start_bytes ? std::max(silent, quiet_at()) : silent;
 }
 
 bool LineMaster::needs_a_read_first(std::uint8_t slave, ByteView request) const {
@@ -52,6 +57,7 @@ bool LineMaster::needs_a_read_first(std::uint8_t slave, ByteView request) const 
 }
 
 Bytes LineMaster::begin(const Exchange& exchange, Time now) {
+  assert(!active_);
   // The first bytes of another master's request may be all that the adapter has passed on yet.
   if (scanner_->pending() == 0 || now >= quiet_at()) flush(now);
   const Frame request{0, exchange.slave, exchange.request, ledgers_[exchange.slave].quirks()};
@@ -66,9 +72,9 @@ Bytes LineMaster::begin(const Exchange& exchange, Time now) {
   // A device server may hold the reply back until it is whole.
   const Duration held_back = bus_.link.is_remote() && !exchange.broadcast ? speed().time_of(reply_size) : 0s;
   const EchoSeen echo = watching || could_mislead ? EchoSeen::not_yet : EchoSeen::not_watched_for;
-  waiting_ = {exchange,   busy_until_, busy_until_ + exchange.timeout + held_back,
-              reply_size, echo,        !exchange.broadcast && could_pass_for_its_reply(request)};
-  waiting_->exchange.asked = std::min(exchange.asked, now);
+  active_ = {exchange,   busy_until_, busy_until_ + exchange.timeout + held_back,
+             reply_size, echo,        !exchange.broadcast && could_pass_for_its_reply(request)};
+  active_->exchange.serves_from = std::min(exchange.serves_from, now);
   traffic_.sent(exchange.purpose, frame, now);
   return frame;
 }
@@ -77,7 +83,7 @@ void LineMaster::hear(ByteView bytes, Time now) {
   last_heard_ = now;
   busy_until_ = std::max(busy_until_, now);
   scanned_when_quiet_ = false;
-  if (waiting_) waiting_->heard_anything = true;
+  if (active_) active_->heard_anything = true;
   if (bus_.link.kind == LinkKind::udp && has_dongle_prefix(bytes)) {
     traffic_.discarded(Discard::noise, bytes.first(2), now);
     bytes = bytes.subspan(2);
@@ -92,66 +98,68 @@ std::vector<LineEvent> LineMaster::advance(Time now) {
     scan(true, now);
     if (reply_seems_garbled()) {
       flush(now);
-      if (waiting_) settle_by_damaged_reply();
-      if (waiting_) finish({LineEvent::garbled});
+      if (active_) settle_by_damaged_reply();
+      if (active_) finish({LineEvent::garbled});
     }
   }
-  if (waiting_ && now >= give_up_at()) {
+  if (active_ && now >= give_up_at()) {
     // A frame that is still arriving stays in the scanner, to be recognized as late.
     if (scanned_when_quiet_ && scanner_->pending() > 0) flush(now);
-    if (waiting_ && !waiting_->unproven_reply.empty()) finish({LineEvent::unproven, 0, waiting_->unproven_reply});
-    if (waiting_) finish({waiting_->exchange.broadcast ? LineEvent::answered : LineEvent::timed_out});
+    if (active_ && !active_->unproven_reply.empty()) finish({LineEvent::unproven, 0, active_->unproven_reply});
+    if (active_) finish({active_->exchange.broadcast ? LineEvent::answered : LineEvent::timed_out});
   }
   for (LineEvent& event : events_) event.last_byte_at = last_heard_;
   return std::exchange(events_, {});
 }
 
-// A write cannot be sent again, so it waits on in case the garbage was only noise.
+// Whether about a reply's worth of garbage has come, so that a read can be retried without waiting for its timeout. A
+// write cannot be sent again, so it keeps waiting in case the garbage was only noise.
 bool LineMaster::reply_seems_garbled() const {
-  if (!waiting_ || !waiting_->heard_anything || !is_pure_read(waiting_->exchange.request)) return false;
-  if (scanner_->pending() >= convincing_start) return false;
-  if (!waiting_->unproven_reply.empty() || (may_still_echo() && waiting_->damaged_reply.empty())) return false;
-  const std::size_t garbage = waiting_->garbage + scanner_->size();
-  return garbage >= waiting_->reply_size && garbage <= waiting_->reply_size + strays_around_a_frame;
+  if (!active_ || !active_->heard_anything || !is_pure_read(active_->exchange.request)) return false;
+  if (scanner_->pending() >= min_frame_start_bytes) return false;
+  if (!active_->unproven_reply.empty() || (may_still_echo() && active_->damaged_reply.empty())) return false;
+  const std::size_t garbage = active_->garbage + scanner_->size();
+  return garbage >= active_->reply_size && garbage <= active_->reply_size + max_strays_around_a_frame;
 }
 
-// A lone frame with the right address, function and length was the read's reply, so that is no longer owed.
+// If all that came was one frame with a wrong CRC but the right address, function and length, it was the read's reply.
+// That reply is then no longer owed, and the retry needs no probe.
 void LineMaster::settle_by_damaged_reply() {
-  const ByteView frame = waiting_->damaged_reply;
-  const Exchange& exchange = waiting_->exchange;
+  const ByteView frame = active_->damaged_reply;
+  const Exchange& exchange = active_->exchange;
   Ledger& ledger = ledgers_[exchange.slave];
-  if (&framing() != &rtu_framing || frame.size() != waiting_->garbage || frame.size() != waiting_->reply_size) return;
-  if (may_still_echo() && waiting_->echo_could_mislead) return;
+  if (&framing() != &rtu_framing || frame.size() != active_->garbage || frame.size() != active_->reply_size) return;
+  if (may_still_echo() && active_->echo_could_mislead) return;
   if (frame[0] != exchange.slave || !reply_fits(exchange.request, pdu_of_rtu(frame), ledger.quirks())) return;
-  if (may_have_a_damaged_head(frame)) return;
-  const Ledger::Match match = ledger.settle(pdu_of_rtu(frame), exchange.asked);
+  if (may_have_a_damaged_header(frame)) return;
+  const Ledger::Match match = ledger.settle(pdu_of_rtu(frame), exchange.serves_from);
   events_.push_back({LineEvent::late, exchange.slave, copy_of(pdu_of_rtu(frame)), 0s, match.oldest});
 }
 
 Time LineMaster::give_up_at() const {
-  const Duration timeout = waiting_->exchange.timeout;
-  const Duration reply_time = speed().time_of(waiting_->reply_size);
-  const Time first_byte = waiting_->first_byte_by;
-  if (waiting_->exchange.broadcast || scanner_->pending() == 0) return first_byte;
+  const Duration timeout = active_->exchange.timeout;
+  const Duration reply_time = speed().time_of(active_->reply_size);
+  const Time first_byte = active_->first_byte_by;
+  if (active_->exchange.broadcast || scanner_->pending() == 0) return first_byte;
   // Gaps in a frame are forgiven, but a line that never stops talking must not hold the bus.
-  const Time patience = std::max(last_heard_ + timeout, quiet_at());
+  const Time extended = std::max(last_heard_ + timeout, quiet_at());
   const Time limit = first_byte + 2 * (timeout + reply_time + longest_burst_gap);
-  return std::clamp(patience, first_byte, limit);
+  return std::clamp(extended, first_byte, limit);
 }
 
 Time LineMaster::deadline() const {
-  const bool has_garbage = scanner_->size() > 0 || (waiting_ && waiting_->garbage > 0);
-  return std::min(waiting_ ? give_up_at() : never, has_garbage && !scanned_when_quiet_ ? quiet_at() : never);
+  const bool has_garbage = scanner_->size() > 0 || (active_ && active_->garbage > 0);
+  return std::min(active_ ? give_up_at() : never, has_garbage && !scanned_when_quiet_ ? quiet_at() : never);
 }
 
 void LineMaster::end_of_input(Time now) {
   scan(true, now);
-  if (waiting_ && !waiting_->unproven_reply.empty()) finish({LineEvent::unproven, 0, waiting_->unproven_reply});
+  if (active_ && !active_->unproven_reply.empty()) finish({LineEvent::unproven, 0, active_->unproven_reply});
 }
 
 void LineMaster::reset(Time now) {
   flush(now);
-  waiting_.reset();
+  active_.reset();
   events_.clear();
   busy_until_ = now;
 }
@@ -172,8 +180,8 @@ void LineMaster::take(const Piece& piece, Time now) {
     case Piece::damaged: return take_garbage(Discard::damaged, piece.bytes, now);
     case Piece::cut_short: return take_garbage(Discard::cut_short, piece.bytes, now);
     case Piece::echo:
-      if (waiting_) waiting_->echo = EchoSeen::seen;
-      if (waiting_ && !waiting_->echo_could_mislead) note_echo();
+      if (active_) active_->echo = EchoSeen::seen;
+      if (active_ && !active_->echo_could_mislead) note_echo();
       return traffic_.discarded(Discard::echo, piece.bytes, now);
   }
 }
@@ -187,25 +195,25 @@ void LineMaster::take_reply(const Piece& frame, Time now) {
   const auto [slave, is_ambiguous] = ledgers_.owner_of(frame.slave, frame.pdu, now);
   if (is_ambiguous) return traffic_.discarded(Discard::unproven, frame.bytes, now);
   const bool awaited = is_awaited(slave);
-  expecting_until_ = long_ago;
+  second_reply_due_until_ = long_ago;
   Ledger* ledger = ledgers_.find(slave);
   const Match match =
-      ledger == nullptr ? Match{} : ledger->settle(frame.pdu, awaited ? waiting_->exchange.asked : never);
-  const bool is_prompt = awaited && latency_of(frame, waiting_->request_end) <= waiting_->exchange.usual_latency;
+      ledger == nullptr ? Match{} : ledger->settle(frame.pdu, awaited ? active_->exchange.serves_from : never);
+  const bool is_prompt = awaited && latency_of(frame, active_->request_end) <= active_->exchange.usual_latency;
   if (!awaited || match.kind < Match::unproven) return take_stray_reply(slave, frame, match, is_prompt, now);
   if (match.kind == Match::unproven) {
-    waiting_->unproven_reply = standard_form(waiting_->exchange.request, frame.pdu);
-    waiting_->first_byte_by = waiting_->exchange.end_after_unproven(waiting_->first_byte_by, now);
+    active_->unproven_reply = standard_form(active_->exchange.request, frame.pdu);
+    active_->first_byte_by = active_->exchange.end_after_unproven(active_->first_byte_by, now);
     return take_stray_reply(slave, frame, match, true, now);
   }
-  if (!is_prompt && !ledger->empty()) expecting_until_ = now + waiting_->exchange.usual_latency;
+  if (!is_prompt && !ledger->empty()) second_reply_due_until_ = now + active_->exchange.usual_latency;
   yielding_until_ = long_ago;
   // The reply proves that the request is off the line, also where the line is faster than its rate says.
   busy_until_ = last_heard_;
   traffic_.accepted(frame.bytes, now);
   scanner_->watch_for_echo({}, false);
-  finish({LineEvent::answered, slave, standard_form(waiting_->exchange.request, frame.pdu),
-          latency_of(frame, waiting_->request_end), match.oldest});
+  finish({LineEvent::answered, slave, standard_form(active_->exchange.request, frame.pdu),
+          latency_of(frame, active_->request_end), match.oldest});
 }
 
 void LineMaster::take_stray_reply(std::uint8_t slave, const Piece& frame, const Ledger::Match& match,
@@ -213,7 +221,7 @@ void LineMaster::take_stray_reply(std::uint8_t slave, const Piece& frame, const 
   if (std::exchange(yielding_until_, long_ago) > now)
     return traffic_.discarded(Discard::second_master, frame.bytes, now);
   if (match.kind == Ledger::Match::none) {
-    traffic_.discarded(waiting_ && !is_awaited(slave) ? Discard::other_slave : Discard::mismatch, frame.bytes, now);
+    traffic_.discarded(active_ && !is_awaited(slave) ? Discard::other_slave : Discard::mismatch, frame.bytes, now);
     events_.push_back({LineEvent::mismatch, slave, frame.pdu});
     return;
   }
@@ -222,7 +230,7 @@ void LineMaster::take_stray_reply(std::uint8_t slave, const Piece& frame, const 
       {LineEvent::late, slave, frame.pdu, may_be_timely ? 0s : latency_of(frame, match.newest), match.oldest});
 }
 
-// The reply to it looks like the reply to one of ours, so it goes in the ledger too.
+// The reply to another master's request looks like a reply to the gateway's, so that request goes in the ledger too.
 void LineMaster::take_foreign_request(const Piece& frame, Time now) {
   const std::uint8_t slave = frame.slave;
   const ByteView request = frame.pdu;
@@ -238,17 +246,17 @@ void LineMaster::take_foreign_request(const Piece& frame, Time now) {
     yielding_until_ = now + foreign_reply_allowance;
   }
   if (!is_awaited(slave)) return;
-  // The adapter may have held this frame back, so that ours really came after it.
-  if (!is_probably_a_reply) ledgers_[slave].add_foreign(waiting_->exchange.request, now);
+  // The adapter may have held this frame back, so that the gateway's request really came after it.
+  if (!is_probably_a_reply) ledgers_[slave].add_foreign(active_->exchange.request, now);
   finish({LineEvent::garbled});
 }
 
 void LineMaster::take_garbage(Discard reason, ByteView bytes, Time now) {
   traffic_.discarded(reason, bytes, now);
-  if (!waiting_) return;
-  waiting_->garbage += bytes.size();
-  if (reason == Discard::damaged) waiting_->damaged_reply = copy_of(bytes);
-  waiting_->was_cut_short = waiting_->was_cut_short || reason == Discard::cut_short;
+  if (!active_) return;
+  active_->garbage += bytes.size();
+  if (reason == Discard::damaged) active_->damaged_reply = copy_of(bytes);
+  active_->was_cut_short = active_->was_cut_short || reason == Discard::cut_short;
 }
 
 void LineMaster::note_echo() {
@@ -256,21 +264,22 @@ void LineMaster::note_echo() {
 }
 
 void LineMaster::finish(LineEvent event) {
+  assert(active_ && event.ends_exchange());
   // A copy that could be the reply was surely an echo only if a reply followed it.
-  if (waiting_->echo == EchoSeen::seen && waiting_->echo_could_mislead)
+  if (active_->echo == EchoSeen::seen && active_->echo_could_mislead)
     event.reply.empty() ? echo_.heard_lone_copy() : note_echo();
   // Silence proves nothing: a stalled adapter does not echo either. Half a request's worth of garbage may be an echo.
-  if (!event.reply.empty() && waiting_->echo == EchoSeen::not_yet)
-    echo_.heard_none(waiting_->garbage >= framing().line_size(waiting_->exchange.request.size()) / 2);
-  event.slave = waiting_->exchange.slave;
-  event.was_silent = !waiting_->heard_anything;
+  if (!event.reply.empty() && active_->echo == EchoSeen::not_yet)
+    echo_.heard_none(active_->garbage >= framing().line_size(active_->exchange.request.size()) / 2);
+  event.slave = active_->exchange.slave;
+  event.was_silent = !active_->heard_anything;
   if (event.reply.empty()) {
-    event.heard_garbage = !waiting_->damaged_reply.empty() || waiting_->was_cut_short;
-    event.cure = recognize_on_line(framing(), {0, event.slave, waiting_->exchange.request}, traffic_.unexplained(),
-                                   ledgers_[event.slave].quirks());
+    event.heard_garbage = !active_->damaged_reply.empty() || active_->was_cut_short;
+    event.suspected_quirks = recognize_quirks_on_line(framing(), {0, event.slave, active_->exchange.request},
+                                                      traffic_.unexplained(), ledgers_[event.slave].quirks());
   }
   events_.push_back(std::move(event));
-  waiting_.reset();
+  active_.reset();
 }
 
 }  // namespace modmux

@@ -7,7 +7,9 @@
 
 namespace modmux {
 
-// For a serial line, near or behind a serial device server.
+// The Master for RTU or ASCII on a serial line, whether local or behind a serial device server. It keeps the silence
+// between frames, removes the adapter's echo and gives way to a second master. These framings have no transaction id,
+// so the ledgers decide which request a reply belongs to.
 class LineMaster final : public Master {
  public:
   LineMaster(const BusSettings& bus, Ledgers& ledgers, TrafficLog& traffic);
@@ -25,23 +27,25 @@ class LineMaster final : public Master {
 
  private:
   enum class EchoSeen { not_watched_for, not_yet, seen };
-  struct Waiting {
+  // The exchange whose reply is awaited, and what has been heard during it.
+  struct ActiveExchange {
     Exchange exchange;
-    Time request_end;
-    Time first_byte_by;
-    std::size_t reply_size;  // of the frame
+    Time request_end;        // When the last byte of the request leaves the line.
+    Time first_byte_by;      // The exchange times out unless a reply has begun by then.
+    std::size_t reply_size;  // The expected size of the whole reply frame.
     EchoSeen echo;
     // What looks like the echo may be the reply, and so proves nothing by itself.
     bool echo_could_mislead;
-    std::size_t garbage = 0;
-    Bytes damaged_reply;
+    std::size_t garbage = 0;  // How many bytes of garbage have been heard.
+    Bytes damaged_reply;      // The last frame with a wrong checksum, or empty.
     bool was_cut_short = false;
     bool heard_anything = false;
-    Bytes unproven_reply;
+    Bytes unproven_reply;  // A fitting reply that may be an earlier request's, or empty.
   };
 
   const LineSpeed& speed() const { return bus_.link.speed; }
   const Framing& framing() const { return *bus_.link.framing; }
+  // When the silence will have lasted so long that no adapter can still be holding bytes back.
   Time quiet_at() const;
   Time give_up_at() const;
   void scan(bool quiet, Time now);
@@ -50,11 +54,13 @@ class LineMaster final : public Master {
   void take_reply(const FrameScanner::Piece& frame, Time now);
   void take_foreign_request(const FrameScanner::Piece& frame, Time now);
   void take_garbage(Discard reason, ByteView bytes, Time now);
+  // Handles a reply that does not end the exchange. With `may_be_timely`, it is no evidence that the device is slow.
   void take_stray_reply(std::uint8_t slave, const FrameScanner::Piece& frame, const Ledger::Match& match,
                         bool may_be_timely, Time now);
-  bool is_awaited(std::uint8_t slave) const { return waiting_ && waiting_->exchange.slave == slave; }
+  bool is_awaited(std::uint8_t slave) const { return active_ && active_->exchange.slave == slave; }
+  // The time from `request_end` to the first byte of the frame, which has just been heard.
   Duration latency_of(const FrameScanner::Piece& frame, Time request_end) const;
-  bool may_still_echo() const { return waiting_->echo == EchoSeen::not_yet && echo_.state() != Echo::absent; }
+  bool may_still_echo() const { return active_->echo == EchoSeen::not_yet && echo_.state() != Echo::absent; }
   bool reply_seems_garbled() const;
   void settle_by_damaged_reply();
   void note_echo();
@@ -65,13 +71,15 @@ class LineMaster final : public Master {
   TrafficLog& traffic_;
   EchoWatch echo_;
   std::unique_ptr<FrameScanner> scanner_;
-  std::optional<Waiting> waiting_;
+  std::optional<ActiveExchange> active_;
   std::vector<LineEvent> events_;
   Time last_heard_ = long_ago;
-  Time busy_until_ = long_ago;       // the end of the last frame, ours or not
-  Time yielding_until_ = long_ago;   // to another master, whose reply is due
-  Time expecting_until_ = long_ago;  // the reply to a retry, after that to the first sending
-  bool scanned_when_quiet_ = true;
+  Time busy_until_ = long_ago;      // The end of the last frame on the line, whoever sent it.
+  Time yielding_until_ = long_ago;  // The line is left free until then for the reply to another master.
+  // A retry may get the late reply to its first sending. The line is then left free until this time for the second
+  // reply.
+  Time second_reply_due_until_ = long_ago;
+  bool scanned_when_quiet_ = true;  // The silence after the last bytes has been dealt with.
 };
 
 }  // namespace modmux

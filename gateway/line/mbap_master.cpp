@@ -1,6 +1,7 @@
 #include "gateway/line/mbap_master.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <utility>
 
 #include "gateway/line/recognition.hpp"
@@ -10,27 +11,29 @@
 namespace modmux {
 namespace {
 
-constexpr std::size_t unanswered_kept = 64;
+// A reply to a request older than this many unanswered ones counts as a mismatch, and not as late.
+constexpr std::size_t max_unanswered = 64;
 
 bool is_text(std::uint8_t byte) { return (byte >= ' ' && byte <= '~') || byte == '\r' || byte == '\n' || byte == '\t'; }
-// What servers put between frames: their name, or empty memory.
+// Whether the byte may be part of what some servers send between frames: their name, or zeroed memory.
 bool is_filler(std::uint8_t byte) { return byte == 0 || is_text(byte); }
 
 }  // namespace
 
 Bytes MbapMaster::begin(const Exchange& exchange, Time now) {
+  assert(!active_);
   // Unless a reply is owed, what is left over is not the start of one.
   if (unanswered_.empty() && echoes_id(exchange.slave)) skip(stream_.size(), now);
   Bytes frame;
   append_mbap(frame, {++transaction_, exchange.slave, exchange.request});
-  waiting_ = exchange;
-  waiting_->asked = std::min(exchange.asked, now);
+  active_ = exchange;
+  active_->serves_from = std::min(exchange.serves_from, now);
   began_ = now;
   heard_earlier_reply_ = false;
-  odd_frame_.clear();
+  unmatched_frame_.clear();
   unproven_reply_.clear();
   if (echoes_id(exchange.slave)) {
-    if (unanswered_.size() == unanswered_kept) unanswered_.pop_front();
+    if (unanswered_.size() == max_unanswered) unanswered_.pop_front();
     unanswered_.push_back({transaction_, exchange.slave, exchange.request, now});
   } else if (!exchange.broadcast) {
     ledgers_[exchange.slave].add(exchange.request, now);
@@ -62,8 +65,8 @@ void MbapMaster::hear(ByteView bytes, Time now) {
     drop_front(stream_, frame.size());
     take(parts, frame, now);
   }
-  // The next datagram is not the rest of this one.
-  if (bus_.link.kind == LinkKind::udp) give_up_on_rest(now);
+  // A frame never continues in the next datagram.
+  if (bus_.link.kind == LinkKind::udp) discard_partial_frame(now);
 }
 
 // Serial servers send their name on connecting, and heartbeats between frames.
@@ -74,18 +77,20 @@ void MbapMaster::skip(std::size_t size, Time now) {
   drop_front(stream_, size);
 }
 
-const MbapMaster::Unanswered* MbapMaster::asked_with(std::uint16_t transaction, std::uint8_t unit) const {
-  const auto asked = std::ranges::find(unanswered_, transaction, &Unanswered::transaction);
-  if (asked == unanswered_.end()) return nullptr;
-  return asked->slave == unit || ledgers_[asked->slave].quirks().has(Quirk::any_reply_address) ? &*asked : nullptr;
+const MbapMaster::Unanswered* MbapMaster::find_unanswered(std::uint16_t transaction, std::uint8_t unit) const {
+  const auto unanswered = std::ranges::find(unanswered_, transaction, &Unanswered::transaction);
+  if (unanswered == unanswered_.end()) return nullptr;
+  return unanswered->slave == unit || ledgers_[unanswered->slave].quirks().has(Quirk::any_reply_address) ? &*unanswered
+                                                                                                         : nullptr;
 }
 
+// An MBAP header has the transaction id at byte 0, the protocol id (zero) at 2, the length at 4 and the unit at 6.
 bool MbapMaster::begins_an_owed_reply(ByteView stream) const {
   if (stream.size() <= mbap_header_size || word_at(stream, 2) != 0) return false;
   const ByteView start = stream.subspan(mbap_header_size);
-  const Unanswered* asked = asked_with(word_at(stream, 0), stream[6]);
-  if (asked == nullptr) return !ledgers_.owed(stream[6], start).empty();
-  return reply_length(asked->request, start, ledgers_[asked->slave].quirks()).kind != Length::invalid;
+  const Unanswered* unanswered = find_unanswered(word_at(stream, 0), stream[6]);
+  if (unanswered == nullptr) return !ledgers_.owed(stream[6], start).empty();
+  return reply_length(unanswered->request, start, ledgers_[unanswered->slave].quirks()).kind != Length::invalid;
 }
 
 // Stray zeros look like the start of a header, and the frame that they seem to begin would swallow the next reply.
@@ -98,7 +103,8 @@ bool MbapMaster::hides_an_owed_reply(ByteView stream, const Parsed& parsed) cons
   return false;
 }
 
-// Where the id, the unit, the function and the byte count are those of an owed reply, the length field does not count.
+// Some servers send a wrong length field. So where the id, the unit, the function and the byte count are those of an
+// owed reply, the length comes from the request instead.
 Parsed MbapMaster::parse(ByteView stream) const {
   if (stream.size() >= 4 && word_at(stream, 2) != 0) return {Parsed::invalid};
   if (stream.size() <= mbap_header_size) return {Parsed::need_more};
@@ -107,10 +113,11 @@ Parsed MbapMaster::parse(ByteView stream) const {
   const Parsed by_header = parse_mbap(stream);
   const ByteView start = stream.subspan(mbap_header_size);
   Length length;
-  if (const Unanswered* asked = asked_with(word_at(stream, 0), stream[6])) {
-    const Quirks quirks = ledgers_[asked->slave].quirks();
-    if (by_header.kind == Parsed::complete && reply_fits(asked->request, by_header.frame.pdu, quirks)) return by_header;
-    length = reply_length(asked->request, start, quirks);
+  if (const Unanswered* unanswered = find_unanswered(word_at(stream, 0), stream[6])) {
+    const Quirks quirks = ledgers_[unanswered->slave].quirks();
+    if (by_header.kind == Parsed::complete && reply_fits(unanswered->request, by_header.frame.pdu, quirks))
+      return by_header;
+    length = reply_length(unanswered->request, start, quirks);
   } else if (const auto owed = ledgers_.owed(stream[6], start); !owed.empty()) {
     const bool is_unflagged_exception =
         by_header.size == stream.size() && exception_in(standard_form(by_header.frame.pdu));
@@ -120,7 +127,7 @@ Parsed MbapMaster::parse(ByteView stream) const {
   if (length.kind != Length::known) return by_header;
   Parsed parsed = parse_mbap_of_length(stream, length.size);
   if (parsed.kind != Parsed::complete || by_header.kind != Parsed::complete) return parsed;
-  // Padding belongs to the frame.
+  // Padding that the length field covers belongs to the frame.
   if (by_header.size == stream.size()) parsed.size = by_header.size;
   // A reply that really was short must not be filled up with the text or the frame that follows it.
   const ByteView beyond = stream.subspan(std::min(by_header.size, parsed.size));
@@ -130,34 +137,35 @@ Parsed MbapMaster::parse(ByteView stream) const {
 }
 
 void MbapMaster::take(const Frame& frame, ByteView bytes, Time now) {
-  const Unanswered* asked = asked_with(frame.transaction, frame.unit);
+  const Unanswered* unanswered = find_unanswered(frame.transaction, frame.unit);
   const auto [slave, is_ambiguous] = ledgers_.owner_of(frame.unit, frame.pdu, now);
   const Ledger* ledger = ledgers_.find(slave);
   const bool fits_a_ledger = ledger != nullptr && ledger->last_fitting(frame.pdu);
-  if (is_ambiguous || (asked != nullptr && fits_a_ledger && slave != asked->slave))
+  if (is_ambiguous || (unanswered != nullptr && fits_a_ledger && slave != unanswered->slave))
     return traffic_.discarded(Discard::unproven, bytes, now);
-  if (asked != nullptr) return take_by_id(*asked, frame, bytes, now);
+  if (unanswered != nullptr) return take_by_id(*unanswered, frame, bytes, now);
   if (fits_a_ledger) return take_by_ledger(slave, frame, bytes, now);
-  const bool is_others = waiting_ && frame.transaction == transaction_ && frame.unit != waiting_->slave;
-  traffic_.discarded(is_others ? Discard::other_slave : Discard::mismatch, bytes, now);
-  odd_frame_ = copy_of(bytes);
+  const bool is_other_slave = active_ && frame.transaction == transaction_ && frame.unit != active_->slave;
+  traffic_.discarded(is_other_slave ? Discard::other_slave : Discard::mismatch, bytes, now);
+  unmatched_frame_ = copy_of(bytes);
 }
 
-void MbapMaster::take_by_id(const Unanswered& asked, const Frame& frame, ByteView bytes, Time now) {
-  const std::uint8_t slave = asked.slave;
-  if (!waiting_ || frame.transaction != transaction_) {
+void MbapMaster::take_by_id(const Unanswered& unanswered, const Frame& frame, ByteView bytes, Time now) {
+  const std::uint8_t slave = unanswered.slave;
+  if (!active_ || frame.transaction != transaction_) {
     traffic_.discarded(Discard::late, bytes, now);
-    // One that comes right after the next request was held back for it, and a longer timeout would not help.
-    const bool was_held_back = waiting_ && now - began_ <= waiting_->usual_latency;
-    events_.push_back({LineEvent::late, slave, copy_of(frame.pdu), was_held_back ? 0s : now - asked.sent, asked.sent});
+    // A reply that comes right after the next request was held back by the server, and a longer timeout would not help.
+    const bool was_held_back = active_ && now - began_ <= active_->usual_latency;
+    events_.push_back(
+        {LineEvent::late, slave, copy_of(frame.pdu), was_held_back ? 0s : now - unanswered.sent, unanswered.sent});
     heard_earlier_reply_ = true;
-  } else if (reply_fits(asked.request, frame.pdu, ledgers_[slave].quirks())) {
+  } else if (reply_fits(unanswered.request, frame.pdu, ledgers_[slave].quirks())) {
     traffic_.accepted(bytes, now);
-    finish({LineEvent::answered, slave, standard_form(asked.request, frame.pdu), now - began_, began_}, now);
+    finish({LineEvent::answered, slave, standard_form(unanswered.request, frame.pdu), now - began_, began_}, now);
   } else {
     traffic_.discarded(Discard::mismatch, bytes, now);
     events_.push_back({LineEvent::mismatch, slave, copy_of(frame.pdu)});
-    odd_frame_ = copy_of(bytes);
+    unmatched_frame_ = copy_of(bytes);
     return;
   }
   std::erase_if(unanswered_, [&](const Unanswered& each) { return each.transaction == frame.transaction; });
@@ -165,39 +173,41 @@ void MbapMaster::take_by_id(const Unanswered& asked, const Frame& frame, ByteVie
 
 void MbapMaster::take_by_ledger(std::uint8_t slave, const Frame& frame, ByteView bytes, Time now) {
   using Match = Ledger::Match;
-  const bool awaited = waiting_ && waiting_->slave == slave;
-  const Match match = ledgers_[slave].settle(frame.pdu, awaited ? waiting_->asked : never);
-  const bool is_prompt = awaited && now - began_ <= waiting_->usual_latency;
+  const bool awaited = active_ && active_->slave == slave;
+  const Match match = ledgers_[slave].settle(frame.pdu, awaited ? active_->serves_from : never);
+  const bool is_prompt = awaited && now - began_ <= active_->usual_latency;
   if (awaited && match.kind == Match::answer) {
     traffic_.accepted(bytes, now);
-    const Bytes reply = standard_form(waiting_->request, frame.pdu);
+    const Bytes reply = standard_form(active_->request, frame.pdu);
     return finish({LineEvent::answered, slave, reply, now - began_, match.oldest}, now);
   }
   const bool is_unproven = awaited && match.kind == Match::unproven;
   traffic_.discarded(is_unproven || is_prompt ? Discard::unproven : Discard::late, bytes, now);
   if (is_unproven) {
-    unproven_reply_ = standard_form(waiting_->request, frame.pdu);
-    give_up_at_ = waiting_->end_after_unproven(give_up_at_, now);
+    unproven_reply_ = standard_form(active_->request, frame.pdu);
+    give_up_at_ = active_->end_after_unproven(give_up_at_, now);
   }
   events_.push_back(
       {LineEvent::late, slave, copy_of(frame.pdu), is_unproven || is_prompt ? 0s : now - match.newest, match.oldest});
 }
 
 std::vector<LineEvent> MbapMaster::advance(Time now) {
-  if (waiting_ && now >= give_up_at_) give_up(now);
+  if (active_ && now >= give_up_at_) give_up(now);
   return std::exchange(events_, {});
 }
 
 void MbapMaster::give_up(Time now) {
-  if (!oldest_unanswered_) oldest_unanswered_ = transaction_;
-  const bool has_rest = !std::ranges::all_of(stream_, is_filler);
-  LineEvent event{waiting_->broadcast ? LineEvent::answered : LineEvent::timed_out, waiting_->slave};
+  if (!first_timed_out_) first_timed_out_ = transaction_;
+  const bool has_partial_frame = !std::ranges::all_of(stream_, is_filler);
+  LineEvent event{active_->broadcast ? LineEvent::answered : LineEvent::timed_out, active_->slave};
   if (!unproven_reply_.empty()) {
     event = {LineEvent::unproven, event.slave, unproven_reply_};
   } else {
-    event.cure = recognize_in_mbap({transaction_, event.slave, waiting_->request}, has_rest ? stream_ : odd_frame_,
-                                   ledgers_[event.slave].quirks());
-    event.heard_garbage = has_rest || (odd_frame_.empty() && !std::ranges::all_of(traffic_.unexplained(), is_filler));
+    event.suspected_quirks =
+        recognize_quirks_in_mbap({transaction_, event.slave, active_->request},
+                                 has_partial_frame ? stream_ : unmatched_frame_, ledgers_[event.slave].quirks());
+    event.heard_garbage =
+        has_partial_frame || (unmatched_frame_.empty() && !std::ranges::all_of(traffic_.unexplained(), is_filler));
   }
   // If the rest of a half-sent reply never comes, the next reply's bytes would be taken for it. And a server that
   // gives each request the reply to the one before never catches up.
@@ -206,25 +216,26 @@ void MbapMaster::give_up(Time now) {
 }
 
 void MbapMaster::finish(LineEvent event, Time now) {
+  assert(active_ && event.ends_exchange());
   events_.push_back(std::move(event));
-  waiting_.reset();
+  active_.reset();
   last_ended_ = now;
 }
 
 // An id whose reply may still come is not used again on the same connection.
 bool MbapMaster::is_broken() const {
-  return out_of_step_ || oldest_unanswered_ == static_cast<std::uint16_t>(transaction_ + 1);
+  return out_of_step_ || first_timed_out_ == static_cast<std::uint16_t>(transaction_ + 1);
 }
 
-void MbapMaster::give_up_on_rest(Time now) {
+void MbapMaster::discard_partial_frame(Time now) {
   if (!stream_.empty()) traffic_.discarded(Discard::cut_short, std::exchange(stream_, {}), now);
 }
 
 void MbapMaster::reset(Time now) {
-  give_up_on_rest(now);
-  waiting_.reset();
+  discard_partial_frame(now);
+  active_.reset();
   events_.clear();
-  oldest_unanswered_.reset();
+  first_timed_out_.reset();
   unanswered_.clear();
   out_of_step_ = false;
 }

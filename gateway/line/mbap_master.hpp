@@ -7,8 +7,9 @@
 
 namespace modmux {
 
-// For a Modbus TCP server or another gateway, where the transaction id says whose a reply is. A device that does not
-// echo the id gets a ledger, as on a serial line.
+// The Master for a Modbus TCP server or another gateway. The transaction id says which request a reply belongs to. A
+// device that does not return the id (`any-transaction-id`) is tracked by its ledger, as on a serial line. Wrong length
+// fields and stray text between frames are tolerated.
 class MbapMaster final : public Master {
  public:
   MbapMaster(const BusSettings& bus, Ledgers& ledgers, TrafficLog& traffic)
@@ -18,10 +19,10 @@ class MbapMaster final : public Master {
   Bytes begin(const Exchange& exchange, Time now) override;
   void hear(ByteView bytes, Time now) override;
   std::vector<LineEvent> advance(Time now) override;
-  Time deadline() const override { return waiting_ ? give_up_at_ : never; }
+  Time deadline() const override { return active_ ? give_up_at_ : never; }
   void reset(Time now) override;
   void end_of_input(Time now) override {
-    if (waiting_ && !unproven_reply_.empty()) give_up(now);
+    if (active_ && !unproven_reply_.empty()) give_up(now);
   }
   bool is_broken() const override;
 
@@ -34,32 +35,34 @@ class MbapMaster final : public Master {
   };
 
   bool echoes_id(std::uint8_t slave) const { return !ledgers_[slave].quirks().has(Quirk::any_transaction_id); }
-  const Unanswered* asked_with(std::uint16_t transaction, std::uint8_t unit) const;
+  // The unanswered request that a reply with this header belongs to, or null.
+  const Unanswered* find_unanswered(std::uint16_t transaction, std::uint8_t unit) const;
   bool begins_an_owed_reply(ByteView stream) const;
   bool hides_an_owed_reply(ByteView stream, const Parsed& parsed) const;
   Parsed parse(ByteView stream) const;
   void take(const Frame& frame, ByteView bytes, Time now);
-  void take_by_id(const Unanswered& asked, const Frame& frame, ByteView bytes, Time now);
+  void take_by_id(const Unanswered& unanswered, const Frame& frame, ByteView bytes, Time now);
   void take_by_ledger(std::uint8_t slave, const Frame& frame, ByteView bytes, Time now);
+  // Discards the first `size` bytes of the stream.
   void skip(std::size_t size, Time now);
   void give_up(Time now);
-  void give_up_on_rest(Time now);
+  void discard_partial_frame(Time now);
   void finish(LineEvent event, Time now);
 
   const BusSettings& bus_;
   Ledgers& ledgers_;
   TrafficLog& traffic_;
-  Bytes stream_;
-  std::optional<Exchange> waiting_;
+  Bytes stream_;                    // Received bytes that are not a whole frame yet.
+  std::optional<Exchange> active_;  // The exchange whose reply is awaited.
   std::vector<LineEvent> events_;
-  std::uint16_t transaction_ = 0;
-  std::optional<std::uint16_t> oldest_unanswered_;
-  std::deque<Unanswered> unanswered_;  // the newest, and last the one that is waited for
-  bool out_of_step_ = false;
-  // Of this exchange:
+  std::uint16_t transaction_ = 0;                 // The id of the latest request.
+  std::optional<std::uint16_t> first_timed_out_;  // The first id that timed out on this connection.
+  std::deque<Unanswered> unanswered_;             // The most recent unanswered requests, oldest first.
+  bool out_of_step_ = false;                      // The stream cannot be trusted until the next connection.
+  // The remaining members describe the latest exchange.
   bool heard_earlier_reply_ = false;
-  Bytes odd_frame_;
-  Bytes unproven_reply_;
+  Bytes unmatched_frame_;  // The last whole frame that fitted no request, or empty.
+  Bytes unproven_reply_;   // A fitting reply that may be an earlier request's, or empty.
   Time began_;
   Time give_up_at_;
   Time last_ended_ = long_ago;

@@ -11,14 +11,15 @@ namespace {
 
 constexpr std::size_t most_strays_at_either_end = 2;
 
-Quirks needed_for(const Frame& request, const Frame& reply, Quirks needed, Quirks declared) {
+// Adds to `needed` the quirks that would make `reply` valid. Returns none if no quirks do, or if all are declared.
+Quirks quirks_needed_for(const Frame& request, const Frame& reply, Quirks needed, Quirks declared) {
   if (reply.transaction != request.transaction) needed |= Quirk::any_transaction_id;
   if (reply.unit != request.unit) needed |= Quirk::any_reply_address;
   if (!reply_fits(request.pdu, reply.pdu)) needed |= quirk_for_any_reply_to(request.pdu);
   return reply_fits(request.pdu, reply.pdu, needed) && !declared.has_all(needed) ? needed : Quirks{};
 }
 
-Quirks recognize_in_rtu(const Frame& request, ByteView discarded, Quirks declared) {
+Quirks recognize_quirks_in_rtu(const Frame& request, ByteView discarded, Quirks declared) {
   if (discarded.size() < 2 * most_strays_at_either_end) return {};
   for (std::size_t before = 0; before <= most_strays_at_either_end; ++before) {
     for (std::size_t after = 0; after <= most_strays_at_either_end; ++after) {
@@ -31,7 +32,7 @@ Quirks recognize_in_rtu(const Frame& request, ByteView discarded, Quirks declare
       const bool is_padded = length.kind == Length::known && length.size + rtu_overhead < frame.size() &&
                              crc_matches(frame.first(length.size + rtu_overhead), crc_order);
       const ByteView reply = is_padded ? frame.subspan(1, length.size) : pdu_of_rtu(frame);
-      return needed_for(request, {0, frame[0], reply}, crc_order, declared);
+      return quirks_needed_for(request, {0, frame[0], reply}, crc_order, declared);
     }
   }
   return {};
@@ -39,16 +40,17 @@ Quirks recognize_in_rtu(const Frame& request, ByteView discarded, Quirks declare
 
 }  // namespace
 
-Quirks recognize_on_line(const Framing& framing, const Frame& request, ByteView discarded, Quirks declared) {
-  if (&framing == &rtu_framing) return recognize_in_rtu(request, discarded, declared);
+Quirks recognize_quirks_on_line(const Framing& framing, const Frame& request, ByteView discarded, Quirks declared) {
+  if (&framing == &rtu_framing) return recognize_quirks_in_rtu(request, discarded, declared);
   Bytes storage;
   const auto reply = framing.whole_frame(discarded, storage);
-  return reply ? needed_for(request, *reply, {}, declared) : Quirks{};
+  return reply ? quirks_needed_for(request, *reply, {}, declared) : Quirks{};
 }
 
-Quirks recognize_in_mbap(const Frame& request, ByteView discarded, Quirks declared) {
+Quirks recognize_quirks_in_mbap(const Frame& request, ByteView discarded, Quirks declared) {
   if (discarded.size() <= mbap_header_size || word_at(discarded, 2) != 0) return {};
-  return needed_for(request, parse_mbap_of_length(discarded, discarded.size() - mbap_header_size).frame, {}, declared);
+  return quirks_needed_for(request, parse_mbap_of_length(discarded, discarded.size() - mbap_header_size).frame, {},
+                           declared);
 }
 
 }  // namespace modmux

@@ -1,11 +1,13 @@
 #include "gateway/line/registration.hpp"
 
+#include <algorithm>
 #include <cctype>
 
 namespace modmux {
 namespace {
 
-// "SITE-10" is not "SITE-1" with a stray byte. A line end, a frame or the same again as a heartbeat may follow.
+// Whether `rest`, which follows `name` and is not empty, is no part of a longer name: "SITE-10" is not "SITE-1" with a
+// stray byte. A line end, a frame or the same name again as a heartbeat may follow.
 bool ends_name(std::string_view rest, std::string_view name) {
   if (rest.starts_with(name)) return true;
   const auto next = static_cast<unsigned char>(rest[std::min(rest.find_first_not_of(' '), rest.size() - 1)]);
@@ -22,11 +24,11 @@ Registered match_registration(ByteView first_bytes, std::span<const Registration
     const std::string& name = registrations[index].bytes;
     may_grow = may_grow || (name.size() > text.size() && name.starts_with(text));
     if (!text.starts_with(name)) continue;
-    const bool is_bare = text.size() == name.size();
-    if (!is_bare && registrations[index].is_text && !ends_name(std::string_view(text).substr(name.size()), name))
+    const bool is_exact = text.size() == name.size();
+    if (!is_exact && registrations[index].is_text && !ends_name(std::string_view(text).substr(name.size()), name))
       continue;
     if (best.kind == Registered::unknown || name.size() > registrations[best.index].bytes.size())
-      best = {is_bare ? Registered::probably : Registered::known, index};
+      best = {is_exact ? Registered::probably : Registered::known, index};
   }
   if (may_grow && best.kind != Registered::probably) return {Registered::need_more};
   return best;

@@ -1,5 +1,8 @@
 #include "gateway/line/rtu_scanner.hpp"
 
+#include <algorithm>
+#include <cassert>
+
 #include "protocol/modbus/reply.hpp"
 #include "protocol/modbus/request.hpp"
 
@@ -60,7 +63,7 @@ RtuScanner::Finding RtuScanner::examine(ByteView rest, bool quiet) const {
   return is_reply && role_ == Role::follower ? reply_or_longer_request(rest, found, quiet) : found;
 }
 
-// A request whose CRC ends in 00 also checks one byte early, and may then look like a reply.
+// A request whose CRC ends in 00 also has a valid CRC without that last byte, and may then look like a reply.
 RtuScanner::Finding RtuScanner::reply_or_longer_request(ByteView rest, Finding reply, bool quiet) const {
   const Length length = request_length(rest.subspan(1));
   if (length.kind != Length::known || length.size + rtu_overhead <= reply.size) return reply;
@@ -80,14 +83,14 @@ RtuScanner::Finding RtuScanner::find_echo(ByteView rest, bool quiet) const {
 RtuScanner::Finding RtuScanner::find_owed(ByteView rest, bool quiet) const {
   Finding best;
   for (const auto& [length, quirks] : ledgers_.owed(rest[0], rest.subspan(1))) {
-    // Another master does not wait for the silence that would end it.
+    // Only silence could end such a reply, and another master does not leave a long enough one.
     if (length.kind == Length::unknowable && role_ == Role::follower) continue;
     const Finding found =
         length.kind == Length::unknowable ? measure_by_silence(rest, quiet, quirks) : measure(rest, length, quirks);
     if (found.state == Finding::whole) return found;
     if (best.state != Finding::partial && found.state != Finding::nothing) best = found;
   }
-  // Any byte could be the address of a device that answers from any, so a single one only counts until silence.
+  // With `any-reply-address` any byte could begin a reply, so a lone unknown address is garbage once the line is quiet.
   return quiet && rest.size() == 1 && ledgers_.find(rest[0]) == nullptr ? Finding{} : best;
 }
 
@@ -112,7 +115,8 @@ RtuScanner::Finding RtuScanner::find_request(ByteView rest) const {
                                                               : Finding{Finding::whole, found.size, Piece::request};
 }
 
-// Stray bytes can look like the start of anything, so an unfinished frame of this kind only counts until silence.
+// Looks for a frame that no ledger expects: another master's request, or any reply. Stray bytes can look like the start
+// of one, so an unfinished frame is waited for only until the line is quiet.
 RtuScanner::Finding RtuScanner::find_foreign(ByteView rest, bool quiet) const {
   if (role_ == Role::master && rest[0] > last_slave_address && ledgers_.find(rest[0]) == nullptr) return {};
   const ByteView start = rest.subspan(1);
@@ -125,6 +129,7 @@ RtuScanner::Finding RtuScanner::find_foreign(ByteView rest, bool quiet) const {
 }
 
 RtuScanner::Piece RtuScanner::take(Piece::Kind kind, std::size_t size) {
+  assert(size <= buffer_.size());
   Piece piece{kind, copy_of(ByteView(buffer_).first(size))};
   if (kind == Piece::request || kind == Piece::reply) {
     piece.slave = buffer_[0];

@@ -1,5 +1,6 @@
 #include "gateway/line/solarman_master.hpp"
 
+#include <cassert>
 #include <utility>
 
 #include "protocol/modbus/reply.hpp"
@@ -8,14 +9,15 @@
 namespace modmux {
 
 Bytes SolarmanMaster::begin(const Exchange& exchange, Time now) {
+  assert(!active_);
   sequence_ = next_sequence();
   unanswered_[sequence_] = true;
-  waiting_ = exchange;
+  active_ = exchange;
   began_ = now;
   // The stick answers only once its own line has carried the request and the whole reply.
   const std::size_t reply_size = exchange.broadcast ? 0 : expected_reply_size(exchange.request);
   give_up_at_ = now + exchange.timeout + bus_.link.exchange_time(exchange.request.size(), reply_size);
-  Bytes frame = solarman_request(bus_.link.logger.value_or(heard_logger_.value_or(0)),
+  Bytes frame = solarman_request(bus_.link.logger.value_or(heard_serial_number_.value_or(0)),
                                  {sequence_, exchange.slave, exchange.request, ledgers_[exchange.slave].quirks()});
   traffic_.sent(exchange.purpose, frame, now);
   return frame;
@@ -41,63 +43,66 @@ void SolarmanMaster::hear(ByteView bytes, Time now) {
 
 void SolarmanMaster::take(const SolarmanEnvelope& envelope, ByteView bytes, Time now) {
   if (envelope.kind == SolarmanEnvelope::request) return traffic_.discarded(Discard::echo, bytes, now);
-  if (envelope.logger != 0) heard_logger_ = envelope.logger;
+  if (envelope.logger != 0) heard_serial_number_ = envelope.logger;
   // A heartbeat can bear the sequence byte of the last request.
   if (envelope.kind == SolarmanEnvelope::other) return traffic_.discarded(Discard::noise, bytes, now);
   const bool was_owed = unanswered_[envelope.sequence];
-  if (!waiting_ || envelope.sequence != sequence_ || waiting_->broadcast) {
+  if (!active_ || envelope.sequence != sequence_ || active_->broadcast) {
     unanswered_[envelope.sequence] = false;
     return traffic_.discarded(was_owed ? Discard::late : Discard::mismatch, bytes, now);
   }
-  const Quirks quirks = ledgers_[waiting_->slave].quirks();
+  const Quirks quirks = ledgers_[active_->slave].quirks();
   const auto frame = frame_in(envelope, quirks);
-  const bool is_its_slaves = frame && (frame->unit == waiting_->slave || quirks.has(Quirk::any_reply_address));
-  if (is_its_slaves && reply_fits(waiting_->request, frame->pdu, quirks)) {
+  const bool is_right_slave = frame && (frame->unit == active_->slave || quirks.has(Quirk::any_reply_address));
+  if (is_right_slave && reply_fits(active_->request, frame->pdu, quirks)) {
     traffic_.accepted(bytes, now);
     unanswered_[sequence_] = false;
-    return finish({LineEvent::answered, 0, standard_form(waiting_->request, frame->pdu), now - began_, began_});
+    return finish({LineEvent::answered, 0, standard_form(active_->request, frame->pdu), now - began_, began_});
   }
-  // In place of a frame, the stick says that the inverter was silent or the serial number wrong. Neither is the
-  // inverter's exception.
-  const bool is_the_sticks_error = envelope.content.size() <= rtu_overhead;
-  traffic_.discarded(frame || is_the_sticks_error ? Discard::mismatch : Discard::damaged, bytes, now);
-  if (!is_the_sticks_error) return;
-  if (bus_.link.logger && heard_logger_ && bus_.link.logger != heard_logger_) {
-    complaint_.raise(now, "bus {}: the stick's serial number is {}, but `logger` says {}; correct or remove the key",
-                     bus_.name, *heard_logger_, *bus_.link.logger);
+  // Content too short for a frame is the stick's own error code: the inverter was silent, or the serial number wrong.
+  // That counts as a miss, and not as the inverter's exception.
+  const bool is_stick_error = envelope.content.size() <= rtu_overhead;
+  traffic_.discarded(frame || is_stick_error ? Discard::mismatch : Discard::damaged, bytes, now);
+  if (!is_stick_error) return;
+  if (bus_.link.logger && heard_serial_number_ && bus_.link.logger != heard_serial_number_) {
+    setup_warning_.raise(now,
+                         "bus {}: the stick's serial number is {}, but `logger` says {}; correct or remove the key",
+                         bus_.name, *heard_serial_number_, *bus_.link.logger);
   }
   unanswered_[sequence_] = false;
   finish({LineEvent::timed_out});
 }
 
 std::vector<LineEvent> SolarmanMaster::advance(Time now) {
-  if (waiting_ && now >= give_up_at_) {
-    if (!heard_logger_) {
-      complaint_.raise(now,
-                       "bus {}: nothing has come from a Solarman stick; set `logger` to its serial number, or for an "
-                       "Ethernet stick, which speaks Modbus TCP, use tcp:// in `port`",
-                       bus_.name);
+  if (active_ && now >= give_up_at_) {
+    if (!heard_serial_number_) {
+      setup_warning_.raise(
+          now,
+          "bus {}: nothing has come from a Solarman stick; set `logger` to its serial number, or for an "
+          "Ethernet stick, which speaks Modbus TCP, use tcp:// in `port`",
+          bus_.name);
     }
     // The start of an envelope whose rest never came would swallow the next.
-    give_up_on_rest(now);
-    finish({waiting_->broadcast ? LineEvent::answered : LineEvent::timed_out});
+    discard_partial_frame(now);
+    finish({active_->broadcast ? LineEvent::answered : LineEvent::timed_out});
   }
   return std::exchange(events_, {});
 }
 
 void SolarmanMaster::finish(LineEvent event) {
-  event.slave = waiting_->slave;
+  assert(active_ && event.ends_exchange());
+  event.slave = active_->slave;
   events_.push_back(std::move(event));
-  waiting_.reset();
+  active_.reset();
 }
 
-void SolarmanMaster::give_up_on_rest(Time now) {
+void SolarmanMaster::discard_partial_frame(Time now) {
   if (!stream_.empty()) traffic_.discarded(Discard::cut_short, std::exchange(stream_, {}), now);
 }
 
 void SolarmanMaster::reset(Time now) {
-  give_up_on_rest(now);
-  waiting_.reset();
+  discard_partial_frame(now);
+  active_.reset();
   events_.clear();
   unanswered_.reset();
 }

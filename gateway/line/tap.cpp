@@ -1,5 +1,8 @@
 #include "gateway/line/tap.hpp"
 
+#include <algorithm>
+#include <utility>
+
 #include "protocol/modbus/request.hpp"
 #include "protocol/modbus/rtu.hpp"
 
@@ -20,41 +23,41 @@ std::vector<Tap::Event> Tap::advance(Time now) {
 
 void Tap::take_request(const FrameSniffer::Piece& frame, Time now) {
   const bool is_valid = !validate_request(frame.pdu);
-  // A reply that is a copy of its request cannot be told from a second sending, and so settles nothing. Nor does
-  // one without a length of its own.
+  // A reply that is a copy of its request cannot be told from a second sending, so such a request is not paired. Nor is
+  // one whose reply may have any length.
   const bool can_be_paired = is_valid && !bus_.is_broadcast_address(frame.slave) && !reply_fits(frame.pdu, frame.pdu);
   if (!is_valid || !is_pure_read(frame.pdu))
     events_.push_back(
         {.kind = Event::change, .slave = frame.slave, .written = is_valid ? written_range(frame.pdu) : std::nullopt});
-  if (last_ && !last_->is_answered) {
-    out_of_step_at_[last_->slave] = now;
-    events_.push_back({Event::miss, last_->slave});
+  if (last_request_ && !last_request_->is_answered) {
+    out_of_step_at_[last_request_->slave] = now;
+    events_.push_back({Event::miss, last_request_->slave});
   }
   traffic_.overheard(frame.bytes, now);
-  last_.reset();
+  last_request_.reset();
   is_after_a_gap_ = false;
   if (!can_be_paired) return;
-  last_ = {frame.slave, frame.pdu, sniffer_.last_heard()};
-  ledgers_[frame.slave].add(frame.pdu, last_->at);
+  last_request_ = {frame.slave, frame.pdu, sniffer_.last_heard()};
+  ledgers_[frame.slave].add(frame.pdu, last_request_->at);
 }
 
 void Tap::take_reply(const FrameSniffer::Piece& frame, Time now) {
   Ledger* ledger = ledgers_.find(frame.slave);
-  const bool is_awaited = last_ && last_->slave == frame.slave && !is_after_a_gap_;
-  // No probe can end the doubt, and with reads of one size nothing else would. So it ends once the device has
-  // answered every request for that long.
+  const bool is_awaited = last_request_ && last_request_->slave == frame.slave && !is_after_a_gap_;
+  // After a miss, each reply could be the previous request's. A tap cannot send a probe to end that doubt, and with
+  // reads of one size nothing else would. So it ends once the device has answered every request for `late_limit`.
   if (const auto doubted = out_of_step_at_.find(frame.slave); is_awaited && doubted != out_of_step_at_.end()) {
-    if (now - doubted->second > bus_.device(frame.slave).late_limit()) ledger->forget_until(last_->at - 1ns);
+    if (now - doubted->second > bus_.device(frame.slave).late_limit()) ledger->forget_until(last_request_->at - 1ns);
   }
-  // After a gap it may answer a request that was not heard, and so must not settle one that was.
+  // After a gap the reply may belong to a request that was not heard, and so must not settle one that was.
   const Ledger::Match match =
       ledger == nullptr || is_after_a_gap_ ? Ledger::Match{} : ledger->settle(frame.pdu, long_ago);
   if (is_awaited && match.kind == Ledger::Match::answer) {
-    last_->is_answered = true;
+    last_request_->is_answered = true;
     traffic_.accepted(frame.bytes, now);
-    const Duration latency = sniffer_.last_heard() - bus_.link.speed.time_of(frame.bytes.size()) - last_->at;
-    events_.push_back(
-        {Event::exchange, frame.slave, last_->request, frame.pdu, match.oldest, std::max<Duration>(latency, 0s)});
+    const Duration latency = sniffer_.last_heard() - bus_.link.speed.time_of(frame.bytes.size()) - last_request_->at;
+    events_.push_back({Event::exchange, frame.slave, last_request_->request, frame.pdu, match.oldest,
+                       std::max<Duration>(latency, 0s)});
     return;
   }
   const bool is_unproven = is_awaited && match.kind == Ledger::Match::unproven;
@@ -62,8 +65,8 @@ void Tap::take_reply(const FrameSniffer::Piece& frame, Time now) {
                      : match.kind == Ledger::Match::none ? Discard::mismatch
                                                          : Discard::late,
                      frame.bytes, now);
-  if (!is_unproven || last_->is_answered) out_of_step_at_[frame.slave] = now;
-  if (is_unproven) last_->is_answered = true;
+  if (!is_unproven || last_request_->is_answered) out_of_step_at_[frame.slave] = now;
+  if (is_unproven) last_request_->is_answered = true;
   const bool acknowledges = frame.pdu[0] == function::write_registers || frame.pdu[0] == function::write_coils;
   if (acknowledges) {
     // The write itself may have gone unheard, but its acknowledgement names the range.

@@ -13,7 +13,7 @@ void TrafficLog::discarded(Discard reason, ByteView bytes, Time now) {
   discarded_bytes_.add(reason, bytes.size());
   record(false, name_of(reason), bytes, now);
   if (reason == Discard::second_master)
-    second_master_.raise(now, "bus {}: heard another master's request; a line should have only one", name_);
+    second_master_warning_.raise(now, "bus {}: heard another master's request; a line should have only one", name_);
   const bool is_explained = reason == Discard::echo || reason == Discard::late || reason == Discard::unproven ||
                             reason == Discard::second_master;
   if (!is_explained && unexplained_.size() < most_unexplained_bytes) append(unexplained_, bytes);

@@ -7,27 +7,28 @@
 
 namespace modmux {
 
-// Accounts for every byte of one bus or serial master: counts what is discarded, and keeps the latest frames for the
-// page.
+// Accounts for every byte of one bus or serial listener: it counts what is discarded, and keeps the latest frames for
+// the web page. Whoever frames the line's bytes reports each of them here once.
 class TrafficLog {
  public:
-  static constexpr std::size_t capacity = 400;
+  static constexpr std::size_t capacity = 400;  // This many records are kept.
   static constexpr std::size_t most_unexplained_bytes = 1024;
 
   // `kind` is "bus" or "listener". The `name` must outlive the log, and is read anew each time.
   TrafficLog(std::string_view kind, const std::string& name) : kind_(kind), name_(name) {}
 
-  // `purpose` must outlive the log.
+  // Records a frame that the gateway sent. `purpose` must outlive the log.
   void sent(std::string_view purpose, ByteView frame, Time now);
-  // Another master's request, on a bus that only listens.
+  // Records another master's request, on a bus that only listens.
   void overheard(ByteView frame, Time now) { record(false, "overheard", frame, now); }
-  // A serial master's request to the gateway.
+  // Records a serial master's request to the gateway.
   void asked(ByteView frame, Time now) { record(false, "request", frame, now); }
+  // Records a valid reply.
   void accepted(ByteView frame, Time now);
   void discarded(Discard reason, ByteView bytes, Time now);
 
   const std::deque<TrafficRecord>& records() const { return records_; }
-  // What was discarded since the last request, other than an echo or a frame that is known to be for someone else.
+  // What was discarded since the last frame was sent, other than an echo or a frame that belongs to another request.
   ByteView unexplained() const { return unexplained_; }
   const Tally<Discard>& discards() const { return discards_; }
   const Tally<Discard>& discarded_bytes() const { return discarded_bytes_; }
@@ -38,11 +39,11 @@ class TrafficLog {
   std::string_view kind_;
   const std::string& name_;
   std::deque<TrafficRecord> records_;
-  std::uint64_t count_ = 0;
+  std::uint64_t count_ = 0;  // How many records there have ever been, which numbers them.
   Tally<Discard> discards_;
   Tally<Discard> discarded_bytes_;
   Bytes unexplained_;
-  log::RateLimitedWarning second_master_;
+  log::RateLimitedWarning second_master_warning_;
 };
 
 }  // namespace modmux

@@ -14,13 +14,14 @@ struct OwedReplies : testing::Test {
   LateReplies rule{settings, ledger};
   Time now{100h};
   Bytes lost = read_holding(700, 2);
+  // The reply to this read looks like the reply to `lost`.
   Bytes alike = read_holding(0, 2);
   Bytes loop_test = hex("08 0000 6D78");
 
   Step step_for(const Bytes& request, bool is_cacheable = false, bool is_offline = false) {
     return rule.next_step({request, now, never, is_cacheable}, is_offline, now);
   }
-  // What goes on the line next, or nothing for a wait.
+  // Returns what goes on the line next, which is empty for a wait.
   Bytes next_for(const Bytes& request, bool is_cacheable = false, bool is_offline = false) {
     const Step step = step_for(request, is_cacheable, is_offline);
     if (const Probe* probe = std::get_if<Probe>(&step)) return probe->request;
@@ -79,7 +80,7 @@ TEST_F(OwedReplies, EachKindOfProbeIsTriedOnceAndThenTheReadItself) {
   EXPECT_EQ(next_for(alike), alike) << "it may merely have stalled, so silence proves nothing";
 }
 
-TEST_F(OwedReplies, TheKindThatHasWorkedGoesFirst) {
+TEST_F(OwedReplies, TheKindOfProbeThatWasAnsweredGoesFirst) {
   lose_a_reply();
   send_probe_for(alike);
   hear_reply_to(send_probe_for(alike));
@@ -113,7 +114,7 @@ TEST_F(OwedReplies, SilenceEndsTheDoubtOfADeviceThatIsKnownToIgnoreProbes) {
   EXPECT_FALSE(ledger.doubt_about({alike}));
 }
 
-TEST_F(OwedReplies, OneAnsweredProbeRulesSilenceOutForGood) {
+TEST_F(OwedReplies, SilenceNeverEndsTheDoubtOfADeviceThatHasAnsweredAProbe) {
   lose_a_reply();
   hear_reply_to(send_probe_for(alike));
   next_for(alike);
@@ -127,7 +128,7 @@ TEST_F(OwedReplies, OneAnsweredProbeRulesSilenceOutForGood) {
   EXPECT_TRUE(ledger.doubt_about({alike}));
 }
 
-TEST_F(OwedReplies, TheLimitGrowsWithTheDelaysSeenForAnHour) {
+TEST_F(OwedReplies, ALateReplyRaisesTheLateLimitForAnHour) {
   rule.note_delay(4s, now);
   EXPECT_EQ(rule.late_limit(now + 59min), 8s);
   EXPECT_EQ(rule.late_limit(now + 61min), 5s);
@@ -135,7 +136,7 @@ TEST_F(OwedReplies, TheLimitGrowsWithTheDelaysSeenForAnHour) {
   EXPECT_EQ(rule.late_limit(now), 1min);
 }
 
-TEST_F(OwedReplies, ASendingIsDroppedAfterTenMinutesOrALongerLimit) {
+TEST_F(OwedReplies, ARequestIsForgottenAfterTenMinutesOrALongerLateLimit) {
   for (const Duration kept : {10min, 30min}) {
     if (kept > 10min) settings.habits.late_limit = kept;
     lose_a_reply();
@@ -156,7 +157,7 @@ TEST_F(OwedReplies, ANightOfTrialsDoesNotPileUp) {
   EXPECT_LE(owed, 11min / 5s + 2);
 }
 
-TEST_F(OwedReplies, OnlyAnUncachedRepeatSoonAndWithNoWriteBetweenTakesAnOwedReply) {
+TEST_F(OwedReplies, AnOwedReplyServesOnlyAPromptUncachedRepeatWithNoWriteBetween) {
   lose_a_reply();
   EXPECT_EQ(next_for(lost), lost);
   EXPECT_NE(next_for(lost, true), lost);
@@ -179,11 +180,11 @@ TEST_F(OwedReplies, AWriteIsSentAndListensInFullOnlyAfterOneThatGotNoReply) {
   EXPECT_FALSE(std::get<Send>(step_for(write)).listens_in_full);
 }
 
-TEST_F(OwedReplies, WhatCannotBeAskedAgainIsProbedForUnlessItsDeviceIsOffline) {
-  const Bytes vendors = hex("41 00");
-  send(vendors);
-  EXPECT_EQ(next_for(vendors), loop_test);
-  EXPECT_TRUE(std::get<Send>(step_for(vendors, false, true)).listens_in_full);
+TEST_F(OwedReplies, AVendorRequestInDoubtGetsAProbeUnlessItsDeviceIsOffline) {
+  const Bytes vendor_request = hex("41 00");
+  send(vendor_request);
+  EXPECT_EQ(next_for(vendor_request), loop_test);
+  EXPECT_TRUE(std::get<Send>(step_for(vendor_request, false, true)).listens_in_full);
 }
 
 }  // namespace

@@ -8,7 +8,8 @@ namespace {
 const Bytes one_read{3, 0, 0, 0, 1};
 const Bytes another_read{3, 0, 9, 0, 1};
 
-// The device misses the read after `too_short`, and answers it after `enough`.
+// The device misses the read after a rest of `too_short`, and answers it after one of `enough`. Returns true if that
+// gives it its first rest.
 bool hurry(Pacing& pacing, Duration too_short, Duration enough) {
   pacing.note_miss(one_read, too_short);
   return pacing.note_answer(one_read, enough);
@@ -24,7 +25,7 @@ TEST(Pacing, TheSecondHurriedMissBringsARestAndIsReportedOnce) {
   EXPECT_EQ(pacing.rest(), 200ms) << "twice what was too short";
 }
 
-TEST(Pacing, ItGoesByTheShorterOfTheTwoRests) {
+TEST(Pacing, TheRestIsTwiceTheShorterOfTheTwoThatWereTooShort) {
   Pacing pacing;
   hurry(pacing, 80ms, 2s);
   hurry(pacing, 400ms, 2s);
@@ -48,14 +49,14 @@ TEST(Pacing, ARestNeverExceedsOneThatHasBeenEnough) {
   EXPECT_EQ(pacing.rest(), 20ms);
 }
 
-TEST(Pacing, LostRepliesOfADeviceThatHasAnsweredAsSoonAreNoEvidence) {
+TEST(Pacing, MissesBringNoRestIfTheDeviceHasAnsweredJustAsSoon) {
   Pacing pacing;
   pacing.note_answer(another_read, 4100us);
   for (int i = 0; i < 10; ++i) hurry(pacing, 4ms, 1s);
   EXPECT_EQ(pacing.rest(), 0s);
 }
 
-TEST(Pacing, AReadThatIsNeverAnsweredIsNoEvidence) {
+TEST(Pacing, AReadThatIsNeverAnsweredBringsNoRest) {
   Pacing pacing;
   for (int i = 0; i < 10; ++i) {
     pacing.note_miss(one_read, 4ms);
@@ -64,13 +65,13 @@ TEST(Pacing, AReadThatIsNeverAnsweredIsNoEvidence) {
   EXPECT_EQ(pacing.rest(), 0s);
 }
 
-TEST(Pacing, TheGatewaysOwnRequestsWaitForWhatHasBeenEnoughUpTo100Ms) {
+TEST(Pacing, TheCautiousRestIsTheShortestSufficientOneUpTo100Ms) {
   Pacing pacing;
-  EXPECT_EQ(pacing.rest_against_own_haste(), 100ms);
+  EXPECT_EQ(pacing.cautious_rest(), 100ms);
   pacing.note_answer(one_read, 500ms);
-  EXPECT_EQ(pacing.rest_against_own_haste(), 100ms);
+  EXPECT_EQ(pacing.cautious_rest(), 100ms);
   pacing.note_answer(one_read, 4ms);
-  EXPECT_EQ(pacing.rest_against_own_haste(), 4ms);
+  EXPECT_EQ(pacing.cautious_rest(), 4ms);
 }
 
 }  // namespace

@@ -70,7 +70,7 @@ TEST_F(DevicePresence, WithoutAGoodReadAnyMissesCount) {
   EXPECT_TRUE(presence.is_offline());
 }
 
-TEST_F(DevicePresence, AMissWithAFrameInItIsNoSignThatItIsGone) {
+TEST_F(DevicePresence, AMissDoesNotCountIfAFrameCameDuringTheExchange) {
   answer(good);
   for (int i = 0; i < 10; ++i) {
     presence.note_frame(now + 1500ms);

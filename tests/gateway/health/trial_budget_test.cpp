@@ -18,6 +18,7 @@ struct Budget : testing::Test {
     budget.begin_exchange(now);
     budget.end_exchange(is_failed_trial, now += duration);
   }
+  // Runs failing trials until the budget refuses one, and returns how many it admitted.
   int spend_all() {
     int trials = 0;
     for (; admits(1); ++trials) exchange(true, 1s);
@@ -67,7 +68,7 @@ TEST_F(Budget, AClaimThatIsNotRenewedLapses) {
   EXPECT_TRUE(admits(3));
 }
 
-TEST_F(Budget, AFullAccountAdmitsTheWeakestClaim) {
+TEST_F(Budget, AFullAccountAdmitsEvenTheWeakestClaim) {
   spend_all();
   for (std::uint8_t slave = 10; slave < 100; ++slave) admits(slave, 3s);
   now += 16s;
