@@ -1,3 +1,4 @@
+// Tests a bus that speaks Modbus ASCII, and the scanner that finds its frames.
 #include <gmock/gmock.h>
 
 #include "gateway/line/ascii_scanner.hpp"
@@ -10,7 +11,7 @@ namespace {
 
 const std::string ascii_keys = "protocol = 'ascii'\nformat = '7E1'\n";
 
-TEST(AsciiLine, AReplyButNoRequestMayBeginWithAnAngle) {
+TEST(AsciiLine, OnlyAReplyMayBeginWithAGreaterThanSign) {
   FakeSite site(FakeSite::one_device("", ascii_keys));
   site.device().fault = [](Bytes frame) {
     frame[0] = '>';
@@ -23,7 +24,7 @@ TEST(AsciiLine, AReplyButNoRequestMayBeginWithAnAngle) {
   EXPECT_EQ(ascii_framing.parse_request(bytes_of_text(":010600010002F6\r\n"), storage).kind, Parsed::complete);
 }
 
-TEST(AsciiLine, ItServesReadsAndWritesWithOrWithoutAnEcho) {
+TEST(AsciiLine, ReadsAndWritesWorkWithOrWithoutAnEcho) {
   for (const bool echoes : {false, true}) {
     FakeSite site(FakeSite::one_device("", ascii_keys));
     site.line().adapter.echoes = echoes;
@@ -36,7 +37,7 @@ TEST(AsciiLine, ItServesReadsAndWritesWithOrWithoutAnEcho) {
   }
 }
 
-TEST(AsciiLine, ALateReplyIsNotTheNextAnswer) {
+TEST(AsciiLine, ALateReplyIsNotTakenForTheNextRequest) {
   FakeSite site(FakeSite::one_device("", ascii_keys + "retries = 0\ntimeout = '100ms'"));
   EXPECT_EQ(site.ask(1, read_holding(0, 2)).reply, patterned(1, 0, 2));
   site.device().spoil_next(1, sim::Fault::late, 150ms);

@@ -1,4 +1,4 @@
-// Who gets the line, and what happens when devices and ports come and go.
+// Tests whose request gets the line, and what happens when devices and ports come and go.
 #include <gtest/gtest.h>
 
 #include "tests/simulation/fake_site.hpp"
@@ -8,6 +8,7 @@ namespace {
 
 using Answers = std::shared_ptr<std::vector<Received>>;
 
+// These are the line times of a read of 125 registers and of a write of one, with the fake device's latency.
 const Duration long_read = LineSpeed{}.exchange_time(rtu_framing, 5, 252) + 10ms;
 const Duration short_exchange = LineSpeed{}.exchange_time(rtu_framing, 8, 5) + 10ms;
 
@@ -16,12 +17,13 @@ std::size_t successes(const Answers& answers) {
       std::ranges::count_if(*answers, [](const Received& answer) { return !exception_in(answer.reply); }));
 }
 
-// A refusal is quick, but does not count as a short wait.
+// Returns the maximum if any request failed, so that a quick refusal does not pass for a short wait.
 Duration longest_wait(const Answers& answers) {
   if (answers->empty() || successes(answers) < answers->size()) return Duration::max();
   return std::ranges::max_element(*answers, {}, &Received::wait)->wait();
 }
 
+// Keeps the line busy with clients that each read 125 registers without a pause.
 std::vector<Answers> fill_line(FakeSite& site, unsigned clients, Priority priority = Priority::normal) {
   std::vector<Answers> all(clients);
   for (unsigned n = 0; n < clients; ++n) all[n] = site.keep_asking(1, read_holding(200 * n, 125), 0s, priority);
@@ -86,7 +88,7 @@ TEST(Scheduling, NoClassStarves) {
   EXPECT_GT(site.line().count_of(read_holding(0x500, 53)), 0U) << "polls";
 }
 
-TEST(Scheduling, AFullQueueGetsBusyAtOnceButNotForAWrite) {
+TEST(Scheduling, AFullQueueRefusesAReadAtOnceButAcceptsAWrite) {
   FakeSite site(FakeSite::one_device("", "max_queue = 2"));
   const auto load = fill_line(site, 2);
   const Received refused = site.ask(1, read_holding(0, 1));
@@ -143,6 +145,7 @@ TEST(Scheduling, DrainingFinishesTheExchangeOnTheLineAndNoOther) {
   EXPECT_EQ(site.line().requests.size(), 1U);
 }
 
+// Slave 1 has answered once and then stopped. Slave 2 is a meter that keeps answering.
 struct DeadDevice : testing::Test {
   CapturedLog log;
   FakeSite site{FakeSite::one_device() + "[[device]]\nname = 'meter'\nslave = 2\n"};
@@ -168,7 +171,7 @@ TEST_F(DeadDevice, ItsReadsGetRetriesThenSingleTrialsAndThenAnErrorAtOnce) {
   EXPECT_EQ(site.line().bus().counters.failures[Failure::offline], 3U);
 }
 
-TEST_F(DeadDevice, ItTakesAThirteenthOfABusyLineAndIsFoundWithinThirteenTimeouts) {
+TEST_F(DeadDevice, ItUsesAThirteenthOfABusyLineAndItsReturnIsNoticedWithinThirteenTimeouts) {
   go_offline();
   const Answers polled = site.keep_asking(1, read_holding(0, 10), 1s);
   const Answers meter = site.keep_asking(2, read_holding(0, 125), 0s);
@@ -179,7 +182,7 @@ TEST_F(DeadDevice, ItTakesAThirteenthOfABusyLineAndIsFoundWithinThirteenTimeouts
   EXPECT_EQ(polled->back().reply, patterned(1, 0, 10));
 }
 
-TEST_F(DeadDevice, OnAnIdleLineItIsFoundWithinFiveTimeoutsWithOneLogLineEachWay) {
+TEST_F(DeadDevice, OnAnIdleLineItsReturnIsNoticedWithinFiveTimeoutsAndEachChangeIsLoggedOnce) {
   const Answers polled = site.keep_asking(1, read_holding(0, 10), 1s);
   site.run_for(8h);
   site.device().awake = true;
@@ -190,7 +193,7 @@ TEST_F(DeadDevice, OnAnIdleLineItIsFoundWithinFiveTimeoutsWithOneLogLineEachWay)
   EXPECT_EQ(log.count_of(""), 4U) << "with the bus and the device coming up at the start";
 }
 
-TEST_F(DeadDevice, ItIsFoundEvenIfItComesBackMuchSlower) {
+TEST_F(DeadDevice, ItsReturnIsNoticedEvenIfItHasBecomeMuchSlower) {
   go_offline();
   const Answers meter = site.keep_asking(2, read_holding(0, 125), 0s);
   site.device().latency = 800ms;
@@ -218,6 +221,7 @@ TEST_F(DeadDevice, AWriteReachesItThoughItAnswersNoReadAnyMore) {
   EXPECT_EQ(site.device().memory.at({Table::holding, 0}), 2);
 }
 
+// Three inverters have just switched off and are still read every second. The meter at slave 4 keeps answering.
 struct Night : testing::Test {
   FakeSite site{
       FakeSite::one_device() +
@@ -233,13 +237,13 @@ struct Night : testing::Test {
   }
 };
 
-TEST_F(Night, AtDuskTheMeterIsNeverRefused) {
+TEST_F(Night, TheMeterIsNeverRefusedWhileTheInvertersGoOffline) {
   const Answers meter = site.keep_asking(4, read_holding(0, 10), 0s);
   site.run_for(1min);
   EXPECT_EQ(successes(meter), meter->size());
 }
 
-TEST_F(Night, HoweverLongItWasAWokenDeviceIsBackWithinThirteenTimeoutsForEachDarkOne) {
+TEST_F(Night, AWokenDeviceIsServedWithinThirteenTimeoutsPerOfflineDevice) {
   const Answers meter = site.keep_asking(4, read_holding(0, 10), 0s);
   for (std::uint8_t unit = 1; unit <= 3; ++unit) {
     site.run_for(5min);
@@ -249,7 +253,7 @@ TEST_F(Night, HoweverLongItWasAWokenDeviceIsBackWithinThirteenTimeoutsForEachDar
   }
 }
 
-TEST_F(Night, EachDeviceIsFoundIfItWakesSlower) {
+TEST_F(Night, ADeviceThatWakesWithALongerResponseTimeIsServed) {
   site.run_for(20s);
   site.device(2).latency = 400ms;
   site.device(2).awake = true;
@@ -257,7 +261,7 @@ TEST_F(Night, EachDeviceIsFoundIfItWakesSlower) {
   EXPECT_EQ(inverters[1]->back().reply, patterned(2, 0, 10));
 }
 
-TEST(Port, AServerThatTalksNonsenseIsTriedCalmlyAndLoggedOnce) {
+TEST(Port, AServerThatSendsGarbageIsReconnectedAtALimitedRateAndLoggedOnce) {
   const CapturedLog log;
   FakeSite site("[[bus]]\nname = 'a'\nport = 'tcp://far:502'\npassthrough = true");
   for (int i = 0; i < 10000; ++i)
@@ -278,7 +282,7 @@ TEST(Port, AServerThatHangsUpAfterEachReplyIsNotDown) {
   }
 }
 
-TEST(Port, MissingAtStartItIsTriedCalmlyAndLoggedOnce) {
+TEST(Port, AMissingPortIsRetriedAtALimitedRateAndLoggedOnce) {
   const CapturedLog log;
   FakeSite site(FakeSite::one_device());
   site.line().plugged = false;
@@ -315,7 +319,7 @@ TEST(Port, AStalledAdapterIsReopened) {
   EXPECT_EQ(status_of(site.gateway, site.now).buses[0].reopens, 1U);
 }
 
-TEST(Port, ItIsLeftAloneWhileAnyDeviceAnswers) {
+TEST(Port, ItIsNotReopenedWhileAnyDeviceAnswers) {
   FakeSite site(FakeSite::one_device() + "[[device]]\nname = 'two'\nslave = 2\n");
   site.device(2).awake = false;
   const std::vector<Answers> both{site.keep_asking(1, read_holding(0, 1), 5s),
@@ -337,7 +341,7 @@ TEST(Port, WhileItIsSlowToOpenRequestsAreRefusedAndNoSecondAttemptIsMade) {
   EXPECT_EQ(log.count_of("is down"), 1U);
 }
 
-TEST(Port, ARateThatIsReloadedWhileItOpensTakesEffect) {
+TEST(Port, ABaudRateThatIsReloadedWhileItOpensTakesEffect) {
   FakeSite site(FakeSite::one_device());
   site.line().opening_time = 1s;
   site.run_for(100ms);

@@ -1,4 +1,4 @@
-// Rule 2 on a simulated line: data that could be an older read's is not used.
+// Tests rule 2 on a simulated line: data that could be an older read's is not used.
 #include <gtest/gtest.h>
 
 #include "tests/gateway/site_helpers.hpp"
@@ -8,7 +8,8 @@ namespace {
 
 using sim::Fault;
 
-// What goes on the line for `request`, after the reply to a read of 2 registers was lost and its retry answered.
+// Returns what goes on the line for `request`, after the reply to a read of 2 registers was lost and its retry
+// answered. The device then still owes one such reply.
 std::vector<Bytes> sent_in_doubt(FakeSite& site, const Bytes& request) {
   site.device().spoil_next(1, Fault::lost);
   EXPECT_EQ(site.ask(1, read_holding(700, 2)).reply, patterned(1, 700, 2));
@@ -24,7 +25,7 @@ void spoil_next_reply(FakeSite& site, std::size_t byte, std::uint8_t flipped_bit
   };
 }
 
-TEST(Doubt, DelaysOnlyWhatItCouldSpoil) {
+TEST(Doubt, ARequestWhoseReplyLooksDifferentNeedsNoProbe) {
   for (const Bytes& request : {read_holding(0, 3), hex("04 0000 0002"), write_holding(0, {1}), hex("06 0000 0001")}) {
     FakeSite site(FakeSite::one_device());
     EXPECT_EQ(sent_in_doubt(site, request), std::vector<Bytes>{request});
@@ -65,7 +66,7 @@ TEST(Doubt, AReplyWithABadCrcIsNotOwedAnyMore) {
   EXPECT_EQ(requests_on_line(site), (std::vector{read_holding(0, 1), read_holding(0, 1), read_holding(5, 1)}));
 }
 
-TEST(Doubt, ALateReplyWhoseAddressWasDamagedIntoAnothersSettlesNothingOfThatOnes) {
+TEST(Doubt, ALateReplyWithADamagedAddressDoesNotSettleAnotherSlavesRequest) {
   FakeSite site(FakeSite::one_device("", "retries = 0") + slaves(3, 3));
   site.ask(1, read_holding(0, 9));
   site.device(3).fault = [](Bytes frame) {
@@ -103,9 +104,9 @@ TEST(Doubt, ADeviceWithOnlyExactReadsIsServedAgainAfterAStallOrANight) {
   for (const bool stalls : {true, false}) {
     FakeSite site(FakeSite::one_device());
     answer_only(site.device(), reads);
-    std::vector<std::shared_ptr<std::vector<Received>>> tools;
-    tools.reserve(reads.size());
-    for (const Bytes& read : reads) tools.push_back(site.keep_asking(1, read, 2s));
+    std::vector<std::shared_ptr<std::vector<Received>>> clients;
+    clients.reserve(reads.size());
+    for (const Bytes& read : reads) clients.push_back(site.keep_asking(1, read, 2s));
     site.run_for(5s);
     if (stalls) site.device().spoil_next(1, Fault::late, 5min);
     site.device().awake = stalls;
@@ -114,13 +115,13 @@ TEST(Doubt, ADeviceWithOnlyExactReadsIsServedAgainAfterAStallOrANight) {
     site.run_for(1min);
     for (std::size_t n = 0; n < reads.size(); ++n) {
       const Bytes right = site.device().answer(1, reads[n]);
-      for (const Received& answer : *tools[n]) ASSERT_TRUE(answer.reply == right || exception_in(answer.reply));
-      EXPECT_EQ(tools[n]->back().reply, right) << stalls;
+      for (const Received& answer : *clients[n]) ASSERT_TRUE(answer.reply == right || exception_in(answer.reply));
+      EXPECT_EQ(clients[n]->back().reply, right) << stalls;
     }
   }
 }
 
-TEST(Doubt, AnExceptionThatComesTwiceIsPassedOnHoweverMuchIsOwed) {
+TEST(Doubt, AnExceptionThatComesTwiceIsPassedOnHoweverManyRepliesAreOwed) {
   FakeSite site(FakeSite::one_device());
   site.device().awake = false;
   for (unsigned count = 1; count < 40; ++count, site.run_for(5s)) site.ask(1, read_holding(0, count));
@@ -131,7 +132,7 @@ TEST(Doubt, AnExceptionThatComesTwiceIsPassedOnHoweverMuchIsOwed) {
   EXPECT_EQ(site.line().requests.size(), 2U);
 }
 
-TEST(Doubt, AVendorsReplyIsNeverTakenForTheNextRequests) {
+TEST(Doubt, ALateReplyToAVendorFunctionIsNotTakenForTheNextRequest) {
   FakeSite site(FakeSite::one_device("", "echo = false"));
   site.device().latency = 60ms;
   site.device().canned = {{hex("41 01"), hex("41 AAAA")}, {hex("41 02"), hex("41 BBBB")}};

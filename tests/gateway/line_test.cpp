@@ -1,4 +1,4 @@
-// What the gateway accepts from a line, and what it discards.
+// Tests what the gateway accepts from a line, and what it discards.
 #include <gtest/gtest.h>
 
 #include <utility>
@@ -85,8 +85,8 @@ TEST_F(Line, EachKindOfBadReplyIsCountedAndTheReadRetried) {
   EXPECT_EQ(site.line().bus().traffic().discarded_bytes()[Discard::damaged], 13U);
 }
 
-TEST_F(Line, AFrameInsideAReplysDataIsData) {
-  site.device().set(1, {0x0183, 0x02C0, 0xF100});  // 01 83 02 C0 F1 is a whole exception frame
+TEST_F(Line, AValidFrameInsideReplyDataIsNotTakenForAFrame) {
+  site.device().set(1, {0x0183, 0x02C0, 0xF100});  // 01 83 02 C0 F1 is a whole exception frame.
   const Bytes expected = site.device().answer(1, read_holding(0, 8));
   EXPECT_EQ(site.ask(1, read_holding(0, 8)).reply, expected);
   site.device().fault = [first = true](Bytes frame) mutable {
@@ -96,7 +96,7 @@ TEST_F(Line, AFrameInsideAReplysDataIsData) {
   EXPECT_EQ(site.ask(1, read_holding(0, 8)).reply, expected) << "also when the outer frame is damaged";
 }
 
-TEST_F(Line, AFrameInsideAnotherSlavesReplyIsData) {
+TEST_F(Line, AValidFrameInsideAnotherSlavesReplyIsNotTakenForAFrame) {
   site.device().latency = 80ms;
   site.line().say(rtu_frame(9, hex("03 0A") + rtu_frame(1, hex("03 02 DEAD")) + hex("000000")), site.now + 20ms);
   EXPECT_EQ(site.ask(1, read_holding(0, 1)).reply, patterned(1, 0, 1));
@@ -129,7 +129,7 @@ TEST_F(Line, AProbesReplyOfTheWrongSizeIsNotCalledLate) {
   EXPECT_EQ(log.count_of("timeout"), 0U);
 }
 
-TEST_F(Line, AnAcknowledgementOfAnotherValueIsNoSecondMaster) {
+TEST_F(Line, AnAcknowledgementOfAnotherValueIsNotTakenForASecondMaster) {
   const CapturedLog log;
   site.device().canned[hex("06 0005 03E7")] = hex("06 0005 0064");
   for (int i = 0; i < 6; ++i) EXPECT_EQ(site.ask(1, hex("06 0005 03E7")).reply, hex("86 0B"));
@@ -178,7 +178,7 @@ TEST_F(Line, ADeviceThatRefusesOrIgnoresEveryProbeIsNotLostForGood) {
   }
 }
 
-TEST_F(Line, AProbeMovesOnWhenItsPlaceOrCountIsIgnored) {
+TEST_F(Line, AnotherProbeIsTriedWhenTheDeviceIgnoresAnAddressOrCount) {
   site.ask(1, read_holding(37000, 4));
   site.ask(1, read_holding(100, 2));
   site.device().ignores = [](ByteView request) { return word_at(request, 1) == 37000 || word_at(request, 3) % 2 != 0; };
@@ -201,7 +201,7 @@ TEST_F(Line, WritesGetThroughNoiseThatMightBeAnEchoAndToADeviceThatIgnoresOtherA
   EXPECT_EQ(site.ask(1, hex("06 01F4 0001")).reply, hex("06 01F4 0001")) << "four reads have shown no echo";
 }
 
-TEST_F(Line, NothingThatMayChangeADeviceIsRepeated) {
+TEST_F(Line, NoRequestThatMayChangeADeviceIsRetried) {
   for (const Bytes& request : {write_holding(5, {1}), hex("06 0005 0001"), hex("41 00"), hex("08 0001 0000"),
                                hex("17 0000 0001 0005 0001 02 0001")}) {
     site.ask(1, read_holding(0, 1));
@@ -219,7 +219,7 @@ TEST_F(Line, ADevicesOwnExceptionPassesAtOnce) {
   EXPECT_EQ(site.line().requests.size(), 2U);
 }
 
-TEST_F(Line, AnEchoAcknowledgesNoWriteEvenAsTheFirstRequest) {
+TEST_F(Line, AnEchoIsNotTakenForAnAcknowledgementEvenOnTheFirstRequest) {
   site.line().adapter.echoes = true;
   site.device(3).awake = false;
   const Bytes write = hex("06 0001 0009");
@@ -258,7 +258,7 @@ TEST_F(Line, ALineThatNeverFallsSilentGetsAnErrorAndNoRequest) {
   EXPECT_EQ(site.ask(1, read_holding(0, 1)).reply, patterned(1, 0, 1));
 }
 
-TEST_F(Line, TheReplyToASecondMasterIsNotOurs) {
+TEST_F(Line, TheReplyToASecondMasterIsNotUsed) {
   site.run_for(1s);
   site.device().spoil_next(1, Fault::late, 150ms);
   site.line().foreign_request(1, read_holding(50, 2), site.now);
@@ -267,7 +267,7 @@ TEST_F(Line, TheReplyToASecondMasterIsNotOurs) {
   EXPECT_EQ(discards(Discard::second_master), 1U);
 }
 
-TEST_F(Line, ASecondMastersRequestIsKnownEvenIfOursCutsIntoIt) {
+TEST_F(Line, ASecondMastersRequestIsRecognizedEvenIfTheGatewaySendsDuringIt) {
   const Bytes foreign = rtu_frame(1, read_holding(50, 2));
   site.run_for(1s);
   site.line().inject(copy_of(ByteView(foreign).first(2)), site.now);
@@ -278,7 +278,7 @@ TEST_F(Line, ASecondMastersRequestIsKnownEvenIfOursCutsIntoIt) {
   EXPECT_EQ(site.ask(1, read_holding(0, 2)).reply, patterned(1, 0, 2));
 }
 
-TEST_F(Line, ASecondMastersRequestIsKnownEvenBehindACutReply) {
+TEST_F(Line, ASecondMastersRequestIsRecognizedAfterATruncatedReply) {
   for (const unsigned count : {8U, 100U}) {
     site.device(3).spoil_next(1, Fault::cut_short);
     site.send(site.connect(), 3, read_holding(0, count));
@@ -304,7 +304,7 @@ TEST_F(Line, ARetryGoesAheadOnceItsDeviceAnswersAgain) {
   EXPECT_LT(first->at - other->front().at, 100ms);
 }
 
-TEST_F(Line, OnlyTheLatestFramesAreKept) {
+TEST_F(Line, TheTrafficLogKeepsOnlyTheLatestFrames) {
   for (std::size_t i = 0; i < TrafficLog::capacity; ++i) site.ask(1, read_holding(0, 1));
   const auto records = traffic_of(site.gateway, "a", site.now).value().records;
   EXPECT_EQ(records.size(), TrafficLog::capacity);
@@ -312,13 +312,13 @@ TEST_F(Line, OnlyTheLatestFramesAreKept) {
   EXPECT_EQ(records.back().bytes, rtu_frame(1, patterned(1, 0, 1)));
 }
 
-std::string remote(const std::string& scheme) {
+std::string remote_bus_with_one_device(const std::string& scheme) {
   return "[[bus]]\nname = 'a'\nport = '" + scheme +
          "://far:502'\ntimeout = '200ms'\nretries = 0\n[[device]]\nname = 'one'\nslave = 1\n";
 }
 
 TEST(RemoteLine, ModbusTcpTellsALateReplyByItsTransactionId) {
-  FakeSite site(remote("tcp"));
+  FakeSite site(remote_bus_with_one_device("tcp"));
   site.device().spoil_next(1, Fault::late, 300ms);
   EXPECT_EQ(site.ask(1, read_holding(0, 2)).reply, no_reply);
   EXPECT_EQ(site.ask(1, read_holding(2, 2)).reply, patterned(1, 2, 2));
@@ -327,7 +327,7 @@ TEST(RemoteLine, ModbusTcpTellsALateReplyByItsTransactionId) {
 }
 
 TEST(RemoteLine, AStreamOutOfStepIsConnectedAfresh) {
-  FakeSite site(remote("tcp"));
+  FakeSite site(remote_bus_with_one_device("tcp"));
   site.run_for(1s);
   site.device().fault = [first = true](Bytes frame) mutable {
     if (std::exchange(first, false)) frame.resize(frame.size() - 2);
@@ -338,8 +338,8 @@ TEST(RemoteLine, AStreamOutOfStepIsConnectedAfresh) {
   EXPECT_EQ(site.line().openings, 2U);
 }
 
-TEST(RemoteLine, AReplyOwedFromBeforeAReconnectIsStillKnown) {
-  FakeSite site(remote("rtu-over-tcp"));
+TEST(RemoteLine, AReplyToARequestFromBeforeAReconnectIsNotTakenForTheNext) {
+  FakeSite site(remote_bus_with_one_device("rtu-over-tcp"));
   site.run_for(1s);
   site.device().spoil_next(1, Fault::late, 100ms);
   const auto first = site.send(site.connect(), 1, read_holding(0, 2));
@@ -352,7 +352,7 @@ TEST(RemoteLine, AReplyOwedFromBeforeAReconnectIsStillKnown) {
 }
 
 TEST(RemoteLine, AConnectionThatFallsOneReplyBehindIsRenewed) {
-  FakeSite site(remote("tcp"));
+  FakeSite site(remote_bus_with_one_device("tcp"));
   site.ask(1, read_holding(0, 2));
   site.device().fault = [&, held = Bytes{}](Bytes frame) mutable {
     return sim::Transmission{site.line().openings == 1 ? std::exchange(held, std::move(frame)) : frame};
@@ -366,7 +366,7 @@ TEST(RemoteLine, AConnectionThatFallsOneReplyBehindIsRenewed) {
 TEST(RemoteLine, AServerThatHangsUpOnOneRequestStillServesTheOthers) {
   for (const char* scheme : {"tcp", "rtu-over-tcp"}) {
     const CapturedLog log;
-    FakeSite site(remote(scheme));
+    FakeSite site(remote_bus_with_one_device(scheme));
     site.device().hangs_up_on = [](ByteView request) { return word_at(request, 1) == 900; };
     const auto bad = site.keep_asking(1, read_holding(900, 1), 100ms);
     const auto good = site.keep_asking(1, read_holding(0, 2), 70ms);

@@ -1,3 +1,4 @@
+// Tests devices, servers and clients that depart from the protocol in the ways of docs/quirks.md.
 #include <gmock/gmock.h>
 
 #include "protocol/modbus/mbap.hpp"
@@ -7,25 +8,27 @@
 namespace modmux {
 namespace {
 
-using Bender = std::function<Bytes(Bytes frame)>;
+using ReplyRewriter = std::function<Bytes(Bytes frame)>;
 
+// The configuration of one device on a Modbus TCP bus.
 std::string remote_device(const std::string& device_keys = "", const std::string& bus_keys = "") {
   return "[[bus]]\nname = 'a'\nport = 'tcp://far:502'\n" + bus_keys + "\n[[device]]\nname = 'one'\nslave = 1\n" +
          device_keys + "\n";
 }
 
-void bend_replies(FakeDevice& device, const Bender& bender) {
-  device.fault = [bender](Bytes frame) { return sim::Transmission{bender(std::move(frame))}; };
+void rewrite_replies(FakeDevice& device, const ReplyRewriter& rewrite) {
+  device.fault = [rewrite](Bytes frame) { return sim::Transmission{rewrite(std::move(frame))}; };
 }
 
-Bender word_at_is(std::size_t at, unsigned value) {
+// Overwrites a word. In an MBAP frame the transaction id is at byte 0, the length at 4 and the unit at 6.
+ReplyRewriter with_word_at(std::size_t at, unsigned value) {
   return [=](Bytes frame) {
     put_word(frame, at, value);
     return frame;
   };
 }
 
-Bender answers_from(std::uint8_t address) {
+ReplyRewriter answers_from(std::uint8_t address) {
   return [=](const Bytes& frame) { return rtu_frame(address, pdu_of_rtu(frame)); };
 }
 
@@ -34,7 +37,7 @@ std::string notice_of(FakeSite& site) { return status_of(site.gateway, site.now)
 TEST(Quirks, AWrongLengthFieldNeedsNoOption) {
   for (const unsigned length : {0U, 2U, 6U, 10U, 200U, 0xFFFFU}) {
     FakeSite site(remote_device());
-    bend_replies(site.device(), word_at_is(4, length));
+    rewrite_replies(site.device(), with_word_at(4, length));
     site.device().refuses = [](Range range) { return range.start == 900; };
     EXPECT_EQ(site.ask(1, read_holding(0, 3)).reply, patterned(1, 0, 3)) << length;
     EXPECT_EQ(site.ask(1, read_holding(900, 3)).reply, hex("83 02")) << length;
@@ -46,7 +49,7 @@ TEST(Quirks, AWrongLengthFieldNeedsNoOption) {
 TEST(Quirks, AShortReplyIsNotFilledUpWithText) {
   FakeSite site(remote_device("retries = 0"));
   site.line().adapter.burst = 100ms;
-  bend_replies(site.device(), [](Bytes frame) {
+  rewrite_replies(site.device(), [](Bytes frame) {
     frame.resize(frame.size() - 4);
     put_word(frame, 4, frame.size() - 6);
     return frame + Bytes(20, 'A');
@@ -54,7 +57,7 @@ TEST(Quirks, AShortReplyIsNotFilledUpWithText) {
   EXPECT_EQ(site.ask(1, read_holding(0, 3)).reply, hex("83 0B"));
 }
 
-TEST(Quirks, AServersTextCostsNoConnection) {
+TEST(Quirks, TextBetweenFramesCausesNoReconnect) {
   FakeSite site(remote_device());
   site.line().greeting = Bytes(9, 'S');
   for (unsigned start = 0; start < 300; ++start) {
@@ -92,29 +95,31 @@ TEST(Quirks, NothingIsSentDuringTheConnectDelay) {
   EXPECT_EQ(slower.ask(1, read_holding(0, 2)).reply, hex("83 0A"));
 }
 
-struct BentDevice {
+struct QuirkCase {
   std::string quirk;
   bool is_remote;
   Bytes request;
-  Bender bender;
+  ReplyRewriter rewrite;
   Bytes answer;
 };
 
-TEST(Quirks, AHabitIsNamedWithItsCureAndTheCureWorks) {
-  const auto replies = [](const Bytes& pdu) -> Bender {
+TEST(Quirks, EachQuirkIsSuggestedInTheLogAndWorksOnceConfigured) {
+  const auto replies = [](const Bytes& pdu) -> ReplyRewriter {
     return [=](const Bytes& frame) { return frame[1] == pdu[0] ? rtu_frame(1, pdu) : frame; };
   };
-  const Bender cuts_short = [](Bytes frame) {
+  const ReplyRewriter cuts_short = [](Bytes frame) {
     frame.resize(9);
-    return word_at_is(4, 3)(frame);
+    return with_word_at(4, 3)(frame);
   };
-  const Bender counts_back = [](const Bytes& frame) { return word_at_is(0, word_at(frame, 0) - 1U)(frame); };
-  const Bender swaps = [](const Bytes& frame) { return rtu_frame(1, pdu_of_rtu(frame), Quirk::swapped_crc); };
+  const ReplyRewriter decrements_transaction_id = [](const Bytes& frame) {
+    return with_word_at(0, word_at(frame, 0) - 1U)(frame);
+  };
+  const ReplyRewriter swaps = [](const Bytes& frame) { return rtu_frame(1, pdu_of_rtu(frame), Quirk::swapped_crc); };
   const Bytes read = read_holding(0, 1);
-  const std::vector<BentDevice> habits{
-      {"any-transaction-id", true, read, word_at_is(0, 0), patterned(1, 0, 1)},
-      {"any-transaction-id", true, read, counts_back, patterned(1, 0, 1)},
-      {"any-reply-address", true, read, word_at_is(5, 0x05FF), patterned(1, 0, 1)},
+  const std::vector<QuirkCase> cases{
+      {"any-transaction-id", true, read, with_word_at(0, 0), patterned(1, 0, 1)},
+      {"any-transaction-id", true, read, decrements_transaction_id, patterned(1, 0, 1)},
+      {"any-reply-address", true, read, with_word_at(5, 0x05FF), patterned(1, 0, 1)},
       {"any-reply-address", false, read, answers_from(97), patterned(1, 0, 1)},
       {"any-reply-address", false, read, answers_from(255), patterned(1, 0, 1)},
       {"loose-write-ack", false, hex("06 0005 03E7"), replies(hex("06 0005 0064")), hex("06 0005 0064")},
@@ -123,32 +128,32 @@ TEST(Quirks, AHabitIsNamedWithItsCureAndTheCureWorks) {
       {"any-reply-size", false, read, replies(hex("03 04 4366 199A")), hex("03 04 4366 199A")},
       {"swapped-crc", false, read, swaps, patterned(1, 0, 1)},
   };
-  for (const BentDevice& habit : habits) {
-    SCOPED_TRACE(habit.quirk + " " + to_hex(habit.request));
+  for (const QuirkCase& quirk_case : cases) {
+    SCOPED_TRACE(quirk_case.quirk + " " + to_hex(quirk_case.request));
     const auto toml = [&](const std::string& keys) {
-      return habit.is_remote ? remote_device(keys) : FakeSite::one_device(keys, "echo = false");
+      return quirk_case.is_remote ? remote_device(keys) : FakeSite::one_device(keys, "echo = false");
     };
     FakeSite site(toml(""));
     const CapturedLog log;
-    bend_replies(site.device(), habit.bender);
+    rewrite_replies(site.device(), quirk_case.rewrite);
     for (int n = 0; n < 3; ++n) {
-      EXPECT_EQ(exception_in(site.ask(1, habit.request).reply), Exception::no_reply);
+      EXPECT_EQ(exception_in(site.ask(1, quirk_case.request).reply), Exception::no_reply);
       site.run_for(10s);
     }
-    const std::string line = "quirks = [\"" + habit.quirk + "\"]";
+    const std::string line = "quirks = [\"" + quirk_case.quirk + "\"]";
     EXPECT_EQ(log.count_of(line), 1U);
     EXPECT_EQ(log.count_of("wiring") + log.count_of("`timeout`") + log.count_of("master"), 0U);
     EXPECT_THAT(notice_of(site), testing::HasSubstr(line));
 
     site.configure(toml(line));
-    site.device().swaps_crc = habit.quirk == "swapped-crc";
+    site.device().swaps_crc = quirk_case.quirk == "swapped-crc";
     site.run_for(1min);
     EXPECT_EQ(notice_of(site), "");
-    for (int n = 0; n < 3; ++n) EXPECT_EQ(site.ask(1, habit.request).reply, habit.answer);
+    for (int n = 0; n < 3; ++n) EXPECT_EQ(site.ask(1, quirk_case.request).reply, quirk_case.answer);
   }
 }
 
-TEST(Quirks, NoiseAndLateRepliesNameNoQuirk) {
+TEST(Quirks, NoiseAndLateRepliesSuggestNoQuirk) {
   FakeSite site(FakeSite::one_device() + "[[device]]\nname = 'two'\nslave = 2");
   const CapturedLog log;
   site.device(2).latency = 1200ms;
@@ -162,7 +167,7 @@ TEST(Quirks, NoiseAndLateRepliesNameNoQuirk) {
   EXPECT_EQ(log.count_of("check the wiring"), 1U);
 }
 
-TEST(Quirks, ALooseDeviceCanStillRefuse) {
+TEST(Quirks, ADeviceWithLooseWriteAckCanStillRefuseAWrite) {
   FakeSite site(FakeSite::one_device("quirks = 'loose-write-ack'"));
   site.device().canned[write_holding(5, {1})] = hex("10 02");
   EXPECT_EQ(site.ask(1, write_holding(5, {1})).reply, hex("90 02"));
@@ -179,7 +184,7 @@ TEST(Quirks, AnEchoNeverPassesForAQuirkyReply) {
 TEST(Quirks, WithoutATransactionIdALateReplyIsStillNotTaken) {
   FakeSite site(remote_device("quirks = 'any-transaction-id'\nretries = 0"));
   site.device().fault = [replies = 0](const Bytes& frame) mutable {
-    return sim::Transmission{word_at_is(0, 0)(frame), ++replies == 2 ? 1500ms : 0ms};
+    return sim::Transmission{with_word_at(0, 0)(frame), ++replies == 2 ? 1500ms : 0ms};
   };
   EXPECT_EQ(site.ask(1, read_holding(0, 4)).reply, patterned(1, 0, 4));
   EXPECT_EQ(site.ask(1, read_holding(10, 4)).reply, hex("83 0B"));
@@ -250,7 +255,7 @@ TEST(Quirks, ThePollerFindsASizeLimit) {
   }
 }
 
-TEST(Quirks, OthersUseTheLineDuringAnInterval) {
+TEST(Quirks, OtherDevicesUseTheLineDuringAnInterval) {
   FakeSite site(FakeSite::one_device("interval = '850ms'") + "[[device]]\nname = 'two'\nslave = 2");
   const auto rested = site.keep_asking(1, read_holding(0, 2), 0s);
   const auto others = site.keep_asking(2, read_holding(0, 2), 0s);
@@ -260,9 +265,9 @@ TEST(Quirks, OthersUseTheLineDuringAnInterval) {
   EXPECT_EQ(rested->back().reply, patterned(1, 0, 2));
 }
 
-TEST(Quirks, AClientsWrongLengthIsNoticedOrForgiven) {
+TEST(Quirks, AClientsWrongLengthFieldIsReportedOrToleratedByTheFraming) {
   for (const unsigned length : {0U, 5U, 8U}) {
-    const Bytes request = word_at_is(4, length)(hex("0007 0000 0006 01 03 0000 0002"));
+    const Bytes request = with_word_at(4, length)(hex("0007 0000 0006 01 03 0000 0002"));
     Session strict(mbap_framing);
     strict.receive(request, {});
     EXPECT_TRUE(strict.take_wrong_length());

@@ -1,3 +1,4 @@
+// Tests how the first bytes from a device server that dials in are matched against the configured names.
 #include "gateway/line/registration.hpp"
 
 #include <gtest/gtest.h>
@@ -12,7 +13,7 @@ const std::vector<Registration> site_names{{"SITE-1"}, {"SITE-10"}, {"SITE-1 B"}
 
 Registered registered_by(std::string_view text) { return match_registration(bytes_of_text(text), site_names); }
 
-TEST(Registration, NoPartOfANameIsRefusedOrTakenForCertain) {
+TEST(Registration, APartialNameIsNeitherRefusedNorTakenForCertain) {
   for (std::size_t index = 0; index < site_names.size(); ++index) {
     const std::string& name = site_names[index].bytes;
     for (std::size_t cut = 0; cut < name.size(); ++cut) {
@@ -33,7 +34,7 @@ TEST(Registration, ALongerOrOtherNameIsUnknown) {
     EXPECT_EQ(registered_by(text).kind, Registered::unknown) << text;
 }
 
-TEST(Registration, OnlyWhatBeginsWithANameIsTakenForIt) {
+TEST(Registration, OnlyBytesThatBeginWithANameMatchIt) {
   Chance chance(1);
   unsigned taken = 0;
   for (int run = 0; run < 5000; ++run) {

@@ -1,4 +1,4 @@
-// Rule 4 on a simulated line, and the pauses that a user configures.
+// Tests rule 4 (a device that was hurried gets a rest) on a simulated line, and the pauses that a user configures.
 #include <gtest/gtest.h>
 
 #include "tests/gateway/site_helpers.hpp"
@@ -8,7 +8,7 @@ namespace {
 
 using sim::Fault;
 
-TEST(Rest, IsLearnedAndLoggedOnceWithItsKey) {
+TEST(Rest, IsLearnedAndLoggedOnceWithTheGapToConfigure) {
   for (const char* retries : {"retries = 0", "retries = 1"}) {
     const CapturedLog log;
     FakeSite site(FakeSite::one_device(retries));
@@ -23,7 +23,7 @@ TEST(Rest, IsLearnedAndLoggedOnceWithItsKey) {
   }
 }
 
-TEST(Rest, LostRepliesBringNone) {
+TEST(Rest, IsNotCausedByLostReplies) {
   FakeSite site(FakeSite::one_device());
   const auto answers = site.keep_asking(1, read_holding(0, 2), 0s);
   for (int loss = 0; loss < 5; ++loss) {
@@ -41,7 +41,7 @@ TEST(Rest, DoesNotLetReadsStarveAWrite) {
   EXPECT_EQ(site.ask(1, write_holding(5, {1})).reply, hex("10 0005 0001"));
 }
 
-TEST(Rest, TheProbeForEchoDoesNotCostAFirstWrite) {
+TEST(Rest, FollowsTheEchoProbeSoThatTheFirstWriteIsHeard) {
   FakeSite site(FakeSite::one_device());
   site.device().deaf_for = 95ms;
   EXPECT_EQ(site.ask(1, hex("06 0005 0001")).reply, hex("06 0005 0001"));
@@ -55,7 +55,7 @@ TEST(Rest, AWriteIsNotPutRightBehindAnotherClientsRead) {
   EXPECT_EQ(site.ask(1, write_holding(5, {1})).reply, hex("10 0005 0001"));
 }
 
-TEST(Gap, ADeviceWithALongOneIsNotStarved) {
+TEST(Gap, ADeviceWithALongGapIsNotStarved) {
   const CapturedLog log;
   FakeSite site(FakeSite::one_device("gap = '850ms'") + slaves(2, 2));
   const auto meter = site.keep_asking(2, read_holding(0, 2), 200ms);
@@ -68,7 +68,7 @@ TEST(Gap, ADeviceWithALongOneIsNotStarved) {
   EXPECT_EQ(log.count_of("overloaded"), 0U);
 }
 
-TEST(Interval, ARateThatNobodySetDoesNotHoldBackAModbusTcpDevice) {
+TEST(Interval, TheDefaultBaudRateDoesNotSlowAModbusTcpDevice) {
   FakeSite site("[[bus]]\nname = 'a'\nport = 'tcp://far:502'\n" + slaves(1, 1));
   site.run_for(1s);
   site.line().adapter.speed.baud = 10'000'000;

@@ -1,4 +1,4 @@
-// A bus behind a Solarman stick. The stick is played here, from the published layout of its frames.
+// Tests the master of a bus behind a Solarman stick. The stick's frames are built here from their published layout.
 #include <gtest/gtest.h>
 
 #include <numeric>
@@ -12,6 +12,7 @@ namespace {
 
 constexpr std::uint32_t serial_number = 0x499602D2;
 
+// Wraps `content` in the stick's envelope. The control code 0x15 marks a reply, and 0x47 a heartbeat.
 Bytes from_the_stick(std::uint8_t control, std::uint8_t sequence, const Bytes& content) {
   const Bytes payload = control == 0x15 ? hex("02 01 00000000 00000000 00000000") + content : content;
   Bytes bytes = Bytes{0xA5, low_byte(payload.size()), high_byte(payload.size()), 0x10, control, sequence, 0x77} +
@@ -26,6 +27,7 @@ struct Stick : testing::Test {
   SolarmanMaster master{bus, ledgers, traffic};
   Time now{1h};
 
+  // Returns the frame that is sent. Its byte 5 is the sequence byte.
   Bytes ask(const Bytes& request) { return master.begin({1, request, 1s, false, "request"}, now); }
   std::vector<LineEvent> hear(const Bytes& bytes) {
     master.hear(bytes, now);
@@ -59,7 +61,7 @@ TEST_F(Stick, OnlyTheReplyWithTheRequestsSequenceCountsHoweverTheStreamIsCut) {
   }
 }
 
-TEST_F(Stick, ALateOrDamagedReplyOrAnotherSlavesIsNoAnswer) {
+TEST_F(Stick, ALateReplyADamagedOneAndAnotherSlavesAreDiscarded) {
   const std::uint8_t earlier = ask(read_holding(0, 2))[5];
   EXPECT_EQ(master.advance(now += 2s).at(0).kind, LineEvent::timed_out);
   const std::uint8_t sequence = ask(read_holding(9, 2))[5];
@@ -81,7 +83,7 @@ TEST_F(Stick, ASequenceByteThatIsStillOwedIsNotUsedAgain) {
   EXPECT_TRUE(master.is_broken());
 }
 
-TEST_F(Stick, ItsOwnErrorsAreMissesAndTeachItsSerialNumber) {
+TEST_F(Stick, ItsErrorCodesCountAsMissesAndRevealItsSerialNumber) {
   EXPECT_TRUE(master.needs_a_read_first(1, write_holding(0, {1})));
   for (const char* error : {"06 00", "05 00"}) {
     const LineEvent event = reply(ask(read_holding(0, 1))[5], hex(error)).at(0);
@@ -92,7 +94,7 @@ TEST_F(Stick, ItsOwnErrorsAreMissesAndTeachItsSerialNumber) {
   EXPECT_EQ(parse_solarman(ask(read_holding(0, 1))).logger, serial_number);
 }
 
-TEST_F(Stick, AConfiguredNumberIsKeptAndTheLogNamesEachCure) {
+TEST_F(Stick, AConfiguredSerialNumberIsKeptAndTheLogSaysWhatToCorrect) {
   const CapturedLog log;
   bus.link.logger = 7;
   ask(read_holding(0, 1));

@@ -1,3 +1,4 @@
+// Tests a bus with `listen_only`, which serves clients from what it overhears of another master's exchanges.
 #include <gmock/gmock.h>
 
 #include "tests/simulation/fake_site.hpp"
@@ -7,6 +8,7 @@
 namespace modmux {
 namespace {
 
+// A site whose bus only listens. On destruction it checks that the gateway has sent nothing.
 struct TappedLine {
   explicit TappedLine(const std::string& device_keys = "cache = '2s'")
       : site(FakeSite::one_device(device_keys, "listen_only = true")) {
@@ -25,7 +27,7 @@ struct TappedLine {
   FakeSite site;
 };
 
-TEST(Tap, WhatIsOverheardServesReadsForItsAge) {
+TEST(Tap, OverheardDataServesReadsUntilItExpires) {
   TappedLine tap;
   tap.overhear(read_holding(0, 10));
   tap.overhear(read_holding(10, 4));
@@ -38,7 +40,7 @@ TEST(Tap, WhatIsOverheardServesReadsForItsAge) {
   EXPECT_EQ(tap.read(4, 2), hex("83 0B"));
 }
 
-TEST(Tap, AnOverheardWriteLeavesWhatItDidNotWrite) {
+TEST(Tap, AnOverheardWriteLeavesOtherRegistersCached) {
   for (const Bytes& write : {write_holding(4, {5}), hex("06 0004 0005")}) {
     TappedLine tap("cache = '2s'\nsettle = '500ms'");
     for (int round = 0; round < 2; ++round) {
@@ -80,7 +82,7 @@ TEST(Tap, DoubtEndsAtAReplyOfAnotherSizeOrByTime) {
   }
 }
 
-TEST(Tap, AReplyToAGarbledRequestIsNotTakenForAnEarlierOnes) {
+TEST(Tap, AReplyToAGarbledRequestIsNotPairedWithAnEarlierRequest) {
   TappedLine tap;
   tap.site.device().spoil_next(1, sim::Fault::lost);
   tap.overhear(read_holding(0, 2));
@@ -134,8 +136,8 @@ TEST(Tap, NoWrongAnswerOnAFaultyLine) {
   EXPECT_GT(served, asked * 2 / 3);
 }
 
-// To slave 4, each second request begins with a whole reply to the first.
-TEST(Tap, TheRequestAfterAMissedReplyIsNeverTakenForIt) {
+// The addresses are chosen so that, for slave 4, the frame of `next` begins with a valid reply to `missed`.
+TEST(Tap, ARequestThatLooksLikeTheMissingReplyIsNotTakenForIt) {
   for (const auto& [missed, next] : {std::pair(Range{Table::holding, 10, 1}, Range{Table::holding, 688, 1}),
                                      {{Table::coil, 0, 24}, {Table::coil, 0x355, 8}}}) {
     TappedLine tap("[[device]]\nname = 'four'\nslave = 4\ncache = '2s'");

@@ -1,4 +1,4 @@
-// Rule 3 on a simulated line: reads that will probably fail share a budget.
+// Tests rule 3 on a simulated line: reads that will probably fail share a budget.
 #include <gtest/gtest.h>
 
 #include "tests/gateway/site_helpers.hpp"
@@ -29,7 +29,7 @@ TEST(Misses, ASweepThatBeginsWithIgnoredRegistersIsServedFromTheStart) {
   EXPECT_EQ(site.ask(1, read_holding(0, 2)).reply, patterned(1, 0, 2));
 }
 
-TEST(Trials, AToolThatAsksForWhatIsIgnoredLeavesTheOthersTheLine) {
+TEST(Trials, AClientThatReadsIgnoredRegistersBarelySlowsTheOthers) {
   FakeSite site(FakeSite::one_device());
   ignore_from(site.device(), 9000);
   const auto good = site.keep_asking(1, read_holding(0, 10), 0s);
@@ -45,26 +45,26 @@ TEST(Trials, AToolThatAsksForWhatIsIgnoredLeavesTheOthersTheLine) {
   EXPECT_EQ(bad->back().reply, patterned(1, 9000, 2));
 }
 
-TEST(Trials, WhoeverAnsweredLastIsFoundFirst) {
+TEST(Trials, TheDeviceWithTheShortestOutageIsRetriedFirst) {
   for (const bool once_answered : {false, true}) {
     FakeSite site(FakeSite::one_device() + slaves(2, 14));
-    std::vector<std::shared_ptr<std::vector<Received>>> tools{site.keep_asking(1, read_holding(0, 2), 500ms),
-                                                              site.keep_asking(2, read_holding(0, 20), 100ms)};
+    std::vector<std::shared_ptr<std::vector<Received>>> clients{site.keep_asking(1, read_holding(0, 2), 500ms),
+                                                                site.keep_asking(2, read_holding(0, 20), 100ms)};
     for (std::uint8_t unit = 3; unit <= 14; ++unit) {
       if (once_answered) site.ask(unit, read_holding(0, 2));
       site.device(unit).awake = false;
     }
-    for (std::uint8_t unit = 3; unit <= 14; ++unit) tools.push_back(site.keep_asking(unit, read_holding(0, 2), 1s));
+    for (std::uint8_t unit = 3; unit <= 14; ++unit) clients.push_back(site.keep_asking(unit, read_holding(0, 2), 1s));
     site.run_for(3min);
     site.device().awake = false;
     site.run_until([&] { return site.line().bus().health(1).is_offline(); });
     site.device().awake = true;
     site.run_for(13s);
-    EXPECT_EQ(tools[0]->back().reply, patterned(1, 0, 2));
+    EXPECT_EQ(clients[0]->back().reply, patterned(1, 0, 2));
   }
 }
 
-TEST(Trials, ASweepPastDarkDevicesMeetsFewTimeouts) {
+TEST(Trials, ASweepOverOfflineDevicesMeetsFewTimeouts) {
   FakeSite site(FakeSite::one_device("", "timeout = '300ms'") + slaves(2, 7));
   for (std::uint8_t unit = 2; unit <= 7; ++unit) site.device(unit).awake = false;
   for (int sweep = 0; sweep < 100; ++sweep, site.run_for(1s)) {
@@ -75,7 +75,7 @@ TEST(Trials, ASweepPastDarkDevicesMeetsFewTimeouts) {
   }
 }
 
-TEST(Trials, ADeadUnitIsChargedWhatItCostsAFarGateway) {
+TEST(Trials, ADeadUnitBehindAnotherGatewayIsChargedThatGatewaysTimeout) {
   FakeSite site("[[bus]]\nname = 'a'\nport = 'tcp://far:502'\ntimeout = '3s'\n" + slaves(1, 2));
   site.line().far_timeout = 2s;
   site.device(2).awake = false;
@@ -85,7 +85,7 @@ TEST(Trials, ADeadUnitIsChargedWhatItCostsAFarGateway) {
       << "a fifth of 10 minutes at 2 s each, the savings, and the misses that made it offline";
 }
 
-TEST(Trials, ASlowDeviceThatWakesIsNotTalkedOver) {
+TEST(Trials, NoRequestCollidesWithTheReplyOfASlowDeviceThatWakes) {
   FakeSite site(FakeSite::one_device() + slaves(2, 2));
   site.device().latency = 300ms;
   site.device().awake = false;

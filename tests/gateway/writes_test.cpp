@@ -1,4 +1,4 @@
-// Rule 1 on a simulated line: a write is always sent, once and in its turn.
+// Tests rule 1 on a simulated line: a write is always sent, once and in its turn.
 #include <gtest/gtest.h>
 
 #include "tests/gateway/site_helpers.hpp"
@@ -42,7 +42,7 @@ TEST(Writes, ALateAcknowledgementDoesNotHideTheNextWritesRefusal) {
   EXPECT_EQ(site.ask(1, write_holding(5, {2})).reply, hex("90 03"));
 }
 
-TEST(Writes, AnAcknowledgementThatMayBeAnothersCountsThoughTheServerThenHangsUp) {
+TEST(Writes, AnUnprovenAcknowledgementCountsEvenIfTheServerThenHangsUp) {
   FakeSite site("[[bus]]\nname = 'a'\nport = 'rtu-over-tcp://far:502'\n" + slaves(1, 1));
   site.line().closes_after_reply = 5ms;
   site.device().spoil_next(1, Fault::lost);
@@ -61,7 +61,7 @@ TEST(Writes, ALostAcknowledgementCostsOnlyTheNextWriteATimeout) {
   }
 }
 
-TEST(Writes, AnAcknowledgementThatMayBeAnothersDoesNotStartTheTimeToSettle) {
+TEST(Writes, AnUnprovenAcknowledgementDoesNotStartTheSettleTime) {
   FakeSite site(FakeSite::one_device("cache = '1h'\nsettle = '500ms'"));
   site.device().spoil_next(1, Fault::lost);
   site.ask(1, write_holding(5, {1}));
@@ -81,20 +81,20 @@ TEST(Writes, ABroadcastHoldsBackTheReadsOfDevicesWithAnInterval) {
   EXPECT_LT(answer.wait(), 1100ms);
 }
 
-TEST(Writes, AStreamOfThemDoesNotStarveTheReadsOfADeviceWithAnInterval) {
+TEST(Writes, AStreamOfWritesDoesNotStarveTheReadsOfADeviceWithAnInterval) {
   for (const char* interval : {"interval = '100ms'", "interval = '850ms'"}) {
     FakeSite site(FakeSite::one_device(interval) + slaves(2, 2));
-    const std::vector tools{site.keep_asking(2, read_holding(0, 2), 0s), site.keep_asking(1, read_holding(0, 2), 0s),
-                            site.keep_asking(1, write_holding(5, {1}), 0s)};
+    const std::vector clients{site.keep_asking(2, read_holding(0, 2), 0s), site.keep_asking(1, read_holding(0, 2), 0s),
+                              site.keep_asking(1, write_holding(5, {1}), 0s)};
     site.run_for(1min);
-    for (const auto& answers : tools) {
+    for (const auto& answers : clients) {
       EXPECT_EQ(served(*answers), answers->size());
       EXPECT_GT(answers->size(), 30U);
     }
   }
 }
 
-TEST(Writes, OneWaitsOutANoisyLineForAsLongAsMaxWaitAllows) {
+TEST(Writes, AWriteWaitsOutANoisyLineForAsLongAsMaxWaitAllows) {
   for (const int noisy_ms : {3000, 8000}) {
     FakeSite site(FakeSite::one_device());
     site.run_for(1s);
@@ -105,7 +105,7 @@ TEST(Writes, OneWaitsOutANoisyLineForAsLongAsMaxWaitAllows) {
   }
 }
 
-TEST(Echo, NotKnowingOfItNeverPreventsAWrite) {
+TEST(Echo, AWriteIsSentEvenIfTheEchoProbeIsIgnored) {
   for (const bool echoes : {false, true}) {
     FakeSite site(FakeSite::one_device("", "timeout = '10s'"));
     site.line().adapter.echoes = echoes;
@@ -115,7 +115,7 @@ TEST(Echo, NotKnowingOfItNeverPreventsAWrite) {
   }
 }
 
-TEST(Echo, OneThatWasLearnedWhileADeviceSleptIsUnlearned) {
+TEST(Echo, AnEchoThatHasStoppedIsUnlearned) {
   for (const bool is_also_read : {true, false}) {
     FakeSite site(FakeSite::one_device());
     site.line().adapter.echoes = true;
@@ -130,7 +130,7 @@ TEST(Echo, OneThatWasLearnedWhileADeviceSleptIsUnlearned) {
   }
 }
 
-TEST(Echo, NoRunOfWritesToADeadDeviceMakesARealOneAnAcknowledgement) {
+TEST(Echo, TheEchoesOfManyWritesToADeadDeviceAreNeverTakenForAcknowledgements) {
   FakeSite site(FakeSite::one_device());
   site.line().adapter.echoes = true;
   site.device().awake = false;
@@ -139,13 +139,14 @@ TEST(Echo, NoRunOfWritesToADeadDeviceMakesARealOneAnAcknowledgement) {
 
 TEST(WriteOrder, ANewConnectionsWriteDoesNotPassAnOldOnes) {
   FakeSite site(FakeSite::one_device());
-  const auto tool = site.connect();
-  for (unsigned value = 1; value <= 3; ++value, site.run_for(100ms)) site.send(tool, 1, write_holding(5, {value}));
+  const auto old_client = site.connect();
+  for (unsigned value = 1; value <= 3; ++value, site.run_for(100ms))
+    site.send(old_client, 1, write_holding(5, {value}));
   site.device().spoil_next(1, Fault::lost);
   site.send(site.connect(), 1, read_holding(0, 2));
   site.run_for(100ms);
-  site.send(tool, 1, write_holding(5, {111}));
-  site.gateway.client_left(*tool, site.now);
+  site.send(old_client, 1, write_holding(5, {111}));
+  site.gateway.client_left(*old_client, site.now);
   EXPECT_EQ(site.ask(1, write_holding(5, {222})).reply, hex("10 0005 0001"));
   EXPECT_EQ(values_written(site), (std::vector<unsigned>{1, 2, 3, 111, 222}));
 }
@@ -167,7 +168,7 @@ TEST(WriteOrder, AWriteKeepsItsPlaceWhileItWaitsBehindItsOwnConnection) {
   }
 }
 
-TEST(WriteOrder, OneThatIsNotInTheQueueYetHoldsBackOnlyWhatOverlapsIt) {
+TEST(WriteOrder, AWriteThatIsNotQueuedYetHoldsBackOnlyWritesThatOverlapIt) {
   for (const Bytes& first : {write_holding(4, {0, 111}), write_holding(6, {111}), hex("41 6F")}) {
     FakeSite site(FakeSite::one_device("", "echo = false"));
     const auto logger = site.connect();
