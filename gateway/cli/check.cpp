@@ -1,3 +1,5 @@
+// `modmux check`: validates a configuration, and prints its listeners, routes, bus loads and warnings.
+
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
@@ -12,7 +14,8 @@
 namespace modmux::cli {
 namespace {
 
-std::string describe(const Access& access) {
+// Returns "" if writing is not restricted.
+std::string describe_access(const Access& access) {
   if (!access.read_only) return "";
   std::vector<std::string> ranges;
   ranges.reserve(access.writable.size());
@@ -21,7 +24,7 @@ std::string describe(const Access& access) {
   return ranges.empty() ? "read-only" : fmt::format("read-only except {}", fmt::join(ranges, ", "));
 }
 
-std::string audience(const Endpoint& listening, const AllowList& allow) {
+std::string describe_allowed_clients(const Endpoint& listening, const AllowList& allow) {
   if (allow) return "allowed addresses only";
   return listening.address.is_loopback() ? "this machine only" : "any address";
 }
@@ -32,19 +35,22 @@ std::vector<Row> listener_rows(const Settings& settings) {
   for (const ListenerSettings& listener : settings.listeners) {
     rows.push_back({listener.name(), fmt::format("{}{}", listener.protocol->title, listener.tls ? " over TLS" : ""),
                     listener.is_serial() ? "a serial master at " + to_string(listener.link.speed)
-                                         : audience(listener.address, listener.allow),
-                    fmt::format("{} priority", to_string(listener.priority)), describe(listener.access_for({}))});
+                                         : describe_allowed_clients(listener.address, listener.allow),
+                    fmt::format("{} priority", to_string(listener.priority)),
+                    describe_access(listener.access_for({}))});
     for (const Role& role : listener.roles)
-      rows.push_back({"  role " + role.name, "", "", "", role.access.read_only ? describe(role.access) : "may write"});
+      rows.push_back(
+          {"  role " + role.name, "", "", "", role.access.read_only ? describe_access(role.access) : "may write"});
   }
   if (settings.web.address) {
-    rows.push_back(
-        {to_string(*settings.web.address), "status page", audience(*settings.web.address, settings.web.allow), ""});
+    rows.push_back({to_string(*settings.web.address), "status page",
+                    describe_allowed_clients(*settings.web.address, settings.web.allow), ""});
   }
   return rows;
 }
 
-std::vector<std::size_t> units_where(const Routes& routes, Route::Kind kind, const DeviceEntry* entry) {
+// Returns the unit ids whose route is of this kind and leads to this entry. A passthrough route has a null entry.
+std::vector<std::size_t> units_routed_to(const Routes& routes, Route::Kind kind, const DeviceEntry* entry) {
   std::vector<std::size_t> units;
   for (std::size_t unit = 0; unit < routes.size(); ++unit) {
     if (routes.at(unit).kind == kind && routes.at(unit).entry == entry) units.push_back(unit);
@@ -58,13 +64,13 @@ std::vector<Row> route_rows(const Settings& settings, const Routes& routes) {
     const BusSettings& bus = settings.buses[device.bus];
     const auto profile = bus.device(device.slave).profile;
     const std::string target = fmt::format("bus {}, slave {}", bus.name, device.slave);
-    if (const auto units = units_where(routes, Route::device, &device); !units.empty()) {
+    if (const auto units = units_routed_to(routes, Route::device, &device); !units.empty()) {
       rows.push_back({fmt::format("unit {}", fmt::join(units, ", ")), device.name, target, profile ? profile->name : "",
-                      describe(device.access)});
+                      describe_access(device.access)});
       for (const Window& window : device.windows)
         rows.push_back({fmt::format("  {} -> {}", to_string(window.range), to_string(window.target))});
     }
-    for (const std::size_t unit : units_where(routes, Route::sunspec, &device))
+    for (const std::size_t unit : units_routed_to(routes, Route::sunspec, &device))
       rows.push_back({fmt::format("unit {}", unit), device.name, target, "as SunSpec",
                       device.sunspec->has_controls ? fmt::format("limits power, up to {}%", device.sunspec_ceiling)
                                                    : "read-only"});
@@ -73,16 +79,16 @@ std::vector<Row> route_rows(const Settings& settings, const Routes& routes) {
     for (const std::size_t bus : routes[0].buses)
       rows.push_back({"unit 0", "broadcast", "bus " + settings.buses[bus].name, ""});
   }
-  if (const auto others = units_where(routes, Route::passthrough, nullptr); !others.empty())
+  if (const auto others = units_routed_to(routes, Route::passthrough, nullptr); !others.empty())
     rows.push_back(
         {"other units", "passthrough", "bus " + settings.buses[routes.at(others.front()).buses.front()].name, ""});
   return rows;
 }
 
 void print_routes(const Settings& settings) {
-  const bool uses_common =
+  const bool uses_common_routes =
       settings.listeners.empty() || !std::ranges::all_of(settings.listeners, &ListenerSettings::has_own_units);
-  if (uses_common) {
+  if (uses_common_routes) {
     fmt::print("Routes\n");
     print_table(route_rows(settings, common_routes(settings)), "  ");
   }

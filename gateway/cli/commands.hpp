@@ -9,6 +9,9 @@
 #include "config/toml/problem.hpp"
 #include "gateway/cli/report.hpp"
 
+// The commands of the `modmux` program. main.cpp fills in a command's options from its flags and calls its function,
+// which returns the exit status. Most options are kept as the text that the user typed, so that the command can check
+// them all and report every mistake at once. docs/commands.md describes each flag.
 namespace modmux::cli {
 
 inline constexpr const char* default_config_file = "/etc/modmux/modmux.toml";
@@ -27,6 +30,7 @@ struct RunOptions {
   std::optional<std::string> web;
   bool trace = false;
 };
+// Runs the gateway until it is stopped: from the configuration file or, if `port` is given, from the flags alone.
 int run(const RunOptions& options);
 
 struct DemoOptions {
@@ -34,10 +38,13 @@ struct DemoOptions {
   std::string web = "127.0.0.1:8080";
   bool trace = false;
 };
+// Runs the gateway on simulated devices until it is stopped.
 int demo(const DemoOptions& options);
 
+// Validates a configuration file and prints a summary of it, without opening any port.
 int check(const std::string& file);
 
+// The flags with which `scan`, `read` and `write` reach a line. Most stand for the [[bus]] key of the same name.
 struct LineOptions {
   std::string port;
   std::optional<std::string> baud;
@@ -66,31 +73,36 @@ struct ScanOptions {
   bool listen = false;
   std::string duration = "15s";
 };
+// Finds the devices on a line, and prints a configuration for them.
 int scan(const ScanOptions& options);
-// With `listen`, at each of the speeds until frames are heard.
+// The `--listen` form of scan(), which sends nothing and learns from another master's traffic. It tries the speeds in
+// turn for as long as it hears only garbage.
 int scan_by_listening(const ScanOptions& options, const BusSettings& bus, const std::vector<LineSpeed>& speeds);
 
 struct ReadOptions {
   LineOptions line;
   std::string slave = "1";
   std::optional<std::string> profile;
-  std::vector<std::string> points;
-  std::optional<std::string> start;
+  std::vector<std::string> points;   // The ids of the values to print. Empty means all of them.
+  std::optional<std::string> start;  // If it is given, raw registers are read and no profile is used.
   std::string count = "1";
   std::string table = "holding";
   bool json = false;
 };
+// Prints one device's decoded values or raw registers.
 int read(const ReadOptions& options);
 
 struct WriteOptions {
   LineOptions line;
   std::string slave = "1";
   std::optional<std::string> profile;
-  std::vector<std::string> settings;  // each ID=VALUE
+  std::vector<std::string> settings;  // Each has the form ID=VALUE.
   bool json = false;
 };
+// Writes settings to one device by name, in order, and stops at the first that fails.
 int write(const WriteOptions& options);
 
+// Prints a profile made from a register map in a spreadsheet or in Home Assistant's YAML.
 int import_file(const std::string& file, const importing::Options& options);
 
 // Lists the built-in profiles, or prints the named one.

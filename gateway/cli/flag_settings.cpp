@@ -2,13 +2,16 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 namespace modmux::cli {
 namespace {
 
-constexpr std::string_view source_name = "command line";
+constexpr std::string_view flags_source_name = "command line";
 
-void blame_flag(Place& place) {
-  if (place.file != source_name) return;
+// Replaces a place in the generated configuration by the flag that it came from, such as bus.max_wait by --max-wait.
+void point_at_flag(Place& place) {
+  if (place.file != flags_source_name) return;
   place = {.key = place.key == "web.listen" ? "--web" : "--" + place.key.substr(place.key.rfind('.') + 1)};
   std::ranges::replace(place.key, '_', '-');
 }
@@ -16,15 +19,16 @@ void blame_flag(Place& place) {
 }  // namespace
 
 LoadedSettings load_from_flags(const std::string& toml) {
-  LoadedSettings loaded = load_settings(toml, std::string(source_name));
+  LoadedSettings loaded = load_settings(toml, std::string(flags_source_name));
   for (Problem& problem : loaded.problems) {
-    const bool is_missing = problem.place.file == source_name && problem.message.starts_with("missing; add");
+    // The loader's advice to add a key to the file would mislead someone who has no file.
+    const bool is_missing = problem.place.file == flags_source_name && problem.message.starts_with("missing; add");
     if (is_missing) problem.message = problem.place.key == "bus.tls" ? "TLS needs a configuration file" : "missing";
-    blame_flag(problem.place);
+    point_at_flag(problem.place);
   }
-  for (ListenerSettings& listener : loaded.settings.listeners) blame_flag(listener.place);
-  for (BusSettings& bus : loaded.settings.buses) blame_flag(bus.place);
-  if (loaded.settings.web.place) blame_flag(*loaded.settings.web.place);
+  for (ListenerSettings& listener : loaded.settings.listeners) point_at_flag(listener.place);
+  for (BusSettings& bus : loaded.settings.buses) point_at_flag(bus.place);
+  if (loaded.settings.web.place) point_at_flag(*loaded.settings.web.place);
   return loaded;
 }
 

@@ -1,11 +1,15 @@
 #pragma once
 
+#include <string>
+
 #include "config/site/loader.hpp"
 
-// Flags are turned into a configuration and loaded, so that they are checked exactly as a file is.
+// Commands turn their flags into the text of a configuration and load that, so that flags are checked exactly as a
+// file is.
 namespace modmux::cli {
 
-// Its problems, now and at start, name the flag instead of a line: --baud for bus.baud, --web for web.listen.
+// Loads a configuration that was made from flags. Its problems, including those found later when the gateway starts,
+// name the flag instead of a file and line: --baud for bus.baud, --web for web.listen.
 LoadedSettings load_from_flags(const std::string& toml);
 
 }  // namespace modmux::cli

@@ -1,3 +1,5 @@
+// `modmux import`: prints the profile on standard output, and its assumptions and skipped rows on standard error.
+
 #include "config/import/import.hpp"
 
 #include <fmt/core.h>
@@ -13,13 +15,14 @@ int import_file(const std::string& file, const importing::Options& options) {
   const auto bytes = read_file(file, {}, problems);
   if (!bytes) return report(problems);
   const auto [map, profile] = importing::import_map(*bytes, file, options);
+  // When the import fails, skipped rows are listed only if they are why nothing was imported.
   if (map.errors.empty() || map.entries.empty()) {
-    for (const Problem& skipped : map.skipped) tell(to_string(skipped));
+    for (const Problem& skipped : map.skipped) print_message(to_string(skipped));
   }
   if (!map.errors.empty()) return report(map.errors);
-  for (const std::string& assumption : map.assumptions) tell(assumption);
+  for (const std::string& assumption : map.assumptions) print_message(assumption);
   const std::size_t imported = map.entries.size() + map.joined_rows;
-  tell(fmt::format("Imported {} of {} rows.", imported, imported + map.skipped.size()));
+  print_message(fmt::format("Imported {} of {} rows.", imported, imported + map.skipped.size()));
   fmt::print("{}", profile);
   return 0;
 }

@@ -2,6 +2,10 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <cassert>
+#include <iterator>
+
 #include "config/profile/profile_library.hpp"
 #include "config/toml/writing.hpp"
 #include "gateway/cli/flag_settings.hpp"
@@ -10,12 +14,12 @@
 namespace modmux::cli {
 namespace {
 
-// A gateway answers only after its queue, its own timeout and its retry.
+// The default timeout through a Modbus TCP gateway, which may queue a request, time out and retry before it answers.
 constexpr Duration gateway_timeout = 10s;
 
 }  // namespace
 
-std::optional<BusSettings> bus_from(const LineOptions& options, Problems& problems) {
+std::optional<BusSettings> bus_from_flags(const LineOptions& options, Problems& problems) {
   std::string quirks;
   for (const std::string& name : options.quirks) quirks += toml_string(name) + ",";
   std::string toml = "[[bus]]\nname = 'main'\n" + toml_line("port", options.port) + toml_line("baud", options.baud) +
@@ -34,19 +38,21 @@ std::optional<BusSettings> bus_from(const LineOptions& options, Problems& proble
   BusSettings bus = loaded.settings.buses.front();
   if (!options.timeout && bus.link.framing->has_transaction_id) bus.defaults.timeout = gateway_timeout;
   if (bus.link.dial_in)
-    tell(fmt::format("Waiting for the box to dial in at {}.", to_string(bus.link.dial_in->address)));
+    print_message(fmt::format("Waiting for the box to dial in at {}.", to_string(bus.link.dial_in->address)));
   return bus;
 }
 
-unsigned number_from(const char* flag, const std::string& text, unsigned least, unsigned most, Problems& problems) {
+unsigned parse_number_flag(const char* flag, const std::string& text, unsigned least, unsigned most,
+                           Problems& problems) {
+  assert(least <= most);
   const auto number = parse_integer(text);
   if (number && *number >= least && *number <= most) return static_cast<unsigned>(*number);
   problems.push_back({{.key = flag}, fmt::format("'{}' is not a number from {} to {}", text, least, most)});
   return least;
 }
 
-std::uint8_t slave_from(const std::string& text, Problems& problems) {
-  return low_byte(number_from("--slave", text, 0, 255, problems));
+std::uint8_t parse_slave_flag(const std::string& text, Problems& problems) {
+  return low_byte(parse_number_flag("--slave", text, 0, 255, problems));
 }
 
 }  // namespace modmux::cli

@@ -5,13 +5,17 @@
 #include "gateway/commissioning/device_reads.hpp"
 #include "gateway/io/links/link.hpp"
 
-// The flags that `scan`, `read` and `write` share.
+// Checks and converts the flags that `scan`, `read` and `write` share. Each function adds what is wrong to `problems`.
 namespace modmux::cli {
 
-// The timeout of its defaults is the flag's, or else long enough for any answer over that link.
-std::optional<BusSettings> bus_from(const LineOptions& options, Problems& problems);
+// Returns the bus that the flags describe, or nothing if they are invalid. Without --timeout, its default timeout is
+// long enough for any reply over that kind of link. For a box that dials in, it tells the user where it waits.
+std::optional<BusSettings> bus_from_flags(const LineOptions& options, Problems& problems);
 
-unsigned number_from(const char* flag, const std::string& text, unsigned least, unsigned most, Problems& problems);
-std::uint8_t slave_from(const std::string& text, Problems& problems);
+// Parses a number from `least` to `most`. If the text is invalid it returns `least`, so that the caller can go on to
+// check the other flags.
+unsigned parse_number_flag(const char* flag, const std::string& text, unsigned least, unsigned most,
+                           Problems& problems);
+std::uint8_t parse_slave_flag(const std::string& text, Problems& problems);
 
 }  // namespace modmux::cli

@@ -1,5 +1,9 @@
+// The program's entry point. It declares each command's flags to CLI11, and runs the command that was chosen.
+
 #include <CLI/CLI.hpp>
 #include <cstdio>
+#include <map>
+#include <memory>
 #include <system_error>
 
 #include "gateway/base/log.hpp"
@@ -14,6 +18,8 @@ constexpr const char* answer_timeout_help = "How long to wait for an answer [1s;
 constexpr const char* profile_help = "A built-in name or a file [identified from the device]";
 constexpr const char* trace_help = "Log every frame";
 
+// Each add_COMMAND function declares one command. If the user chooses that command, app.parse() runs it and stores its
+// exit status in `status`. A help text shows the default in [brackets].
 void add_run(CLI::App& app, int& status) {
   CLI::App* command = app.add_subcommand("run", "Serve, from a configuration file or from flags alone");
   const auto options = std::make_shared<RunOptions>();
@@ -150,6 +156,7 @@ void add_write(CLI::App& app, int& status) {
   command->callback([options, &status] { status = write(*options); });
 }
 
+// Adds a flag that takes one of the names in `choices`, and stores the value for that name in `chosen`.
 template <class Value>
 void add_choice(CLI::App& command, const std::string& flag, std::optional<Value>& chosen, const std::string& help,
                 const std::map<std::string, Value>& choices) {
@@ -193,6 +200,7 @@ void add_profiles(CLI::App& app, int& status) {
   command->callback([name, &status] { status = profiles(*name); });
 }
 
+// Parses the command line, runs the command and returns its exit status.
 int dispatch(int argc, char** argv) {
   CLI::App app("modmux: a Modbus TCP-to-RTU gateway", "modmux");
   app.set_version_flag("--version", "modmux " MODMUX_VERSION);
@@ -209,6 +217,7 @@ int dispatch(int argc, char** argv) {
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
+    // CLI11 also throws for --help and --version, and then its exit code is 0.
     return app.exit(error) == 0 ? 0 : exit_bad_input;
   }
   if (!app.get_subcommands().empty()) return status;
@@ -224,7 +233,7 @@ int main(int argc, char** argv) {
     modmux::log::use_standard_error();
     const int status = modmux::cli::dispatch(argc, argv);
     modmux::background::finish(std::chrono::seconds(1));
-    // A configuration cut short by a full disk must not pass for a whole one.
+    // Output that was cut short, such as a configuration written to a full disk, must not end with status 0.
     if (std::fflush(stdout) != 0) throw std::system_error(errno, std::generic_category(), "cannot write the output");
     return status;
   } catch (const std::exception& error) {

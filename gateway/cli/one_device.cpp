@@ -14,38 +14,39 @@ using namespace commissioning;
 
 OneDevice::OneDevice(const BusSettings& bus, std::uint8_t slave, bool trace)
     : reader(bus, trace),
-      // A gateway has already retried.
-      question{.slave = slave,
-               .timeout = bus.defaults.timeout,
-               .retries = bus.link.framing->has_transaction_id ? 0U : 1U,
-               .habits = bus.defaults.habits},
+      // A Modbus TCP gateway retries by itself, so reads through one are not retried here.
+      request{.slave = slave,
+              .timeout = bus.defaults.timeout,
+              .retries = bus.link.framing->has_transaction_id ? 0U : 1U,
+              .habits = bus.defaults.habits},
       link_(bus.link) {}
 
 Identity OneDevice::identify(const Profiles& profiles) {
   const FirstContact first =
-      make_contact(reader, {.slave = question.slave, .timeout = question.timeout, .habits = question.habits}, profiles,
+      make_contact(reader, {.slave = request.slave, .timeout = request.timeout, .habits = request.habits}, profiles,
                    link_.framing == &rtu_framing);
-  if (!first.answer.is_from_device()) throw Failed{complain(first.answer, "")};
-  const bool needs_more_quirks = first.question.habits.quirks != question.habits.quirks;
-  question.habits = first.question.habits;
+  if (!first.result.is_from_device()) throw Failed{report_failure(first.result, "")};
+  const bool needs_more_quirks = first.request.habits.quirks != request.habits.quirks;
+  request.habits = first.request.habits;
   if (needs_more_quirks)
-    say(fmt::format("it {}, and needs `{}`", describe(question.habits.quirks), toml_line_for(question.habits.quirks)));
-  Identity identity = commissioning::identify(reader, first.question, profiles);
+    print_about_slave(
+        fmt::format("it {}, and needs `{}`", describe(request.habits.quirks), toml_line_for(request.habits.quirks)));
+  Identity identity = commissioning::identify(reader, first.request, profiles);
   if (identity.candidates.size() == 1) return identity;
-  say(describe(identity) + "; name a profile with --profile, or read registers with --start and --count");
+  print_about_slave(describe(identity) + "; name a profile with --profile, or read registers with --start and --count");
   throw Failed{exit_refused};
 }
 
-int OneDevice::complain(const DirectReadResult& answer, const std::string& about) const {
-  say(about + explain(answer, link_));
-  return answer.is_from_device() ? exit_refused : exit_failure;
+int OneDevice::report_failure(const DirectReadResult& result, const std::string& prefix) const {
+  print_about_slave(prefix + explain(result, link_));
+  return result.is_from_device() ? exit_refused : exit_failure;
 }
 
-void OneDevice::say(const std::string& message) const {
-  tell(fmt::format("modmux: slave {}: {}", question.slave, message));
+void OneDevice::print_about_slave(const std::string& message) const {
+  print_message(fmt::format("modmux: slave {}: {}", request.slave, message));
 }
 
-int status_of(const std::function<int()>& command) {
+int exit_status_of(const std::function<int()>& command) {
   try {
     return command();
   } catch (const OneDevice::Failed& failed) {

@@ -1,3 +1,5 @@
+// `modmux profiles`: lists the built-in profiles, or prints one profile's blocks, points and settings.
+
 #include <fmt/core.h>
 #include <fmt/ranges.h>
 
@@ -9,7 +11,7 @@
 namespace modmux::cli {
 namespace {
 
-std::string type_of(const Point& point) {
+std::string describe_point_type(const Point& point) {
   if (!point.layout) return "computed";
   const Layout& layout = *point.layout;
   std::string type(to_string(layout.type));
@@ -38,7 +40,8 @@ std::vector<Row> point_rows(const Profile& profile) {
     group = point.group;
     const auto& layout = point.layout;
     rows.push_back({point.id, layout ? std::string(to_string(layout->span.table)) : "",
-                    layout ? std::to_string(layout->address) : "", type_of(point), point.unit, point.label});
+                    layout ? std::to_string(layout->address) : "", describe_point_type(point), point.unit,
+                    point.label});
   }
   return rows;
 }
@@ -48,18 +51,20 @@ std::vector<Row> setting_rows(const Profile& profile) {
   for (const Point& point : profile.points) {
     if (!point.setting) continue;
     const auto& [least, most, step, codes] = *point.setting;
-    std::string takes = point.boolean
-                            ? "on, off"
-                            : fmt::format("{} to {}, in steps of {}", point.display(least), point.display(most), step);
+    std::string accepted =
+        point.boolean ? "on, off"
+                      : fmt::format("{} to {}, in steps of {}", point.display(least), point.display(most), step);
     std::vector<std::string> choices(codes.size());
     std::ranges::transform(codes, choices.begin(), [&](std::int64_t code) { return point.enumeration->at(code); });
-    if (!choices.empty()) takes = fmt::format("{}", fmt::join(choices, ", "));
-    rows.push_back({point.id, takes});
+    if (!choices.empty()) accepted = fmt::format("{}", fmt::join(choices, ", "));
+    rows.push_back({point.id, accepted});
   }
   return rows;
 }
 
-std::shared_ptr<const Profile> as_listed(const std::shared_ptr<const Profile>& profile) {
+// The SunSpec profile has no points until a device's chain of models is known, so it is shown for an example chain. Any
+// other profile is returned unchanged.
+std::shared_ptr<const Profile> with_example_points(const std::shared_ptr<const Profile>& profile) {
   return profile->for_chain != nullptr ? profile->for_chain(example_chain()) : profile;
 }
 
@@ -73,8 +78,8 @@ int profiles(const std::optional<std::string>& name) {
     for (const std::string& each : builtin_profile_names()) {
       const auto profile = library.load(each, {}, problems);
       if (!profile) return report(problems);
-      rows.push_back(
-          {each, std::to_string(as_listed(profile)->shown.size()), profile->sunspec ? "yes" : "no", profile->title});
+      rows.push_back({each, std::to_string(with_example_points(profile)->shown.size()), profile->sunspec ? "yes" : "no",
+                      profile->title});
     }
     print_table(rows);
     return 0;
@@ -84,9 +89,9 @@ int profiles(const std::optional<std::string>& name) {
   print_table({{profile->name + ": " + profile->title}, {""}});
   if (profile->for_chain != nullptr)
     print_table({{"This is an example: each device's own chain of models gives its values and addresses."}, {""}});
-  print_table(block_rows(*as_listed(profile)));
+  print_table(block_rows(*with_example_points(profile)));
   fmt::print("\n");
-  print_table(point_rows(*as_listed(profile)));
+  print_table(point_rows(*with_example_points(profile)));
   if (const std::vector<Row> settings = setting_rows(*profile); settings.size() > 1) {
     fmt::print("\n");
     print_table(settings);

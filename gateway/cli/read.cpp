@@ -1,3 +1,5 @@
+// `modmux read`: prints one device's raw registers, or its values as a profile decodes them.
+
 #include <fmt/core.h>
 
 #include "config/profile/profile_library.hpp"
@@ -16,16 +18,16 @@ namespace {
 
 using namespace commissioning;
 
-Range range_from(const ReadOptions& options, Problems& problems) {
+Range range_from_flags(const ReadOptions& options, Problems& problems) {
   const auto* table = std::ranges::find(all_tables, options.table, [](Table each) { return to_string(each); });
   if (table == all_tables.end()) problems.push_back({{.key = "--table"}, "use one of: holding, input, coil, discrete"});
-  const unsigned start = number_from("--start", *options.start, 0, address_space - 1, problems);
+  const unsigned start = parse_number_flag("--start", *options.start, 0, address_space - 1, problems);
   return {table == all_tables.end() ? Table::holding : *table, start,
-          number_from("--count", options.count, 1, address_space - start, problems)};
+          parse_number_flag("--count", options.count, 1, address_space - start, problems)};
 }
 
-// All of them, if none is named.
-std::vector<std::size_t> points_from(const std::vector<std::string>& ids, const Profile& profile, Problems& problems) {
+// Returns the indexes of the points with these ids, or of all shown points if `ids` is empty.
+std::vector<std::size_t> points_named(const std::vector<std::string>& ids, const Profile& profile, Problems& problems) {
   if (ids.empty()) return profile.shown;
   std::vector<std::size_t> points;
   for (const std::string& id : ids) {
@@ -41,53 +43,55 @@ std::vector<std::size_t> points_from(const std::vector<std::string>& ids, const 
   return points;
 }
 
-// Each function prints what it read, and returns the exit status.
-class Readout {
+// The three ways in which `read` reads a device. Each public function prints what it read, and returns the exit status.
+class ReadCommand {
  public:
-  Readout(const ReadOptions& options, const BusSettings& bus, std::uint8_t slave)
+  ReadCommand(const ReadOptions& options, const BusSettings& bus, std::uint8_t slave)
       : options_(options), device_(bus, slave, options.line.trace) {}
 
-  int raw(Range range) {
-    const DirectReadResult answer = read_raw(device_.reader, device_.question, range);
-    if (!answer.reading) return device_.complain(answer, to_string(range) + ": ");
+  int print_registers(Range range) {
+    const DirectReadResult result = read_raw(device_.reader, device_.request, range);
+    if (!result.reading) return device_.report_failure(result, to_string(range) + ": ");
     if (options_.json) {
-      print_raw_json(device_.question.slave, *answer.reading);
+      print_raw_json(device_.request.slave, *result.reading);
     } else {
-      print_raw(*answer.reading);
+      print_raw(*result.reading);
     }
     return 0;
   }
 
-  int identified(const Profiles& profiles) {
+  int identify_and_print(const Profiles& profiles) {
     const Identity identity = device_.identify(profiles);
-    if (!identity.is_certain) device_.say(describe(identity) + "; compare the values with the device's display");
-    return decoded(identity.candidates.front());
+    if (!identity.is_certain)
+      device_.print_about_slave(describe(identity) + "; compare the values with the device's display");
+    return print_decoded(identity.candidates.front());
   }
 
-  int decoded(std::shared_ptr<const Profile> shared_profile) {
+  int print_decoded(std::shared_ptr<const Profile> shared_profile) {
+    // The points of the SunSpec profile depend on the device's own chain of models.
     if (shared_profile->for_chain != nullptr) {
-      const auto [chain, answer] = find_chain(device_.reader, device_.question);
-      if (!answer.is_from_device()) return device_.complain(answer, "");
+      const auto [chain, result] = find_chain(device_.reader, device_.request);
+      if (!result.is_from_device()) return device_.report_failure(result, "");
       shared_profile = shared_profile->for_chain(chain);
       if (shared_profile->points.empty()) {
-        device_.say("no SunSpec marker was found at 40000, 50000 or 0");
+        device_.print_about_slave("no SunSpec marker was found at 40000, 50000 or 0");
         return exit_failure;
       }
     }
     const Profile& profile = *shared_profile;
     Problems problems;
-    std::vector<std::size_t> points = points_from(options_.points, profile, problems);
+    std::vector<std::size_t> points = points_named(options_.points, profile, problems);
     if (!problems.empty()) return report(problems);
-    const Readings readings = read_points(device_.reader, device_.question, profile, points);
+    const Readings readings = read_points(device_.reader, device_.request, profile, points);
     const int status = report_failed_reads(readings);
     if (status != 0 && readings.samples.empty()) return status;
     const Values values(shared_profile, readings.samples);
     if (!values.objection().empty()) {
-      device_.say(std::string(values.objection()));
+      device_.print_about_slave(std::string(values.objection()));
       return exit_refused;
     }
     if (options_.json) {
-      print_values_json(device_.question.slave, values, points);
+      print_values_json(device_.request.slave, values, points);
       return status;
     }
     if (options_.points.empty()) {
@@ -99,15 +103,17 @@ class Readout {
   }
 
  private:
-  // A model may lack an optional block, and says so by refusing or ignoring it.
+  // Prints the reads that failed, and returns the exit status. An optional block that the device refuses or ignores is
+  // no failure if other blocks were read, since some models lack it.
   int report_failed_reads(const Readings& readings) const {
     int status = 0;
-    for (const auto& [range, block, answer] : readings.failed) {
-      const bool is_ignored = answer.kind == DirectReadResult::silence && answer.needed_quirks.empty() &&
-                              answer.was_sent && answer.exception != Exception::no_path;
-      const bool is_lacking = answer.kind == DirectReadResult::refusal ? is_refusal(*answer.exception) : is_ignored;
-      if (block->optional && is_lacking && !readings.samples.empty()) continue;
-      status = device_.complain(answer, fmt::format("{} ({}): ", block->name, to_string(range)));
+    for (const auto& [range, block, result] : readings.failed) {
+      const bool is_ignored = result.kind == DirectReadResult::silence && result.needed_quirks.empty() &&
+                              result.was_sent && result.exception != Exception::no_path;
+      const bool device_lacks_block =
+          result.kind == DirectReadResult::refusal ? is_refusal(*result.exception) : is_ignored;
+      if (block->optional && device_lacks_block && !readings.samples.empty()) continue;
+      status = device_.report_failure(result, fmt::format("{} ({}): ", block->name, to_string(range)));
     }
     return readings.samples.empty() || status == 0 ? status : exit_refused;
   }
@@ -120,16 +126,18 @@ class Readout {
 
 int read(const ReadOptions& options) {
   Problems problems;
-  const auto bus = bus_from(options.line, problems);
-  const std::uint8_t slave = slave_from(options.slave, problems);
-  const auto range = options.start ? std::optional(range_from(options, problems)) : std::nullopt;
+  const auto bus = bus_from_flags(options.line, problems);
+  const std::uint8_t slave = parse_slave_flag(options.slave, problems);
+  const auto range = options.start ? std::optional(range_from_flags(options, problems)) : std::nullopt;
   const auto named =
       options.profile ? ProfileLibrary().load(*options.profile, {.key = "--profile"}, problems) : nullptr;
   const Profiles builtin = range || options.profile ? Profiles{} : builtin_profiles(problems);
   if (!problems.empty()) return report(problems);
-  return status_of([&] {
-    Readout readout(options, *bus, slave);
-    return range ? readout.raw(*range) : named ? readout.decoded(named) : readout.identified(builtin);
+  return exit_status_of([&] {
+    ReadCommand command(options, *bus, slave);
+    return range   ? command.print_registers(*range)
+           : named ? command.print_decoded(named)
+                   : command.identify_and_print(builtin);
   });
 }
 

@@ -8,7 +8,7 @@
 namespace modmux::cli {
 namespace {
 
-char as_letter(std::uint8_t byte) { return byte >= ' ' && byte <= '~' ? static_cast<char>(byte) : '.'; }
+char as_printable_char(std::uint8_t byte) { return byte >= ' ' && byte <= '~' ? static_cast<char>(byte) : '.'; }
 
 }  // namespace
 
@@ -44,7 +44,7 @@ void print_raw(const Reading& reading) {
     Row& row = rows.emplace_back(Row{std::to_string(address), std::to_string(value)});
     if (bits) continue;
     row.insert(row.end(), {std::to_string(static_cast<std::int16_t>(value)), fmt::format("0x{:04X}", value),
-                           std::string{as_letter(high_byte(value)), as_letter(low_byte(value))}});
+                           std::string{as_printable_char(high_byte(value)), as_printable_char(low_byte(value))}});
   }
   print_table(rows);
 }

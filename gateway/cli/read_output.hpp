@@ -2,7 +2,8 @@
 
 #include "protocol/profile/values.hpp"
 
-// What `modmux read` prints on standard output.
+// Prints the results of `modmux read` on standard output, as a table or as one line of JSON. `points` are indexes into
+// the profile's points.
 namespace modmux::cli {
 
 void print_values(const Values& values, const std::vector<std::size_t>& points);

@@ -1,3 +1,5 @@
+// `modmux run`: serves a configuration file, or one passthrough bus that the flags describe.
+
 #include "config/toml/writing.hpp"
 #include "gateway/app/serve.hpp"
 #include "gateway/cli/commands.hpp"

@@ -1,4 +1,8 @@
+// `modmux scan --listen`: reports another master's traffic, and prints a listen-only configuration for its slaves.
+
 #include <fmt/format.h>
+
+#include <cassert>
 
 #include "config/profile/profile_library.hpp"
 #include "gateway/cli/line_flags.hpp"
@@ -13,30 +17,34 @@ namespace {
 using namespace commissioning;
 
 constexpr Duration listening_step = 250ms;
+constexpr int max_garbled_steps = 4;
 
-struct Hearing {
+// What was heard at one speed, and for how long.
+struct OverheardTraffic {
   LineSpeed speed;
   Census census;
   Duration listened{};
 };
 
-// With other speeds to try, it gives up on one that has brought garbage and no frame.
-void listen_at(BusReader& reader, Hearing& hearing, Duration duration, bool has_other_speeds) {
-  reader.set_speed(hearing.speed);
-  for (int garbled_steps = 0; hearing.listened < duration && garbled_steps < 4;) {
-    hearing.listened += listening_step;
-    reader.listen(listening_step, [&](const TrafficRecord& record) { hearing.census.take(record); });
-    if (has_other_speeds && hearing.census.slaves().empty() && hearing.census.has_heard_garbage()) ++garbled_steps;
+// Listens for `duration`. If there are other speeds to try, it gives up after a second of garbage with no valid
+// request.
+void listen_at(BusReader& reader, OverheardTraffic& traffic, Duration duration, bool has_other_speeds) {
+  reader.set_speed(traffic.speed);
+  for (int garbled_steps = 0; traffic.listened < duration && garbled_steps < max_garbled_steps;) {
+    traffic.listened += listening_step;
+    reader.listen(listening_step, [&](const TrafficRecord& record) { traffic.census.take(record); });
+    if (has_other_speeds && traffic.census.slaves().empty() && traffic.census.has_heard_garbage()) ++garbled_steps;
   }
 }
 
-Survey survey_of(Hearing& hearing, const Profiles& profiles, Quirks quirks) {
-  Survey survey{hearing.speed};
-  for (const auto& [slave, polled] : hearing.census.slaves()) {
+// Identifies each slave that was heard to reply, from the overheard data alone.
+Survey survey_of(OverheardTraffic& traffic, const Profiles& profiles, Quirks quirks) {
+  Survey survey{traffic.speed};
+  for (const auto& [slave, polled] : traffic.census.slaves()) {
     if (slave == broadcast_address || polled.replies == 0) continue;
-    survey.devices[slave] = identify(hearing.census, {.slave = slave}, profiles);
+    survey.devices[slave] = identify(traffic.census, {.slave = slave}, profiles);
     if (!quirks.empty()) survey.quirks[slave] = quirks;
-    survey.overheard[slave] = blocks_of(polled, hearing.listened);
+    survey.overheard[slave] = blocks_of(polled, traffic.listened);
   }
   return survey;
 }
@@ -44,6 +52,7 @@ Survey survey_of(Hearing& hearing, const Profiles& profiles, Quirks quirks) {
 }  // namespace
 
 int scan_by_listening(const ScanOptions& options, const BusSettings& bus, const std::vector<LineSpeed>& speeds) {
+  assert(!speeds.empty());
   Problems problems;
   const auto duration = parse_duration(options.duration);
   if (!duration || *duration < 1s || *duration > 1h)
@@ -54,14 +63,16 @@ int scan_by_listening(const ScanOptions& options, const BusSettings& bus, const 
   const Profiles profiles = builtin_profiles(problems);
   if (!problems.empty()) return report(problems);
 
-  tell(fmt::format("Listening for {}; Ctrl-C keeps what is heard.", to_string(*duration)));
+  print_message(fmt::format("Listening for {}; Ctrl-C keeps what is heard.", to_string(*duration)));
   BusReader reader(bus, options.line.trace);
-  std::optional<Hearing> hearing;
+  std::optional<OverheardTraffic> traffic;
   int status = 0;
   try {
     for (const LineSpeed& speed : speeds) {
-      listen_at(reader, hearing.emplace(Hearing{speed, Census(*bus.link.framing)}), *duration, speeds.size() > 1);
-      if (!hearing->census.slaves().empty() || !hearing->census.has_heard_garbage()) break;
+      listen_at(reader, traffic.emplace(OverheardTraffic{speed, Census(*bus.link.framing)}), *duration,
+                speeds.size() > 1);
+      // Valid requests show that the speed is right, and a silent line would be silent at any speed.
+      if (!traffic->census.slaves().empty() || !traffic->census.has_heard_garbage()) break;
     }
   } catch (const Interrupted&) {
     status = exit_interrupted;
@@ -69,17 +80,17 @@ int scan_by_listening(const ScanOptions& options, const BusSettings& bus, const 
     return report(error);
   }
 
-  std::vector<std::string> notes = describe(hearing->census, hearing->listened);
+  std::vector<std::string> notes = describe(traffic->census, traffic->listened);
   if (notes.empty()) {
-    tell(
-        hearing->census.has_heard_garbage()
+    print_message(
+        traffic->census.has_heard_garbage()
             ? "Only garbage was heard. The rate or format may be wrong (--all-speeds), or A and B swapped."
             : "Nothing was heard. Check the wiring, and that the other master is running, or try a longer --duration.");
     return status == 0 ? exit_failure : status;
   }
-  notes.insert(notes.begin(), fmt::format("Another master was heard at {}.", to_string(hearing->speed)));
-  for (const std::string& note : notes) tell(note);
-  const Survey survey = survey_of(*hearing, profiles, bus.defaults.habits.quirks);
+  notes.insert(notes.begin(), fmt::format("Another master was heard at {}.", to_string(traffic->speed)));
+  for (const std::string& note : notes) print_message(note);
+  const Survey survey = survey_of(*traffic, profiles, bus.defaults.habits.quirks);
   if (survey.devices.empty()) return status == 0 ? exit_failure : status;
   fmt::print("{}", draft_configuration(survey, bus.link, {}, notes));
   return status;

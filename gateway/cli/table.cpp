@@ -9,6 +9,7 @@
 namespace modmux::cli {
 namespace {
 
+// Counts the characters, which is every byte but the continuation bytes 10xxxxxx.
 std::size_t width_of(std::string_view utf8) {
   return static_cast<std::size_t>(
       std::ranges::count_if(utf8, [](char c) { return (static_cast<unsigned char>(c) & 0xC0U) != 0x80; }));

@@ -1,3 +1,5 @@
+// `modmux write`: checks all the settings first, and then writes each one and reads it back.
+
 #include <fmt/core.h>
 
 #include "config/profile/profile_library.hpp"
@@ -15,8 +17,8 @@ namespace {
 using namespace commissioning;
 using Writes = std::vector<NamedWrite>;
 
-// Throws OneDevice::Failed unless all are allowed.
-Writes writes_from(const std::vector<std::string>& settings, const std::shared_ptr<const Profile>& profile) {
+// Parses each ID=VALUE. If the profile does not allow them all, prints why and throws OneDevice::Failed.
+Writes parse_writes(const std::vector<std::string>& settings, const std::shared_ptr<const Profile>& profile) {
   Writes writes;
   Problems problems;
   for (const std::string& setting : settings) {
@@ -33,40 +35,43 @@ Writes writes_from(const std::vector<std::string>& settings, const std::shared_p
   return writes;
 }
 
+// Identifies the device. Throws OneDevice::Failed unless the identification is certain.
 std::shared_ptr<const Profile> certain_profile_of(OneDevice& device) {
-  Problems none;
-  const Identity identity = device.identify(builtin_profiles(none));
+  Problems ignored;
+  const Identity identity = device.identify(builtin_profiles(ignored));
   if (identity.is_certain) return identity.candidates.front();
-  device.say(describe(identity) + "; nothing is written on a guess, so name the profile with --profile");
+  device.print_about_slave(describe(identity) + "; nothing is written on a guess, so name the profile with --profile");
   throw OneDevice::Failed{exit_refused};
 }
 
-// Reads what the profile's and the settings' conditions rest on, which for most is nothing.
+// A profile or a setting may apply only while the device's registers meet a condition. This reads those registers, if
+// there are any, and throws OneDevice::Failed unless every write may go ahead.
 void check_conditions(OneDevice& device, const std::shared_ptr<const Profile>& profile, const Writes& writes) {
   std::vector<std::size_t> inputs;
   for (const NamedWrite& write : writes) std::ranges::copy(write.point().inputs(), std::back_inserter(inputs));
-  const Readings readings = read_points(device.reader, device.question, *profile, inputs);
+  const Readings readings = read_points(device.reader, device.request, *profile, inputs);
   if (readings.samples.empty() && !readings.failed.empty())
-    throw OneDevice::Failed{device.complain(readings.failed.front().answer, "")};
+    throw OneDevice::Failed{device.report_failure(readings.failed.front().result, "")};
   const Values values(profile, readings.samples);
   for (const NamedWrite& write : writes) {
     const std::string objection = write.objection_by(values);
     if (objection.empty()) continue;
-    device.say(fmt::format("{}: not set: {}", write.point().id, objection));
+    device.print_about_slave(fmt::format("{}: not set: {}", write.point().id, objection));
     throw OneDevice::Failed{exit_refused};
   }
 }
 
-void carry_out(OneDevice& device, const Profile& profile, NamedWrite& write) {
-  DirectRead question = device.question;
-  question.habits.refine(profile.habits);
-  question.gap = profile.gap.value_or(0s);
-  question.probe = profile.probe;
-  const auto read_back = write.take_reply(device.reader.send(question, write.request()).reply);
+// Sends the write and, where the setting can be read, reads it back. `write` records the outcome.
+void write_and_read_back(OneDevice& device, const Profile& profile, NamedWrite& write) {
+  DirectRead request = device.request;
+  request.habits.refine(profile.habits);
+  request.gap = profile.gap.value_or(0s);
+  request.probe = profile.probe;
+  const auto read_back = write.take_reply(device.reader.send(request, write.request()).reply);
   if (!read_back) return;
   device.reader.run_for(profile.settle.value_or(0s));
-  const DirectReadResult answer = read_part(device.reader, question, profile, *read_back);
-  if (answer.reading) write.take_read_back(read_reply(read_back->table, answer.reading->slice(*read_back)));
+  const DirectReadResult result = read_in_block(device.reader, request, profile, *read_back);
+  if (result.reading) write.take_read_back(read_reply(read_back->table, result.reading->slice(*read_back)));
 }
 
 void print_outcome(const NamedWrite& write, bool as_json) {
@@ -81,20 +86,20 @@ void print_outcome(const NamedWrite& write, bool as_json) {
 
 int write(const WriteOptions& options) {
   Problems problems;
-  const auto bus = bus_from(options.line, problems);
-  const std::uint8_t slave = slave_from(options.slave, problems);
+  const auto bus = bus_from_flags(options.line, problems);
+  const std::uint8_t slave = parse_slave_flag(options.slave, problems);
   auto profile = options.profile ? ProfileLibrary().load(*options.profile, {.key = "--profile"}, problems) : nullptr;
   if (!problems.empty()) return report(problems);
-  return status_of([&] {
+  return exit_status_of([&] {
     OneDevice device(*bus, slave, options.line.trace);
     if (!profile) profile = certain_profile_of(device);
-    Writes writes = writes_from(options.settings, profile);
+    Writes writes = parse_writes(options.settings, profile);
     check_conditions(device, profile, writes);
     for (NamedWrite& write : writes) {
-      carry_out(device, *profile, write);
+      write_and_read_back(device, *profile, write);
       print_outcome(write, options.json);
       if (write.has_succeeded()) continue;
-      if (&write != &writes.back()) device.say("the settings after that one were not written");
+      if (&write != &writes.back()) device.print_about_slave("the settings after that one were not written");
       return write.verdict() == NamedWrite::Verdict::unknown ? exit_failure : exit_refused;
     }
     return 0;

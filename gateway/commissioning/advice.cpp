@@ -3,12 +3,15 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include <algorithm>
+#include <cassert>
+
 #include "config/toml/writing.hpp"
 
 namespace modmux::commissioning {
 namespace {
 
-std::string name_addresses(const std::set<std::uint8_t>& addresses) {
+std::string list_addresses(const std::set<std::uint8_t>& addresses) {
   return fmt::format("address{} {}", addresses.size() == 1 ? "" : "es", fmt::join(addresses, ", "));
 }
 
@@ -23,13 +26,13 @@ void advise_on_garbage(const Survey& survey, std::vector<std::string>& advice) {
     advice.push_back(fmt::format(
         "Garbled replies from {}, though others are clean: probably two devices at one address. Connect them one "
         "at a time and give each its own. Otherwise check that device's wiring, rate and format.",
-        name_addresses(survey.garbled)));
+        list_addresses(survey.garbled)));
   } else if (!survey.garbled.empty()) {
     advice.push_back(fmt::format(
         "Garbled replies from {} at {}, so something is there. The rate or format may be wrong (--all-speeds), "
         "A and B may be swapped, or two devices may be at one address.",
-        name_addresses(survey.garbled), speed));
-  } else if (survey.garbled_answers > 0) {
+        list_addresses(survey.garbled), speed));
+  } else if (survey.garbled_reply_count > 0) {
     advice.push_back(fmt::format(
         "Some garbage was heard at {}, but not again. Check termination, bias and ground, and scan once more.", speed));
   }
@@ -50,17 +53,17 @@ std::string advice_on_silence(const ScanPlan& plan, const LinkSettings& link) {
 std::vector<std::string> advice_on(const std::vector<Survey>& surveys, const ScanPlan& plan, const LinkSettings& link,
                                    bool complete) {
   const auto has_devices = [](const Survey& survey) { return !survey.devices.empty(); };
-  const bool found = std::ranges::any_of(surveys, has_devices);
+  const bool found_devices = std::ranges::any_of(surveys, has_devices);
   std::vector<std::string> advice;
   for (const Survey& survey : surveys) {
-    // Garbage at the other speeds is then explained.
-    if (found && !has_devices(survey)) continue;
+    // Once devices are found at one speed, garbage at the other speeds is to be expected and needs no advice.
+    if (found_devices && !has_devices(survey)) continue;
     for (const auto& [address, quirks] : survey.quirks)
       advice.push_back(fmt::format("Slave {} {}, so it needs `{}`.", address, describe(quirks), toml_line_for(quirks)));
     advise_on_garbage(survey, advice);
     if (!survey.late_or_mismatched.empty()) {
       advice.push_back(fmt::format("Replies from {} at {} came too late or did not fit the request. Try --timeout {}.",
-                                   name_addresses(survey.late_or_mismatched), to_string(survey.speed),
+                                   list_addresses(survey.late_or_mismatched), to_string(survey.speed),
                                    to_string(std::min<Duration>(3 * plan.long_timeout(), 1min))));
     }
     if (survey.heard_other_master) {
@@ -68,28 +71,29 @@ std::vector<std::string> advice_on(const std::vector<Survey>& surveys, const Sca
                                    to_string(survey.speed)));
     }
   }
-  if (complete && !found && advice.empty()) advice.push_back(advice_on_silence(plan, link));
+  if (complete && !found_devices && advice.empty()) advice.push_back(advice_on_silence(plan, link));
   return advice;
 }
 
-std::string explain(const DirectReadResult& answer, const LinkSettings& link) {
-  if (answer.kind == DirectReadResult::refusal) return "refused with " + to_string(*answer.exception);
-  if (answer.kind == DirectReadResult::wrong_size) return "a reply of its own size: " + to_hex(answer.reply);
-  if (!answer.needed_quirks.empty())
-    return fmt::format("the device {}; add --quirks {}", describe(answer.needed_quirks),
-                       fmt::join(answer.needed_quirks.names(), ","));
-  if (answer.kind == DirectReadResult::zeros) return "all zeros, which this device sends when it has no data";
-  if (answer.exception == Exception::no_path)
+std::string explain(const DirectReadResult& result, const LinkSettings& link) {
+  assert(result.kind != DirectReadResult::data);
+  if (result.kind == DirectReadResult::refusal) return "refused with " + to_string(*result.exception);
+  if (result.kind == DirectReadResult::wrong_size) return "a reply of the wrong size: " + to_hex(result.reply);
+  if (!result.needed_quirks.empty())
+    return fmt::format("the device {}; add --quirks {}", describe(result.needed_quirks),
+                       fmt::join(result.needed_quirks.names(), ","));
+  if (result.kind == DirectReadResult::zeros) return "all zeros, which this device sends when it has no data";
+  if (result.exception == Exception::no_path)
     return "the gateway has no such unit, or that unit's port is down (exception 0A)";
-  if (answer.exception) return "the gateway got no valid reply from the device (exception 0B)";
-  if (answer.heard_other_master) return "no answer, and another master is using the line; disconnect it";
+  if (result.exception) return "the gateway got no valid reply from the device (exception 0B)";
+  if (result.heard_other_master) return "no answer, and another master is using the line; disconnect it";
   if (link.framing == &solarman_framing)
     return "no answer; check --slave and --logger, or for an Ethernet stick, which speaks Modbus TCP, use tcp://";
   if (link.framing->has_transaction_id) return "no valid answer; check that this is a Modbus TCP server, and --timeout";
-  if (answer.kind == DirectReadResult::garbled)
+  if (result.kind == DirectReadResult::garbled)
     return "the reply was garbled; check --baud and --format, the A and B wires, and that no two devices share the "
            "address";
-  if (!answer.overheard.empty()) return "a reply came too late, or did not fit the request; try a longer --timeout";
+  if (!result.overheard.empty()) return "a reply came too late, or did not fit the request; try a longer --timeout";
   return "no answer; check --slave, --baud, --format and the wiring, or look for the device with `modmux scan`";
 }
 

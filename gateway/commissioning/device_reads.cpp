@@ -1,5 +1,7 @@
 #include "gateway/commissioning/device_reads.hpp"
 
+#include <algorithm>
+#include <cassert>
 #include <utility>
 
 namespace modmux::commissioning {
@@ -7,122 +9,127 @@ namespace modmux::commissioning {
 namespace {
 
 // The read that nearly every device answers, if only with an exception.
-constexpr Range usual_first_read{Table::holding, 0, 1};
+constexpr Range first_contact_range{Table::holding, 0, 1};
 
-// Keeps the quirks and the answer only if the device then answers.
-void try_with(Quirks quirks, Reader& reader, DirectRead& question, DirectReadResult& answer) {
-  DirectRead with_quirks = question;
+// Repeats the read with `quirks` added. Updates `request` and `result` only if the device then replies.
+void retry_with_quirks(Quirks quirks, Reader& reader, DirectRead& request, DirectReadResult& result) {
+  DirectRead with_quirks = request;
   with_quirks.habits.quirks |= quirks;
-  DirectReadResult second_answer = reader.read(with_quirks);
-  if (!second_answer.is_from_device()) return;
-  question = with_quirks;
-  answer = std::move(second_answer);
+  DirectReadResult second_result = reader.read(with_quirks);
+  if (!second_result.is_from_device()) return;
+  request = with_quirks;
+  result = std::move(second_result);
 }
 
-DirectReadResult read_in_parts(Reader& reader, DirectRead question, const std::vector<Range>& parts) {
+// Reads adjoining ranges one after the other and joins their data. If one fails, returns that failure.
+DirectReadResult read_in_parts(Reader& reader, DirectRead request, const std::vector<Range>& parts) {
   std::vector<SharedReading> readings;
   for (const Range part : parts) {
-    question.range = part;
-    DirectReadResult answer = reader.read(question);
-    if (!answer.reading || parts.size() == 1) return answer;
-    readings.push_back(answer.reading);
+    request.range = part;
+    DirectReadResult result = reader.read(request);
+    if (!result.reading || parts.size() == 1) return result;
+    readings.push_back(result.reading);
   }
   return {DirectReadResult::data, std::make_shared<const Reading>(joined(readings))};
 }
 
 }  // namespace
 
-FirstContact make_contact(Reader& reader, DirectRead question, const Profiles& profiles, bool tries_swapped_crc) {
-  std::vector<Range> places{usual_first_read};
+FirstContact make_contact(Reader& reader, DirectRead request, const Profiles& profiles, bool tries_swapped_crc) {
+  std::vector<Range> ranges{first_contact_range};
   for (const auto& profile : profiles) {
-    if (profile->probe && std::ranges::count(places, *profile->probe) == 0) places.push_back(*profile->probe);
+    if (profile->probe && std::ranges::count(ranges, *profile->probe) == 0) ranges.push_back(*profile->probe);
   }
-  DirectReadResult answer;
-  question.forgets_unanswered = true;
-  for (const Range place : places) {
-    question.range = place;
-    DirectReadResult earlier = std::exchange(answer, reader.read(question));
-    answer.overheard.merge(earlier.overheard);
-    answer.heard_other_master = answer.heard_other_master || earlier.heard_other_master;
-    if (!answer.needed_quirks.empty()) try_with(answer.needed_quirks, reader, question, answer);
-    if (answer.kind != DirectReadResult::silence || answer.exception == Exception::no_path) break;
+  DirectReadResult result;
+  request.forgets_unanswered = true;
+  for (const Range range : ranges) {
+    request.range = range;
+    DirectReadResult earlier = std::exchange(result, reader.read(request));
+    result.overheard.merge(earlier.overheard);
+    result.heard_other_master = result.heard_other_master || earlier.heard_other_master;
+    if (!result.needed_quirks.empty()) retry_with_quirks(result.needed_quirks, reader, request, result);
+    if (result.kind != DirectReadResult::silence || result.exception == Exception::no_path) break;
   }
-  // A device that wants its CRC swapped says nothing until it gets that.
-  if (tries_swapped_crc && answer.kind == DirectReadResult::silence && !answer.exception) {
-    question.range = usual_first_read;
-    try_with(Quirk::swapped_crc, reader, question, answer);
+  // A device that expects a swapped CRC ignores normal frames, so it gives no hint of needing this quirk.
+  if (tries_swapped_crc && result.kind == DirectReadResult::silence && !result.exception) {
+    request.range = first_contact_range;
+    retry_with_quirks(Quirk::swapped_crc, reader, request, result);
   }
-  question.forgets_unanswered = false;
-  if (answer.kind == DirectReadResult::data) question.probe = question.range;
-  return {question, std::move(answer)};
+  request.forgets_unanswered = false;
+  if (result.kind == DirectReadResult::data) request.probe = request.range;
+  return {request, std::move(result)};
 }
 
-DirectReadResult read_part(Reader& reader, DirectRead question, const Profile& profile, Range range) {
-  const ProfileBlock& block = *profile.block_containing(range);
-  question.habits.refine(profile.habits);
+DirectReadResult read_in_block(Reader& reader, DirectRead request, const Profile& profile, Range range) {
+  const ProfileBlock* block = profile.block_containing(range);
+  assert(block != nullptr);
+  request.habits.refine(profile.habits);
   const auto chunk =
       std::ranges::find_if(profile.chunks, [&](const Chunk& each) { return each.range.contains(range); });
-  const bool is_exact = question.habits.quirks.has(Quirk::exact_reads) && chunk != profile.chunks.end();
-  const Range whole = is_exact ? chunk->range : profile.whole_values_around(range);
-  question.gap = std::max(question.gap, profile.gap.value_or(0s));
-  if (block.optional) question.retries = 0;
-  DirectReadResult answer =
-      read_in_parts(reader, question, split_read(whole, is_exact ? std::nullopt : question.habits.max_read, &profile));
-  if (answer.reading && profile.has_zeroed_block(*answer.reading)) return {DirectReadResult::zeros};
-  return answer;
+  // A device with the exact_reads quirk serves only whole chunks, exactly as the profile lists them.
+  const bool is_exact = request.habits.quirks.has(Quirk::exact_reads) && chunk != profile.chunks.end();
+  const Range widened = is_exact ? chunk->range : profile.whole_values_around(range);
+  request.gap = std::max(request.gap, profile.gap.value_or(0s));
+  // A model that lacks an optional block may ignore the read, and a retry would only cost another timeout.
+  if (block->optional) request.retries = 0;
+  DirectReadResult result =
+      read_in_parts(reader, request, split_read(widened, is_exact ? std::nullopt : request.habits.max_read, &profile));
+  if (result.reading && profile.has_zeroed_block(*result.reading)) return {DirectReadResult::zeros};
+  return result;
 }
 
 void put_optional_blocks_last(std::vector<Range>& ranges, const Profile& profile) {
   std::ranges::stable_sort(ranges, {}, [&](Range range) { return profile.block_containing(range)->optional; });
 }
 
-Readings read_points(Reader& reader, const DirectRead& question, const Profile& profile,
+Readings read_points(Reader& reader, const DirectRead& request, const Profile& profile,
                      const std::vector<std::size_t>& points) {
   std::vector<Range> needs;
   if (profile.requirement) profile.add_needs(profile.requirement->when, needs);
   for (const std::size_t point : points) profile.add_needs({.kind = Expression::Kind::point, .point = point}, needs);
   put_optional_blocks_last(needs, profile);
-  DirectRead with_probe = question;
+  DirectRead with_probe = request;
   if (profile.probe) with_probe.probe = profile.probe;
   Readings readings;
   for (const Range need : needs) {
-    DirectReadResult answer = read_part(reader, with_probe, profile, need);
-    if (answer.reading) {
-      readings.samples.push_back({answer.reading});
+    DirectReadResult result = read_in_block(reader, with_probe, profile, need);
+    if (result.reading) {
+      readings.samples.push_back({result.reading});
       continue;
     }
     const ProfileBlock* block = profile.block_containing(need);
-    const bool is_absent = readings.samples.empty() && !answer.is_from_device() && !block->optional;
-    readings.failed.push_back({need, block, std::move(answer)});
+    const bool is_absent = readings.samples.empty() && !result.is_from_device() && !block->optional;
+    readings.failed.push_back({need, block, std::move(result)});
     if (is_absent) break;
   }
   return readings;
 }
 
-DirectReadResult read_raw(Reader& reader, const DirectRead& question, Range range) {
+DirectReadResult read_raw(Reader& reader, const DirectRead& request, Range range) {
+  assert(range.count > 0);
   std::vector<Range> parts;
   for (unsigned start = range.start; start < range.end(); start += max_read_count(range.table))
     parts.push_back(intersection(range, {range.table, start, max_read_count(range.table)}));
-  return read_in_parts(reader, question, parts);
+  return read_in_parts(reader, request, parts);
 }
 
-FoundChain find_chain(Reader& reader, DirectRead question) {
+FoundChain find_chain(Reader& reader, DirectRead request) {
   sunspec::ChainWalk walk;
-  DirectReadResult telling;
+  DirectReadResult reported;
   while (const auto range = walk.next_read()) {
-    question.range = *range;
-    DirectReadResult answer = reader.read(question);
-    question.forgets_unanswered = !answer.is_from_device();
+    request.range = *range;
+    DirectReadResult result = reader.read(request);
+    request.forgets_unanswered = !result.is_from_device();
     // One lost reply must not cut the chain short.
-    if (question.forgets_unanswered && question.retries == 0) answer = reader.read(question);
-    if (answer.reading) {
-      walk.take(*answer.reading);
+    if (request.forgets_unanswered && request.retries == 0) result = reader.read(request);
+    if (result.reading) {
+      walk.take(*result.reading);
     } else {
       walk.take_refusal();
     }
-    if (!telling.is_from_device()) telling = std::move(answer);
+    if (!reported.is_from_device()) reported = std::move(result);
   }
-  return {walk.chain(), std::move(telling)};
+  return {walk.chain(), std::move(reported)};
 }
 
 }  // namespace modmux::commissioning

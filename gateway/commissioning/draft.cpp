@@ -24,8 +24,8 @@ read_only = true
 listen = "127.0.0.1:8080"
 )";
 
-// No line end can survive printable(), so nothing in `text` can get out of the comment.
-std::string comment(std::string_view text) { return fmt::format("# {}\n", printable(text)); }
+// Returns one line of TOML comment. printable() leaves no line break, so text from a device cannot escape the comment.
+std::string toml_comment(std::string_view text) { return fmt::format("# {}\n", printable(text)); }
 
 std::string registration_line(const Registration& registration) {
   if (registration.is_text) return fmt::format("registration = {}\n", toml_string(registration.bytes));
@@ -37,7 +37,7 @@ std::string registration_line(const Registration& registration) {
 std::string bus_section(const LinkSettings& link, const LineSpeed& speed, Duration timeout) {
   std::string text = "\n[[bus]]\nname = \"main\"\n";
   if (link.port.starts_with("/dev/ttyUSB") || link.port.starts_with("/dev/ttyACM"))
-    text += comment("This name may change at the next boot. The one in /dev/serial/by-id/ does not.");
+    text += toml_comment("This name may change at the next boot. The one in /dev/serial/by-id/ does not.");
   text += fmt::format("port = {}\nbaud = {}\nformat = \"{}\"\n", toml_string(link.port), speed.baud,
                       to_string(speed.format));
   if (!link.is_remote() && link.framing != &rtu_framing) text += fmt::format("protocol = \"{}\"\n", link.framing->name);
@@ -61,14 +61,15 @@ std::string bus_section(const LinkSettings& link, const LineSpeed& speed, Durati
 
 std::string device_section(std::uint8_t address, const std::optional<Identity>& identity, Quirks quirks) {
   const bool is_certain = identity && identity->is_certain;
-  std::string text = "\n" + comment(identity ? describe(*identity) : "the scan ended before it was identified");
+  std::string text = "\n" + toml_comment(identity ? describe(*identity) : "the scan ended before it was identified");
   text += fmt::format("[[device]]\nname = \"{}-{}\"\nbus = \"main\"\nslave = {}\n",
                       is_certain ? identity->candidates.front()->name : "device", address, address);
   if (!quirks.empty()) text += toml_line_for(quirks) + "\n";
   if (!identity || identity->candidates.empty()) return text;
   if (is_certain) return text + fmt::format("profile = {}\n", toml_string(identity->candidates.front()->name));
-  text += comment("Compare `modmux read --profile NAME` with the device's display, then enable the one that agrees:");
-  for (const auto& profile : identity->candidates) text += comment("profile = " + toml_string(profile->name));
+  text +=
+      toml_comment("Compare `modmux read --profile NAME` with the device's display, then enable the one that agrees:");
+  for (const auto& profile : identity->candidates) text += toml_comment("profile = " + toml_string(profile->name));
   return text;
 }
 
@@ -86,8 +87,9 @@ std::string block_list(const std::vector<CacheBlock>& blocks) {
 
 std::string draft_configuration(const Survey& survey, const LinkSettings& link, Duration timeout,
                                 const std::vector<std::string>& notes) {
-  std::string text = comment("Written by `modmux scan`. Clients reach each device with its slave address as unit id.");
-  for (const std::string& note : notes) text += comment(note);
+  std::string text =
+      toml_comment("Written by `modmux scan`. Clients reach each device with its slave address as unit id.");
+  for (const std::string& note : notes) text += toml_comment(note);
   text += access_sections;
   text += bus_section(link, survey.speed, timeout);
   if (!survey.overheard.empty()) text += "listen_only = true\n";

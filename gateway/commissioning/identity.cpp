@@ -1,18 +1,22 @@
 #include "gateway/commissioning/identity.hpp"
 
+#include <algorithm>
+
 #include "config/toml/writing.hpp"
 #include "protocol/base/text.hpp"
 
 namespace modmux::commissioning {
 namespace {
 
+// How well a profile fits a device, from worst to best.
 enum class Fit { none, likely, certain };
 
-// One profile tried on one device. It reads no more than the rules at hand need.
+// Evaluates one profile's [identify] rules on one device. It reads only the registers that a rule needs, and remembers
+// them for the next rule.
 class ProfileCheck {
  public:
-  ProfileCheck(Reader& reader, const DirectRead& question, const Profile& profile)
-      : reader_(reader), question_(question), profile_(profile) {}
+  ProfileCheck(Reader& reader, const DirectRead& request, const Profile& profile)
+      : reader_(reader), question_(request), profile_(profile) {}
 
   Fit fit() {
     if (profile_.likely && !is_true(evaluate(*profile_.likely))) return Fit::none;
@@ -20,6 +24,7 @@ class ProfileCheck {
     return profile_.likely ? Fit::likely : Fit::none;
   }
 
+  // Reads the text point with this id. Returns "" if the profile has no such point or it cannot be read.
   std::string text_of(std::string_view id) {
     const auto point = profile_.find_point(id);
     const Scalar value = point ? evaluate({.kind = Expression::Kind::point, .point = *point}) : Scalar{};
@@ -28,6 +33,7 @@ class ProfileCheck {
   }
 
  private:
+  // Returns an empty value if a block that is not optional cannot be read.
   Scalar evaluate(const Expression& expression) {
     std::vector<Range> needs;
     profile_.add_needs(expression, needs);
@@ -38,42 +44,44 @@ class ProfileCheck {
     return Decoder(profile_, samples_).evaluate(expression);
   }
 
+  // Reads the range unless that was tried before. Returns whether its data is in `samples_`.
   bool fetch(Range need) {
     if (std::ranges::any_of(samples_, [&](const Sample& each) { return each.reading->range.contains(need); }))
       return true;
-    if (std::ranges::count(missing_, need) != 0) return false;
-    DirectReadResult answer = read_part(reader_, question_, profile_, need);
-    // Ignoring other families' registers can get a device taken for dead. Noise must not decide what it is, either.
-    if (!answer.was_sent || answer.kind == DirectReadResult::garbled) {
+    if (std::ranges::count(failed_ranges_, need) != 0) return false;
+    DirectReadResult result = read_in_block(reader_, question_, profile_, need);
+    // Two failures say nothing about the profile, so the read is tried again: noise, and the bus holding the read back
+    // because the device ignored the reads for other profiles and was taken to be offline.
+    if (!result.was_sent || result.kind == DirectReadResult::garbled) {
       DirectRead again = question_;
-      again.forgets_unanswered = !answer.was_sent;
-      answer = read_part(reader_, again, profile_, need);
+      again.forgets_unanswered = !result.was_sent;
+      result = read_in_block(reader_, again, profile_, need);
     }
-    if (answer.reading) {
-      samples_.push_back({answer.reading});
+    if (result.reading) {
+      samples_.push_back({result.reading});
     } else {
-      missing_.push_back(need);
+      failed_ranges_.push_back(need);
     }
-    return answer.reading != nullptr;
+    return result.reading != nullptr;
   }
 
   Reader& reader_;
   const DirectRead& question_;
   const Profile& profile_;
   std::vector<Sample> samples_;
-  std::vector<Range> missing_;
+  std::vector<Range> failed_ranges_;
 };
 
 }  // namespace
 
-Identity identify(Reader& reader, const DirectRead& question, const Profiles& profiles) {
+Identity identify(Reader& reader, const DirectRead& request, const Profiles& profiles) {
   Identity identity;
   Fit best = Fit::none;
   for (const auto& profile : profiles) {
-    ProfileCheck trial(reader, question, *profile);
-    const Fit fit = trial.fit();
+    ProfileCheck check(reader, request, *profile);
+    const Fit fit = check.fit();
     if (fit == Fit::none || fit < best) continue;
-    if (fit > best) identity = {{}, false, trial.text_of("model_name"), trial.text_of("serial_number")};
+    if (fit > best) identity = {{}, false, check.text_of("model_name"), check.text_of("serial_number")};
     best = fit;
     identity.candidates.push_back(profile);
   }

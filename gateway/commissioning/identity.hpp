@@ -1,21 +1,25 @@
 #pragma once
 
+#include <string>
+
 #include "gateway/commissioning/device_reads.hpp"
 
 namespace modmux::commissioning {
 
+// Which profiles fit a device, and what the device says about itself.
 struct Identity {
-  Profiles candidates;      // those that fit best
-  bool is_certain = false;  // one profile's `certain` rule holds, and no other's
-  // The device's own text, by the first candidate. It may hold anything.
+  Profiles candidates;      // The profiles that fit best. It is empty if none fits.
+  bool is_certain = false;  // The `certain` rule of exactly one profile holds.
+  // These two are the device's own text, decoded with the first candidate. They may hold any bytes.
   std::string model;
   std::string serial_number;
 };
 
 // Tries each profile's [identify] rules on a device that is known to be there.
-Identity identify(Reader& reader, const DirectRead& question, const Profiles& profiles);
+Identity identify(Reader& reader, const DirectRead& request, const Profiles& profiles);
 
-// "goodwe-et, model "GW10K-ET", serial number "9010"", "unsure, perhaps goodwe-es or waaree"; printable, on one line.
+// Returns one printable line, such as `goodwe-et, model "GW10K-ET", serial number "9010"` or `unsure, perhaps goodwe-es
+// or waaree`.
 std::string describe(const Identity& identity);
 
 }  // namespace modmux::commissioning

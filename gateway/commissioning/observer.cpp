@@ -1,20 +1,23 @@
 #include "gateway/commissioning/observer.hpp"
 
+#include <cassert>
+
 #include "protocol/modbus/reply.hpp"
 #include "protocol/modbus/request.hpp"
 
 namespace modmux::commissioning {
 namespace {
 
-// A byte or two is what an unbiased line gives when a driver switches.
-constexpr std::uint64_t least_garbled_reply = 3;
+// Less garbage than this is not taken for a reply: a line without bias resistors yields a byte or two whenever a
+// transmitter switches on or off.
+constexpr std::uint64_t min_garbled_reply_bytes = 3;
 
 std::uint64_t garbage_bytes(const TrafficLog& traffic) {
   const Tally<Discard>& bytes = traffic.discarded_bytes();
   return bytes[Discard::noise] + bytes[Discard::damaged] + bytes[Discard::cut_short];
 }
 
-DirectReadResult answer_from(const JobOutcome& outcome, Range range, const LinkSettings& link) {
+DirectReadResult direct_read_result_from(const JobOutcome& outcome, Range range, const LinkSettings& link) {
   if (!outcome.failure && !reply_fits(outcome.request, outcome.reply))
     return {.kind = DirectReadResult::wrong_size, .reply = outcome.reply};
   if (!outcome.failure)
@@ -23,19 +26,22 @@ DirectReadResult answer_from(const JobOutcome& outcome, Range range, const LinkS
     return {.kind = outcome.failure == Failure::line_jammed ? DirectReadResult::garbled : DirectReadResult::silence,
             .was_sent = outcome.sent.has_value()};
   }
-  const bool is_gateways = link.is_remote() && reports_absence(outcome.reply);
-  return {.kind = is_gateways ? DirectReadResult::silence : DirectReadResult::refusal,
+  // Over a network, exceptions 0A and 0B come from a gateway in between, and do not show that the device is there.
+  const bool is_from_gateway = link.is_remote() && reports_absence(outcome.reply);
+  return {.kind = is_from_gateway ? DirectReadResult::silence : DirectReadResult::refusal,
           .exception = exception_in(outcome.reply)};
 }
 
-void note_overheard(const Framing& framing, const TrafficLog& traffic, std::uint64_t after, DirectReadResult& answer) {
+// Adds to `result` the intact frames that the bus discarded, from the traffic records numbered above `after`.
+void note_stray_frames(const Framing& framing, const TrafficLog& traffic, std::uint64_t after,
+                       DirectReadResult& result) {
   for (const TrafficRecord& record : traffic.records()) {
     if (record.number <= after) continue;
-    if (record.kind == name_of(Discard::second_master)) answer.heard_other_master = true;
+    if (record.kind == name_of(Discard::second_master)) result.heard_other_master = true;
     Bytes storage;
     const auto frame = framing.whole_frame(record.bytes, storage);
     for (const Discard intact : {Discard::late, Discard::mismatch, Discard::other_slave}) {
-      if (frame && record.kind == name_of(intact)) answer.overheard.insert(frame->unit);
+      if (frame && record.kind == name_of(intact)) result.overheard.insert(frame->unit);
     }
   }
 }
@@ -49,11 +55,13 @@ Observer::Observer(const Bus& bus)
 
 DirectReadResult Observer::answer(const JobOutcome& outcome) const {
   const LinkSettings& link = bus_.settings().link;
-  DirectReadResult found = answer_from(outcome, *read_range(outcome.request), link);
-  const bool heard_garbage = garbage_bytes(bus_.traffic()) - garbage_before_ >= least_garbled_reply;
-  if (outcome.failure == Failure::timeout && heard_garbage) found.kind = DirectReadResult::garbled;
-  if (!link.framing->has_transaction_id) note_overheard(*link.framing, bus_.traffic(), last_record_, found);
-  return found;
+  const auto range = read_range(outcome.request);
+  assert(range.has_value());
+  DirectReadResult result = direct_read_result_from(outcome, *range, link);
+  const bool heard_garbage = garbage_bytes(bus_.traffic()) - garbage_before_ >= min_garbled_reply_bytes;
+  if (outcome.failure == Failure::timeout && heard_garbage) result.kind = DirectReadResult::garbled;
+  if (!link.framing->has_transaction_id) note_stray_frames(*link.framing, bus_.traffic(), last_record_, result);
+  return result;
 }
 
 }  // namespace modmux::commissioning

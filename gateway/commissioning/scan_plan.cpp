@@ -8,21 +8,21 @@
 namespace modmux::commissioning {
 namespace {
 
-bool is_likely(std::uint8_t address, const ScanPlan& plan) {
+bool is_likely_address(std::uint8_t address, const ScanPlan& plan) {
   return address == 1 || address == last_slave_address || plan.addresses.size() <= 2;
 }
 
-std::vector<std::uint8_t> addresses_where(bool likely, const ScanPlan& plan) {
+std::vector<std::uint8_t> addresses_by_likelihood(bool likely, const ScanPlan& plan) {
   std::vector<std::uint8_t> chosen;
   std::ranges::copy_if(plan.addresses, std::back_inserter(chosen),
-                       [&](std::uint8_t address) { return is_likely(address, plan) == likely; });
+                       [&](std::uint8_t address) { return is_likely_address(address, plan) == likely; });
   return chosen;
 }
 
 }  // namespace
 
-std::vector<std::uint8_t> ScanPlan::likely_addresses() const { return addresses_where(true, *this); }
-std::vector<std::uint8_t> ScanPlan::other_addresses() const { return addresses_where(false, *this); }
+std::vector<std::uint8_t> ScanPlan::likely_addresses() const { return addresses_by_likelihood(true, *this); }
+std::vector<std::uint8_t> ScanPlan::other_addresses() const { return addresses_by_likelihood(false, *this); }
 
 std::optional<std::set<std::uint8_t>> parse_addresses(std::string_view text) {
   std::set<std::uint8_t> addresses;
@@ -41,6 +41,7 @@ std::optional<std::set<std::uint8_t>> parse_addresses(std::string_view text) {
 std::vector<LineSpeed> common_speeds(std::optional<unsigned> baud, std::optional<CharacterFormat> format,
                                      bool is_ascii) {
   std::vector<unsigned> bauds{9600, 19200, 115200, 38400, 57600, 4800, 2400, 1200};
+  // Each format is its parity, its stop bits and, where they are not 8, its data bits.
   std::vector<CharacterFormat> formats{{'N', 1}, {'E', 1}, {'N', 2}, {'O', 1}};
   if (is_ascii) formats = {{'E', 1, 7}, {'N', 1}, {'N', 2, 7}, {'O', 1, 7}, {'E', 1}};
   if (baud) bauds = {*baud};

@@ -1,32 +1,42 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
+#include <optional>
 #include <set>
+#include <string_view>
 #include <vector>
 
 #include "protocol/modbus/line_speed.hpp"
 
 namespace modmux::commissioning {
 
+// Which addresses and speeds a scan tries, and how.
 struct ScanPlan {
   std::set<std::uint8_t> addresses;
   std::vector<LineSpeed> speeds;
+  // How long to wait at an address where nothing has been heard yet.
   Duration timeout{};
-  bool thorough = false;  // every address gets what the likely ones get: each profile's probe
+  // Tries each profile's probe at every address, and not only at the likely ones.
+  bool thorough = false;
+  // The quirks that the user gave, which are assumed for every device.
   Quirks quirks;
+  // Whether the framing is RTU, so that a swapped CRC is worth trying.
   bool has_crc = true;
 
-  // The factory settings 1 and 247, as far as they are wanted; or all, if the user named only one or two.
+  // Returns those of `addresses` that are tried first: the usual factory settings 1 and 247, or all of them if there
+  // are only one or two.
   std::vector<std::uint8_t> likely_addresses() const;
   std::vector<std::uint8_t> other_addresses() const;
   // The timeout for a device that has given some sign of life.
   Duration long_timeout() const { return std::max<Duration>(timeout, 1s); }
 };
 
-// "1-10,24,247"; nothing unless every address is one that a slave can have.
+// Parses a list such as "1-10,24,247". Returns nothing if it is malformed or has an address outside 1 to 255.
 std::optional<std::set<std::uint8_t>> parse_addresses(std::string_view text);
 
-// The most common first. A given rate or format is kept to.
+// Returns the usual combinations of baud rate and format, the most common first. If `baud` or `format` is given, only
+// the other one is varied.
 std::vector<LineSpeed> common_speeds(std::optional<unsigned> baud, std::optional<CharacterFormat> format,
                                      bool is_ascii);
 

@@ -1,9 +1,14 @@
 #include "gateway/commissioning/scanner.hpp"
 
+#include <cassert>
+#include <utility>
+
 namespace modmux::commissioning {
 
 Scanner::Scanner(Reader& reader, ScanPlan plan, Profiles profiles, Progress progress)
     : reader_(reader), plan_(std::move(plan)), profiles_(std::move(profiles)), progress_(std::move(progress)) {
+  assert(!plan_.speeds.empty());
+  assert(progress_.on_address && progress_.on_found);
   for (const LineSpeed& speed : plan_.speeds) surveys_.push_back({speed});
 }
 
@@ -23,54 +28,56 @@ void Scanner::sweep(Survey& survey, const std::vector<std::uint8_t>& addresses, 
   std::size_t number = are_likely ? 0 : plan_.addresses.size() - addresses.size();
   std::optional<std::uint8_t> previous;
   for (const std::uint8_t address : addresses) {
-    progress_.asking(survey.speed, address, ++number);
+    progress_.on_address(survey.speed, address, ++number);
     if (survey.devices.contains(address)) continue;
     const bool thorough = are_likely || plan_.thorough;
-    // A slow device is overheard while later addresses are asked, and the last has none.
+    // A slow device's reply is overheard while later addresses are tried. No address follows the last one, so that one
+    // gets the long timeout instead.
     const Duration timeout = !thorough && address == addresses.back() ? plan_.long_timeout() : plan_.timeout;
-    if (ask(survey, address, timeout, thorough).kind == DirectReadResult::garbled)
-      look_into_garbage(survey, address, previous);
-    follow_up_overheard(survey);
+    if (try_address(survey, address, timeout, thorough).kind == DirectReadResult::garbled)
+      recheck_garbled(survey, address, previous);
+    follow_up_stray_replies(survey);
     previous = address;
   }
 }
 
-DirectReadResult Scanner::ask(Survey& survey, std::uint8_t address, Duration timeout, bool thorough) {
-  auto [question, answer] =
+DirectReadResult Scanner::try_address(Survey& survey, std::uint8_t address, Duration timeout, bool thorough) {
+  auto [request, result] =
       make_contact(reader_, {.slave = address, .timeout = timeout, .habits = {.quirks = plan_.quirks}},
                    thorough ? profiles_ : Profiles{}, thorough && plan_.has_crc);
-  overheard_.merge(answer.overheard);
-  survey.heard_other_master = survey.heard_other_master || answer.heard_other_master;
-  if (!answer.is_from_device()) return answer;
+  to_follow_up_.merge(result.overheard);
+  survey.heard_other_master = survey.heard_other_master || result.heard_other_master;
+  if (!result.is_from_device()) return result;
   survey.garbled.erase(address);
   survey.late_or_mismatched.erase(address);
-  if (!question.habits.quirks.empty()) survey.quirks[address] = question.habits.quirks;
+  if (!request.habits.quirks.empty()) survey.quirks[address] = request.habits.quirks;
+  // The device is recorded before it is identified, so that it is kept if the scan is interrupted meanwhile.
   std::optional<Identity>& identity = survey.devices[address];
-  question.timeout = plan_.long_timeout();
-  identity = identify(reader_, question, profiles_);
-  progress_.found(survey.speed, address, *identity);
-  return answer;
+  request.timeout = plan_.long_timeout();
+  identity = identify(reader_, request, profiles_);
+  progress_.on_found(survey.speed, address, *identity);
+  return result;
 }
 
-void Scanner::look_into_garbage(Survey& survey, std::uint8_t address, std::optional<std::uint8_t> previous) {
+void Scanner::recheck_garbled(Survey& survey, std::uint8_t address, std::optional<std::uint8_t> previous) {
   if (survey.is_noisy()) return;
-  const auto ask_again = [&](std::uint8_t whom) {
-    const DirectReadResult answer = ask(survey, whom, plan_.long_timeout(), false);
-    if (answer.kind == DirectReadResult::garbled) survey.garbled.insert(whom);
-    return answer;
+  const auto try_again = [&](std::uint8_t slave) {
+    const DirectReadResult result = try_address(survey, slave, plan_.long_timeout(), false);
+    if (result.kind == DirectReadResult::garbled) survey.garbled.insert(slave);
+    return result;
   };
-  DirectReadResult again = ask_again(address);
-  // It may have been the previous address's slow reply, run into by our request.
+  DirectReadResult again = try_again(address);
+  // The garbage may have been a slow reply from the previous address that collided with our request.
   if (again.kind == DirectReadResult::silence && previous && !survey.devices.contains(*previous))
-    again = ask_again(*previous);
-  if (!again.is_from_device()) ++survey.garbled_answers;
+    again = try_again(*previous);
+  if (!again.is_from_device()) ++survey.garbled_reply_count;
 }
 
-void Scanner::follow_up_overheard(Survey& survey) {
-  while (!overheard_.empty()) {
-    const std::uint8_t address = overheard_.extract(overheard_.begin()).value();
+void Scanner::follow_up_stray_replies(Survey& survey) {
+  while (!to_follow_up_.empty()) {
+    const std::uint8_t address = to_follow_up_.extract(to_follow_up_.begin()).value();
     if (!plan_.addresses.contains(address) || survey.devices.contains(address)) continue;
-    if (survey.late_or_mismatched.insert(address).second) ask(survey, address, plan_.long_timeout(), true);
+    if (survey.late_or_mismatched.insert(address).second) try_address(survey, address, plan_.long_timeout(), true);
   }
 }
 

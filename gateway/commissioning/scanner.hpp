@@ -2,6 +2,9 @@
 
 #include <functional>
 #include <map>
+#include <optional>
+#include <set>
+#include <vector>
 
 #include "config/site/settings.hpp"
 #include "gateway/commissioning/identity.hpp"
@@ -9,47 +12,63 @@
 
 namespace modmux::commissioning {
 
-// What was heard at one rate and format.
+// What a scan found at one baud rate and format. The maps and sets are keyed by slave address.
 struct Survey {
   LineSpeed speed;
-  std::map<std::uint8_t, std::optional<Identity>> devices;    // without an identity until that is settled
-  std::set<std::uint8_t> garbled;                             // twice running
-  std::set<std::uint8_t> late_or_mismatched;                  // sent an intact frame, but never as a timely answer
-  std::map<std::uint8_t, Quirks> quirks;                      // of those devices that have any
-  std::map<std::uint8_t, std::vector<CacheBlock>> overheard;  // by `scan --listen`
-  unsigned garbled_answers = 0;
+  // The devices that replied. One has no identity if the scan ended while it was being identified.
+  std::map<std::uint8_t, std::optional<Identity>> devices;
+  // The addresses that gave a garbled reply when they were asked again.
+  std::set<std::uint8_t> garbled;
+  // The addresses that sent an intact frame, but never a timely reply that fitted the request.
+  std::set<std::uint8_t> late_or_mismatched;
+  // The quirks of those devices that need any.
+  std::map<std::uint8_t, Quirks> quirks;
+  // The blocks that another master was heard to read. Only `scan --listen` fills this in.
+  std::map<std::uint8_t, std::vector<CacheBlock>> overheard;
+  // How many addresses gave garbage, and no valid reply when they were asked again.
+  unsigned garbled_reply_count = 0;
   bool heard_other_master = false;
 
-  // Garbage follows so many addresses that it cannot be devices' replies.
-  bool is_noisy() const { return garbled_answers >= 8; }
+  // Whether garbage came at so many addresses that it must be noise, and not the replies of devices.
+  bool is_noisy() const { return garbled_reply_count >= 8; }
 };
 
-// Finds and identifies the devices of one line. A line has one speed, so the first that finds a device is kept to.
+// Finds and identifies the devices on one line, by reading only. It tries the likely addresses at every speed before it
+// tries the other addresses. A line has one speed, so it stays at the first speed at which a device replies.
+// The caller constructs it, calls run() once, and then takes surveys(). The reader must outlive it.
 class Scanner {
  public:
+  // Callbacks that run() calls. Both must be set.
   struct Progress {
-    std::function<void(const LineSpeed&, std::uint8_t address, std::size_t number)> asking;  // numbered from 1
-    std::function<void(const LineSpeed&, std::uint8_t address, const Identity&)> found;
+    // Called before each address is tried. `number` counts the addresses at this speed, from 1.
+    std::function<void(const LineSpeed&, std::uint8_t address, std::size_t number)> on_address;
+    std::function<void(const LineSpeed&, std::uint8_t address, const Identity&)> on_found;
   };
 
   Scanner(Reader& reader, ScanPlan plan, Profiles profiles, Progress progress);
 
-  // If the reader throws, the surveys hold what was found until then.
+  // Blocks until the scan has ended. If the reader throws, the surveys hold what was found until then.
   void run();
+  // Returns one survey for each of the plan's speeds.
   const std::vector<Survey>& surveys() const { return surveys_; }
 
  private:
   void sweep(Survey& survey, const std::vector<std::uint8_t>& addresses, bool are_likely);
-  DirectReadResult ask(Survey& survey, std::uint8_t address, Duration timeout, bool thorough);
-  void look_into_garbage(Survey& survey, std::uint8_t address, std::optional<std::uint8_t> previous);
-  void follow_up_overheard(Survey& survey);
+  // Looks for a device at one address, and identifies it if it replies. `thorough` also tries each profile's probe and
+  // a swapped CRC.
+  DirectReadResult try_address(Survey& survey, std::uint8_t address, Duration timeout, bool thorough);
+  // Asks again, with the long timeout, after garbage came at `address`. `previous` was tried just before it.
+  void recheck_garbled(Survey& survey, std::uint8_t address, std::optional<std::uint8_t> previous);
+  // Tries each address in `to_follow_up_` with the long timeout, since a slow device may be there.
+  void follow_up_stray_replies(Survey& survey);
 
   Reader& reader_;
   ScanPlan plan_;
   Profiles profiles_;
   Progress progress_;
   std::vector<Survey> surveys_;
-  std::set<std::uint8_t> overheard_;
+  // The addresses from which a frame came late or fitted no request.
+  std::set<std::uint8_t> to_follow_up_;
 };
 
 }  // namespace modmux::commissioning

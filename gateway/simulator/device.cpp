@@ -1,5 +1,8 @@
 #include "gateway/simulator/device.hpp"
 
+#include <algorithm>
+#include <utility>
+
 namespace modmux::sim {
 
 Time Device::schedule(Bytes& frame, Time request_ended, const LineSpeed& speed) {

@@ -3,6 +3,12 @@
 #include <modbus.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <cassert>
+#include <system_error>
 
 #include "gateway/io/loop/descriptor.hpp"
 #include "protocol/modbus/request.hpp"
@@ -10,8 +16,10 @@
 
 namespace modmux::sim {
 
-// modbus_mapping_new would touch all 384 KB. Of a mapping, only the pages in use become resident.
+// The four tables, in memory from mmap, so that only the pages in use become resident. modbus_mapping_new would touch
+// all 384 KB.
 struct MappedTables : modbus_mapping_t {
+  // Each address takes two bytes in each register table, and one byte in each bit table.
   static constexpr std::size_t size = 6 * std::size_t{address_space};
 
   MappedTables() : modbus_mapping_t{} {
@@ -28,17 +36,19 @@ struct MappedTables : modbus_mapping_t {
   MappedTables& operator=(const MappedTables&) = delete;
 };
 
-// libmodbus writes its reply to a descriptor at once. A socket pair catches it, for the line to send at its own pace.
+// The libmodbus context and tables. libmodbus can only write a reply to a descriptor, so a socket pair catches the
+// reply, and the simulated line then sends it with the right timing.
 struct LibmodbusDevice::Engine {
   Engine() {
     std::array<int, 2> pair{};
     if (!context || socketpair(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0, pair.data()) != 0) {
       throw std::system_error(errno, std::generic_category(), "cannot simulate a device");
     }
-    inner = Descriptor(pair[0]);
-    outer = Descriptor(pair[1]);
-    modbus_set_socket(context.get(), inner.get());
-    // modbus_reply sleeps for this long before some exceptions.
+    libmodbus_end = Descriptor(pair[0]);
+    our_end = Descriptor(pair[1]);
+    modbus_set_socket(context.get(), libmodbus_end.get());
+    // modbus_reply sleeps for the response timeout before it sends some exceptions, so the timeout is set to 1
+    // microsecond.
     modbus_set_response_timeout(context.get(), 0, 1);
   }
 
@@ -49,8 +59,8 @@ struct LibmodbusDevice::Engine {
 
   std::unique_ptr<modbus_t, void (*)(modbus_t*)> context{modbus_new_rtu("unused", 9600, 'N', 8, 1), modbus_free};
   MappedTables tables;
-  Descriptor inner;
-  Descriptor outer;
+  Descriptor libmodbus_end;
+  Descriptor our_end;
 };
 
 LibmodbusDevice::LibmodbusDevice() : engine_(std::make_unique<Engine>()) {}
@@ -60,7 +70,7 @@ Bytes LibmodbusDevice::answer(std::uint8_t address, ByteView request, Time now) 
   if (before_answering) before_answering(*this, now);
   const Bytes frame = rtu_frame(address, request);
   std::optional<Exception> refusal = validate_request(request);
-  // libmodbus would send nothing at all.
+  // libmodbus does not implement this function, and would send no reply at all.
   if (request[0] == function::read_exception_status) refusal = Exception::illegal_function;
   if (!refusal && !served.empty()) {
     const auto range = is_write(request) ? written_range(request) : read_range(request);
@@ -68,7 +78,7 @@ Bytes LibmodbusDevice::answer(std::uint8_t address, ByteView request, Time now) 
       refusal = Exception::illegal_address;
   }
   if (ignores_unserved && refusal == Exception::illegal_address) return {};
-  // libmodbus looks at the address field even of requests that have none.
+  // libmodbus reads the register address even of requests that have none, so the frame is padded.
   Bytes padded = copy_of(frame);
   padded.resize(max_rtu_size);
   if (refusal) {
@@ -77,12 +87,13 @@ Bytes LibmodbusDevice::answer(std::uint8_t address, ByteView request, Time now) 
     modbus_reply(engine_->context.get(), padded.data(), static_cast<int>(frame.size()), &engine_->tables);
   }
   Bytes reply(max_rtu_size);
-  const ssize_t size = ::read(engine_->outer.get(), reply.data(), reply.size());
+  const ssize_t size = ::read(engine_->our_end.get(), reply.data(), reply.size());
   reply.resize(size < 0 ? 0 : static_cast<std::size_t>(size));
   return reply.empty() ? reply : copy_of(pdu_of_rtu(reply));
 }
 
 Reading LibmodbusDevice::read(Range range) const {
+  assert(range.end() <= address_space);
   Reading reading{range, std::vector<std::uint16_t>(range.count)};
   if (holds_bits(range.table)) {
     std::copy_n(engine_->bits(range.table) + range.start, range.count, reading.values.begin());
@@ -94,6 +105,7 @@ Reading LibmodbusDevice::read(Range range) const {
 
 void LibmodbusDevice::write(const Reading& reading) {
   const Range range = reading.range;
+  assert(range.start + reading.values.size() <= address_space);
   if (holds_bits(range.table)) {
     std::ranges::transform(reading.values, engine_->bits(range.table) + range.start,
                            [](auto value) { return low_byte(value & 1U); });

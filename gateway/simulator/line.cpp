@@ -1,11 +1,14 @@
 #include "gateway/simulator/line.hpp"
 
+#include <algorithm>
+#include <cassert>
 #include <tuple>
 #include <utility>
 
 namespace modmux::sim {
 namespace {
 
+// Further replies are dropped, which bounds the memory used when requests come faster than a device replies.
 constexpr std::size_t max_pending_replies = 4096;
 
 Quirks crc_order_of(const Device* device) {
@@ -22,21 +25,21 @@ Line::Request Line::transmit(ByteView frame, Time now) {
   last_traffic_ = ended;
   if (adapter.echoes) deliveries_.emplace(delivery_time(ended), copy_of(frame));
   free_at_ = std::max(free_at_, ended + adapter.speed.silence());
-  // A gateway in between keeps its own line in order.
-  if (now >= speaking_until_ || framing->has_transaction_id) {
+  // A framing with transaction ids means a gateway in between, which prevents collisions on its own line.
+  if (now >= frame_ends_at_ || framing->has_transaction_id) {
     const Device* device = device_at_(request.unit);
-    const bool has_its_crc = framing != &rtu_framing || crc_matches(frame, crc_order_of(device));
-    if (has_its_crc) std::tie(heard.reply, heard.reply_due) = reach_devices(request, now, ended);
+    const bool is_crc_accepted = framing != &rtu_framing || crc_matches(frame, crc_order_of(device));
+    if (is_crc_accepted) std::tie(heard.reply, heard.reply_due) = deliver_request(request, now, ended);
     return heard;
   }
-  // Two talkers: the request is lost and the rest of the reply is garbled.
+  // The master sent while another frame was on the line: the request is lost, and the rest of that frame is garbled.
   ++collisions;
   foreign_frame_.clear();
   for (auto& [at, bytes] : deliveries_) bytes.back() ^= 0x55U;
   return heard;
 }
 
-std::pair<Bytes, Time> Line::reach_devices(const Frame& request, Time began, Time ended) {
+std::pair<Bytes, Time> Line::deliver_request(const Frame& request, Time began, Time ended) {
   if (request.unit == broadcast_address && device_at_(broadcast_address) == nullptr) {
     for (std::uint8_t address = 1; address != 0; ++address) {
       Device* device = device_at_(address);
@@ -46,17 +49,17 @@ std::pair<Bytes, Time> Line::reach_devices(const Frame& request, Time began, Tim
   }
   Device* device = device_at_(request.unit);
   const bool hears = device != nullptr && device->hears(request.pdu, began);
-  Bytes meant = hears ? device->answer(request.unit, request.pdu, began) : Bytes{};
-  Bytes frame = meant.empty() ? Bytes{} : framed({request.transaction, request.unit, meant});
-  if (!frame.empty() && device->swaps_crc) frame = rtu_frame(request.unit, meant, crc_order_of(device));
+  Bytes reply = hears ? device->answer(request.unit, request.pdu, began) : Bytes{};
+  Bytes frame = reply.empty() ? Bytes{} : framed({request.transaction, request.unit, reply});
+  if (!frame.empty() && device->swaps_crc) frame = rtu_frame(request.unit, reply, crc_order_of(device));
   const Time at = frame.empty() ? never : device->schedule(frame, ended, adapter.speed);
   if (!frame.empty()) {
     say(std::move(frame), at);
   } else if (far_timeout) {
-    const Bytes absence = exception_reply(request.pdu[0], Exception::no_reply);
-    say(framed({request.transaction, request.unit, absence}), ended + *far_timeout);
+    const Bytes no_reply = exception_reply(request.pdu[0], Exception::no_reply);
+    say(framed({request.transaction, request.unit, no_reply}), ended + *far_timeout);
   }
-  return {meant, at};
+  return {reply, at};
 }
 
 Bytes Line::framed(const Frame& frame) const {
@@ -66,22 +69,21 @@ Bytes Line::framed(const Frame& frame) const {
 }
 
 Bytes Line::receive(Time now) {
-  if (!foreign_frame_.empty() && now >= speaking_until_) {
+  if (!foreign_frame_.empty() && now >= frame_ends_at_) {
     const Bytes frame = std::exchange(foreign_frame_, {});
     Bytes storage;
-    reach_devices(*framing->whole_frame(frame, storage), speaking_until_, speaking_until_);
+    deliver_request(*framing->whole_frame(frame, storage), frame_ends_at_, frame_ends_at_);
   }
-  if (do_devices_talk_over) talk_over(now);
-  if (next_speech() <= now) start_speaking(next_speech());
+  if (do_devices_talk_over) collide_overlapping_replies(now);
+  if (next_frame_start() <= now) start_next_frame(next_frame_start());
   if (deliveries_.empty() || deliveries_.begin()->first > now) return {};
   last_traffic_ = now;
   return std::move(deliveries_.extract(deliveries_.begin()).mapped());
 }
 
-void Line::talk_over(Time now) {
-  for (auto due = waiting_to_speak_.begin();
-       due != waiting_to_speak_.end() && due->first <= now && now < speaking_until_;) {
-    if (due->second[0] == speaker_) {
+void Line::collide_overlapping_replies(Time now) {
+  for (auto due = waiting_frames_.begin(); due != waiting_frames_.end() && due->first <= now && now < frame_ends_at_;) {
+    if (due->second[0] == sending_slave_) {
       ++due;
       continue;
     }
@@ -89,49 +91,52 @@ void Line::talk_over(Time now) {
     foreign_frame_.clear();
     std::size_t at = 0;
     for (auto& [delivered, bytes] : deliveries_) {
-      // Not by XOR, under which three frames would add up to a valid one.
+      // The bytes are added, because the XOR of three valid frames would have a valid CRC again.
       for (std::uint8_t& byte : bytes) byte += due->second[at++ % due->second.size()];
     }
-    due = waiting_to_speak_.erase(due);
+    due = waiting_frames_.erase(due);
   }
 }
 
 Time Line::next_event() const {
-  return std::min(next_speech(), deliveries_.empty() ? never : deliveries_.begin()->first);
+  return std::min(next_frame_start(), deliveries_.empty() ? never : deliveries_.begin()->first);
 }
 
-Time Line::next_speech() const {
-  return waiting_to_speak_.empty() ? never : std::max(waiting_to_speak_.begin()->first, free_at_);
+Time Line::next_frame_start() const {
+  return waiting_frames_.empty() ? never : std::max(waiting_frames_.begin()->first, free_at_);
 }
 
 void Line::say(Bytes bytes, Time at) {
-  if (waiting_to_speak_.size() < max_pending_replies) waiting_to_speak_.emplace(at, std::move(bytes));
+  assert(!bytes.empty());
+  if (waiting_frames_.size() < max_pending_replies) waiting_frames_.emplace(at, std::move(bytes));
 }
 
 void Line::foreign_request(std::uint8_t slave, ByteView pdu, Time now) {
   if (now < free_at_) return;
-  waiting_to_speak_.emplace(long_ago, framed({0, slave, pdu}));
-  start_speaking(now);
+  // The time long_ago puts this frame ahead of any waiting reply.
+  waiting_frames_.emplace(long_ago, framed({0, slave, pdu}));
+  start_next_frame(now);
   foreign_frame_ = framed({0, slave, pdu});
 }
 
 void Line::drop_replies() {
-  waiting_to_speak_.clear();
+  waiting_frames_.clear();
   deliveries_.clear();
 }
 
-void Line::start_speaking(Time now) {
-  const Bytes bytes = std::move(waiting_to_speak_.extract(waiting_to_speak_.begin()).mapped());
+void Line::start_next_frame(Time now) {
+  const Bytes bytes = std::move(waiting_frames_.extract(waiting_frames_.begin()).mapped());
   const Duration character = adapter.speed.time_of(1);
-  speaker_ = bytes[0];
+  sending_slave_ = bytes[0];
+  // Cuts the frame into the bursts in which the adapter passes it on.
   for (std::size_t sent = 0; sent < bytes.size();) {
     const Time at = delivery_time(now + character * static_cast<int>(sent + 1));
     const std::size_t until = std::min(bytes.size(), static_cast<std::size_t>((at - now) / character));
     deliveries_.emplace(at, copy_of(ByteView(bytes).subspan(sent, until - sent)));
     sent = until;
   }
-  speaking_until_ = now + character * static_cast<int>(bytes.size());
-  free_at_ = speaking_until_ + adapter.speed.silence();
+  frame_ends_at_ = now + character * static_cast<int>(bytes.size());
+  free_at_ = frame_ends_at_ + adapter.speed.silence();
 }
 
 Time Line::delivery_time(Time complete) const {

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <array>
 #include <cmath>
 #include <ctime>
 #include <sstream>
@@ -12,7 +14,7 @@
 namespace modmux::sim {
 namespace {
 
-constexpr std::array<std::string_view, 6> inputs{"_sun", "_load", "_ripple", "_hours", "_clock", "_unix"};
+constexpr std::array<std::string_view, 6> script_inputs{"_sun", "_load", "_ripple", "_hours", "_clock", "_unix"};
 
 std::string local_time(std::time_t seconds) {
   std::tm fields{};
@@ -20,10 +22,12 @@ std::string local_time(std::time_t seconds) {
   return {text.data(), std::strftime(text.data(), text.size(), "%Y-%m-%dT%H:%M:%S", localtime_r(&seconds, &fields))};
 }
 
+// One parsed script, in the language that demo_scripts() describes. It is installed as a device's `before_answering`,
+// and each call writes new values to the device's tables, at most once a second.
 class Script {
  public:
   Script(std::string_view text, std::shared_ptr<const Profile> profile) : profile_(std::move(profile)) {
-    std::vector<std::string> names(inputs.begin(), inputs.end());
+    std::vector<std::string> names(script_inputs.begin(), script_inputs.end());
     const auto resolve = [&](std::string_view name) {
       const auto found = std::ranges::find(names, name);
       if (found == names.end()) throw ExpressionError(fmt::format("{} is used before it is set", name));
@@ -41,22 +45,24 @@ class Script {
   }
 
   void operator()(LibmodbusDevice& device, Time now) {
-    const bool first = last_pass_ == long_ago;
+    const bool is_first_pass = last_pass_ == long_ago;
     if (now - last_pass_ < 1s) return;
     const double t = to_seconds(now.time_since_epoch());
-    const std::time_t wall = std::time(nullptr);
-    const std::array<Scalar, inputs.size()> given{0.5 + 0.4 * std::sin(t / 47) + 0.1 * std::sin(t / 7.3),
-                                                  0.5 + 0.35 * std::sin(t / 29) + 0.15 * std::sin(t / 4.1),
-                                                  std::sin(t / 2.3),
-                                                  first ? 0 : to_seconds(now - last_pass_) / 3600,
-                                                  local_time(wall),
-                                                  static_cast<double>(wall)};
-    std::ranges::copy(given, values_.begin());
+    const std::time_t unix_time = std::time(nullptr);
+    // These are in the order of `script_inputs`. The periods are unrelated, so that the values do not visibly repeat.
+    const std::array<Scalar, script_inputs.size()> input_values{
+        0.5 + 0.4 * std::sin(t / 47) + 0.1 * std::sin(t / 7.3),
+        0.5 + 0.35 * std::sin(t / 29) + 0.15 * std::sin(t / 4.1),
+        std::sin(t / 2.3),
+        is_first_pass ? 0 : to_seconds(now - last_pass_) / 3600,
+        local_time(unix_time),
+        static_cast<double>(unix_time)};
+    std::ranges::copy(input_values, values_.begin());
     last_pass_ = now;
     for (std::size_t index = 0; index < steps_.size(); ++index) {
       const Step& step = steps_[index];
-      Scalar& value = values_[inputs.size() + index];
-      if (step.only_once && !first) {
+      Scalar& value = values_[script_inputs.size() + index];
+      if (step.only_once && !is_first_pass) {
         if (step.layout != nullptr) value = step.layout->decode(device.read(step.layout->span));
         continue;
       }
@@ -71,7 +77,9 @@ class Script {
  private:
   struct Step {
     Expression expression;
+    // Where the point is in the tables, or null for a variable.
     const Layout* layout;
+    // The line uses `:=`.
     bool only_once;
   };
 
@@ -85,6 +93,7 @@ class Script {
 
   std::shared_ptr<const Profile> profile_;
   std::vector<Step> steps_;
+  // The values of the inputs, followed by the value of each step.
   std::vector<Scalar> values_;
   Time last_pass_ = long_ago;
 };
@@ -100,6 +109,7 @@ void impersonate(LibmodbusDevice& device, std::shared_ptr<const Profile> profile
   for (const Point& point : profile->points) {
     if (point.write_only && point.layout) ranges.push_back(point.layout->span);
   }
+  // Ranges that touch are merged, so that one request may span them.
   std::ranges::sort(ranges);
   device.served.clear();
   for (const Range range : ranges) {

@@ -1,3 +1,5 @@
+// Checks that the demo's scripts give each simulated device plausible values.
+
 #include <gtest/gtest.h>
 
 #include "gateway/simulator/scripted_values.hpp"
@@ -6,8 +8,9 @@
 namespace modmux {
 namespace {
 
-struct Simulated {
-  explicit Simulated(const std::string& name) : profile(builtin_profile(name)) {
+// The registers of a simulated device of the named profile, after one pass of its script.
+struct DemoSnapshot {
+  explicit DemoSnapshot(const std::string& name) : profile(builtin_profile(name)) {
     sim::LibmodbusDevice device;
     sim::impersonate(device, profile);
     for (const Chunk& chunk : profile->chunks) samples.push_back({std::make_shared<Reading>(device.read(chunk.range))});
@@ -22,10 +25,10 @@ struct Simulated {
   std::vector<Sample> samples;
 };
 
-TEST(Demo, EveryFamilyIsRecognizableAndTheyHaveOneAlarmBetweenThem) {
+TEST(Demo, EveryDeviceIsIdentifiableAndExactlyOneAlarmIsActiveInAll) {
   std::vector<std::string> alarms;
   for (const char* name : {"east-ea990", "goodwe-es", "goodwe-et", "smg-ii", "waaree"}) {
-    const Simulated device(name);
+    const DemoSnapshot device(name);
     const Decoder decoder = device.decoder();
     EXPECT_TRUE(is_true(decoder.evaluate(device.profile->certain.value()))) << name;
     for (const std::size_t index : device.profile->headline)
@@ -40,19 +43,20 @@ TEST(Demo, EveryFamilyIsRecognizableAndTheyHaveOneAlarmBetweenThem) {
   EXPECT_EQ(alarms.size(), 1U) << testing::PrintToString(alarms);
 }
 
+// The factors are the inverters' approximate efficiencies, and the UPS's power factor and its VA per percent of load.
 TEST(Demo, PowerFlowsAddUp) {
   for (const char* name : {"goodwe-et", "goodwe-es"}) {
-    const Simulated hybrid(name);
+    const DemoSnapshot hybrid(name);
     EXPECT_NEAR(hybrid.number("ac_power"),
                 hybrid.number("grid_power") + hybrid.number("load_power") + hybrid.number("backup_power"), 3)
         << name;
     EXPECT_NEAR(hybrid.number("ac_power") - hybrid.number("battery_power"), hybrid.number("pv_power") * 0.965, 100)
         << name;
   }
-  const Simulated off_grid("smg-ii");
+  const DemoSnapshot off_grid("smg-ii");
   EXPECT_NEAR(off_grid.number("output_power"), off_grid.number("pv_power") * 0.94 + off_grid.number("battery_power"),
               6);
-  const Simulated ups("east-ea990");
+  const DemoSnapshot ups("east-ea990");
   EXPECT_NEAR(ups.number("output_power_l1") / 0.95 / 200, ups.number("load_percent_l1"), 1);
 }
 
