@@ -1,4 +1,4 @@
-"""Whatever one client does, the others are served."""
+"""Checks that a misbehaving client, or a shortage of descriptors, does not keep other clients from being served."""
 
 import os
 import resource
@@ -24,6 +24,7 @@ def test_garbage_ends_only_that_connection(site: Site, line: Line) -> None:
     site.start(METER)
     good, stalled = site.client(), site.client()
     stalled.socket.sendall(b"\0\1\0")
+    # These are HTTP, MBAP headers with a wrong protocol id, length 0 and length 65535, noise, and an RTU frame.
     garbage = [b"GET / HTTP/1.1\r\n\r\n", bytes.fromhex("0001 0001 0006 05 0300000001"),
                bytes.fromhex("0001 0000 0000 05 03"), bytes.fromhex("0001 0000 FFFF 05 03"), b"\xff" * 5000,
                rtu_frame(5, write_request(100, [1, 2]))]
@@ -37,31 +38,31 @@ def test_garbage_ends_only_that_connection(site: Site, line: Line) -> None:
     assert {request.pdu for request in line.requests()} == {read_request(0, 1)}
 
 
-def test_a_client_that_never_reads_is_held_back(site: Site, line: Line) -> None:
+def test_a_client_that_never_reads_its_answers_is_throttled(site: Site, line: Line) -> None:
     site.start(device("meter", 5, "cache = '1h'"))
-    deaf = site.client()
-    deaf.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 65536)
-    deaf.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 65536)
-    deaf.socket.settimeout(0.5)
+    non_reader = site.client()
+    non_reader.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 65536)
+    non_reader.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 65536)
+    non_reader.socket.settimeout(0.5)
     burst = frame(1, 5, read_request(0, 125)) * 1000
     with pytest.raises(TimeoutError):
         for _ in range(1000):
-            deaf.socket.sendall(burst)
+            non_reader.socket.sendall(burst)
     assert site.client().read(5, 0) == [100]
-    # No more was taken up than the answers that the sockets' buffers hold: about a megabyte at most.
+    # The gateway took only as many requests as the socket buffers can hold answers for, which is about a megabyte.
     assert 0 < site.status()["clients"][0]["requests"] < 4000
-    deaf.reset()
+    non_reader.reset()
     eventually(lambda: len(site.status()["clients"]) == 1, "the reset being noticed")
 
 
-def test_a_reset_drops_the_reads_that_were_waiting(site: Site, line: Line) -> None:
+def test_a_connection_reset_drops_the_clients_queued_reads(site: Site, line: Line) -> None:
     line.add(6, latency_ms=300)
     site.start(METER + device("slow", 6, "timeout = '20s'"))
-    leavers = [site.client() for _ in range(10)]
-    for client in leavers:
+    leaving_clients = [site.client() for _ in range(10)]
+    for client in leaving_clients:
         client.socket.sendall(frame(1, 6, read_request(0, 1)) * 100)
     eventually(lambda: int(site.status()["buses"][0]["queued"]) >= 5, "a queue")
-    for client in leavers:
+    for client in leaving_clients:
         client.reset()
     eventually(lambda: not site.status()["clients"], "the resets being noticed")
     sent = site.status()["buses"][0]["requests"]
@@ -71,7 +72,7 @@ def test_a_reset_drops_the_reads_that_were_waiting(site: Site, line: Line) -> No
     assert bus["failures"]["client_gone"] > 0
 
 
-def test_at_the_limit_the_longest_idle_makes_room(site: Site, line: Line) -> None:
+def test_at_the_connection_limit_the_longest_idle_client_is_evicted(site: Site, line: Line) -> None:
     site.start(METER + "[limits]\nconnections = 3")
     first, second, third = site.client(), site.client(), site.client()
     for client in second, third, first:
@@ -94,7 +95,7 @@ def test_a_low_limit_on_open_files_lowers_the_connection_limit(site: Site, line:
     assert "the configuration was reloaded" in site.log()
 
 
-def test_it_survives_descriptors_running_out(site: Site, line: Line) -> None:
+def test_the_gateway_survives_running_out_of_descriptors(site: Site, line: Line) -> None:
     site.start(device("meter", 5, "cache = '1h'"))
     assert site.process and site.client().read(5, 0) == [100]
     pid = site.process.pid

@@ -1,4 +1,4 @@
-"""check, profiles, --help and --version."""
+"""Tests `modmux check`, `modmux profiles`, --help and --version, and the exit status of a wrong command line."""
 
 import re
 import subprocess
@@ -10,7 +10,7 @@ from harness.site import Site, bus, device
 COMMANDS = ["run", "demo", "check", "scan", "read", "write", "profiles", "import"]
 
 
-def test_version() -> None:
+def test_version_prints_the_projects_version() -> None:
     [version] = re.findall(r"project\(modmux VERSION (\S+)", (ROOT / "CMakeLists.txt").read_text())
     result = modmux("--version")
     assert (result.returncode, result.stdout) == (0, f"modmux {version}\n")
@@ -47,13 +47,13 @@ def test_check_prints_routes_and_load_without_opening_anything(site: Site) -> No
 
 
 @pytest.mark.parametrize("port, warns", [("tcp://far:502", True), ("/dev/ttyUSB0", False)])
-def test_check_warns_of_a_way_past_read_only(site: Site, port: str, warns: bool) -> None:
+def test_check_warns_when_passthrough_could_bypass_read_only(site: Site, port: str, warns: bool) -> None:
     site.configure(bus("a", port, "passthrough = true") + device("ups", 1, "read_only = true"))
     result = modmux("check", site.config)
     assert (result.returncode, "answer to any unit id" in result.stdout) == (0, warns)
 
 
-def test_check_reports_every_error_with_its_place(site: Site) -> None:
+def test_check_reports_every_error_with_its_file_and_line(site: Site) -> None:
     site.config.write_text(bus("a", "port", "baudrate = 9600") + device("one", 5) + device("two", 6, "unit = 5"))
     result = modmux("check", site.config)
     assert (result.returncode, result.stdout) == (2, "")
@@ -62,7 +62,7 @@ def test_check_reports_every_error_with_its_place(site: Site) -> None:
     assert duplicate.startswith(f"{site.config}:14: ") and "unit 5 is already used" in duplicate
 
 
-def test_profiles_lists_and_prints() -> None:
+def test_profiles_lists_all_profiles_and_prints_a_named_one() -> None:
     listed = [line.split()[0] for line in modmux("profiles").stdout.splitlines()[1:]]
     assert sorted(listed) == sorted(path.stem for path in (ROOT / "config" / "profiles").glob("*.toml"))
     assert re.search(r"\npv1_voltage +holding +35103 +u16 x0.1 +V ", modmux("profiles", "goodwe-et").stdout)

@@ -1,4 +1,4 @@
-"""The demo, as other people's clients and a SunSpec reader see it."""
+"""Tests `modmux demo` with third-party Modbus clients, and as a SunSpec client would use it."""
 
 import re
 import shlex
@@ -15,9 +15,10 @@ from harness.peers import Libmodbus, Mbpoll, Peer, Pymodbus
 from harness.programs import eventually
 from harness.site import Site
 
+# These are the unit ids of the demo's devices.
 HOUSE, WORKSHOP, HOUSE_AS_SUNSPEC, BARN_AS_SUNSPEC = 1, 3, 126, 127
 SERIAL_NUMBER = "9010KETU000W0001"
-WORKSHOP_SETTINGS = 0x0560
+WORKSHOP_SETTINGS = 0x0560  # The first of six writable registers.
 
 
 def text_of(words: list[int]) -> str:
@@ -25,6 +26,7 @@ def text_of(words: list[int]) -> str:
 
 
 def sunspec_models(client: Client, unit: int) -> dict[int, list[int]]:
+    """Walks the SunSpec chain, and returns the registers of each model by its id."""
     assert text_of(client.read(unit, 40000, 2)) == "SunS"
     models, address = {}, 40002
     while (header := client.read(unit, address, 2))[0] != 0xFFFF:
@@ -56,23 +58,25 @@ def test_three_kinds_of_client_read_and_write_at_once(site: Site) -> None:
     assert site.client().read(WORKSHOP, WORKSHOP_SETTINGS, 6) == [3, 3, 103, 3, 203, 3]
 
 
-def test_a_sunspec_controller_curtails_the_barn(site: Site) -> None:
+def test_a_sunspec_controller_limits_an_inverters_power_and_lifts_the_limit(site: Site) -> None:
     site.start_demo()
     client = site.client()
     models = sunspec_models(client, BARN_AS_SUNSPEC)
+    # This is the address of the header of model 123, Immediate Controls, which is the last in the chain.
     controls = 40002 + sum(2 + len(points) for id, points in models.items() if id != 123)
 
     def watts() -> float:
         inverter = sunspec_models(client, BARN_AS_SUNSPEC)[103]
         return float(inverter[12] * 10.0 ** signed(inverter[13]))
 
+    # The registers are WMaxLimPct, its window, revert and ramp times, and WMaxLim_Ena.
     client.write(BARN_AS_SUNSPEC, controls + 5, [20, 0, 0, 0, 1])
     eventually(lambda: 4900 < watts() <= 5000, "20% of 25 kW")
     client.write(BARN_AS_SUNSPEC, controls + 9, [0])
     eventually(lambda: watts() > 6000, "the limit being lifted")
 
 
-def test_the_command_that_it_suggests_works(site: Site) -> None:
+def test_the_mbpoll_command_that_the_demo_suggests_works(site: Site) -> None:
     site.start_demo()
     site.await_log("Ctrl-C")
     [command] = re.findall(r"Try: +(mbpoll .*)", site.log())
@@ -81,7 +85,7 @@ def test_the_command_that_it_suggests_works(site: Site) -> None:
     assert result.returncode == 0 and b"[35103]:" in result.stdout
 
 
-def test_sunspec_agrees_with_the_api(site: Site) -> None:
+def test_the_sunspec_view_agrees_with_the_http_api(site: Site) -> None:
     site.start_demo()
     client = site.client()
 
@@ -90,6 +94,7 @@ def test_sunspec_agrees_with_the_api(site: Site) -> None:
         models = sunspec_models(client, HOUSE_AS_SUNSPEC)
         values = {id: point["value"] for id, point in site.json("/api/v1/devices/house")["values"].items()}
         inverter = models[103]
+        # Each pair is the offset in model 103 of a value and of its scale factor.
         measured = {"grid_voltage_l1": (8, 11), "ac_power": (12, 13), "grid_frequency_l1": (14, 15)}
         for name, (at, scale_at) in measured.items():
             step = 10.0 ** signed(inverter[scale_at])

@@ -1,4 +1,7 @@
-"""Drivers that block, refuse or switch a transceiver, and names that are slow to resolve."""
+"""Tests serial drivers that block, refuse a setting or switch an RS485 transceiver, and slow name resolution.
+
+A shim that is preloaded into the gateway plays the driver and the resolver.
+"""
 
 import socket
 import subprocess
@@ -51,7 +54,7 @@ def test_a_port_that_blocks_holds_up_no_other_bus_reload_or_stop(
     site.stop()
 
 
-def test_a_port_that_blocks_at_the_start_is_taken_up_later(site: Site, shim: Shim) -> None:
+def test_a_port_that_blocks_at_startup_is_used_once_it_opens(site: Site, shim: Shim) -> None:
     site.line().add(5)
     shim.set("block_open")
     start(site, shim, device("stalling", 5))
@@ -61,26 +64,28 @@ def test_a_port_that_blocks_at_the_start_is_taken_up_later(site: Site, shim: Shi
 
 
 @pytest.mark.parametrize("baud", [14400, 76800, 250000])
-def test_any_rate_is_taken(site: Site, baud: int) -> None:
+def test_a_nonstandard_baud_rate_is_accepted(site: Site, baud: int) -> None:
     site.line(baud=baud).add(5).set(5, 0, [55])
     site.start(device("meter", 5))
     assert site.client().read(5, 0) == [55]
     site.await_log(f"at {baud} 8N1")
 
 
-@pytest.mark.parametrize("flags, complaint", [
+@pytest.mark.parametrize("flags, error", [
     ([], ""), (["--baud", "230400"], "cannot run at 230400 baud, and its driver chose 9600"),
     (["--format", "8E1"], "cannot do 8E1")])
-def test_what_a_uart_does_not_take_is_an_error(site: Site, shim: Shim, flags: list[str], complaint: str) -> None:
+def test_a_rate_or_format_that_the_uart_rejects_is_an_error(
+        site: Site, shim: Shim, flags: list[str], error: str) -> None:
     line = site.line().add(1)
     shim.set("uart")
     result = subprocess.run([MODMUX, "read", "--port", line.path, "--start", "0", *flags], env=shim.env,
                             capture_output=True, text=True, timeout=60)
-    assert result.returncode == (2 if complaint else 0) and complaint in result.stderr
+    assert result.returncode == (2 if error else 0) and error in result.stderr
 
 
 def test_kernel_direction_keeps_the_device_trees_polarity_and_delay(site: Site, shim: Shim) -> None:
     site.line().add(5)
+    # These are the flags SER_RS485_ENABLED and SER_RS485_RTS_AFTER_SEND. The 7 is a delay in milliseconds.
     enabled, low_while_sending = 1, 4
     shim.set("rs485", f"{low_while_sending} 7")
     for _ in range(2):
@@ -90,17 +95,17 @@ def test_kernel_direction_keeps_the_device_trees_polarity_and_delay(site: Site, 
         assert shim.get("rs485") == f"{enabled | low_while_sending} 7"
 
 
-@pytest.mark.parametrize("direction, rest", [("gpio", 0), ("gpio-inverted", 1)])
-def test_a_gpio_pin_is_switched_around_each_request(site: Site, shim: Shim, direction: str, rest: int) -> None:
+@pytest.mark.parametrize("direction, idle", [("gpio", 0), ("gpio-inverted", 1)])
+def test_a_gpio_pin_is_switched_around_each_request(site: Site, shim: Shim, direction: str, idle: int) -> None:
     site.line().add(5).set(5, 0, [55])
     start(site, shim, device("meter", 5), bus=f"direction = '{direction}'\ngpio = 18\ngpio_chip = '/dev/null'")
     client = site.client()
     assert client.read(5, 0) == client.read(5, 0) == [55]
     site.stop()
-    assert shim.record() == [f"line 18 starts at {rest}", f"gpio {rest}"] + [f"gpio {1 - rest}", f"gpio {rest}"] * 2
+    assert shim.record() == [f"line 18 starts at {idle}", f"gpio {idle}"] + [f"gpio {1 - idle}", f"gpio {idle}"] * 2
 
 
-def test_a_slow_name_whose_first_address_drops_packets_still_connects(site: Site, shim: Shim) -> None:
+def test_a_host_that_resolves_slowly_and_whose_first_address_is_dead_connects(site: Site, shim: Shim) -> None:
     site.line("b").add(6).set(6, 0, [66])
     # The gateway's own listener is the second address. The first has a full backlog, and so answers nothing.
     with socket.create_server(("127.0.0.2", site.port), backlog=0) as deaf, \

@@ -1,4 +1,4 @@
-"""From a register map to values, as a user gets there."""
+"""Tests the way from a register map to decoded values: an imported spreadsheet, and a SunSpec device."""
 
 import json
 

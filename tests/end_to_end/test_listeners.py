@@ -1,4 +1,4 @@
-"""The ways in: stream shapes, address families, allow lists and RTU over TCP."""
+"""Tests how clients connect and send: split and pipelined requests, IPv6, allow lists and RTU over TCP."""
 
 import socket
 import time
@@ -70,7 +70,7 @@ def test_an_allow_list_turns_others_away(site: Site, line: Line) -> None:
 
 
 @needs_ipv6
-def test_ipv6_with_allow_lists(site: Site, line: Line) -> None:
+def test_allow_lists_apply_to_ipv6_clients(site: Site, line: Line) -> None:
     admitting, refusing = free_port(), free_port()
     site.start(METER + listener(f"[::1]:{admitting}", "allow = ['::1']")
                + listener(f"[::1]:{refusing}", "allow = ['fd00::/8', '127.0.0.0/8']"))
@@ -80,7 +80,7 @@ def test_ipv6_with_allow_lists(site: Site, line: Line) -> None:
 
 
 @needs_ipv6
-def test_a_mapped_address_is_its_ipv4_address(site: Site, line: Line) -> None:
+def test_an_ipv4_mapped_address_counts_as_its_ipv4_address(site: Site, line: Line) -> None:
     port = free_port()
     site.start(METER + listener(f"[::ffff:127.0.0.1]:{port}", "allow = ['127.0.0.2', '::ffff:127.0.0.3']"))
     assert site.client(port, "::ffff:127.0.0.1", "::ffff:127.0.0.2").read(5, 0) == [100]
@@ -88,7 +88,7 @@ def test_a_mapped_address_is_its_ipv4_address(site: Site, line: Line) -> None:
     assert site.client(port, "::ffff:127.0.0.1", "::ffff:127.0.0.4").is_closed_by_gateway()
 
 
-def test_an_rtu_over_tcp_listener(site: Site, line: Line) -> None:
+def test_an_rtu_over_tcp_listener_serves_split_and_pipelined_frames(site: Site, line: Line) -> None:
     site.start(METER, listener="protocol = 'rtu-over-tcp'")
     client = site.client()
     write = write_request(1, [7])
@@ -100,7 +100,7 @@ def test_an_rtu_over_tcp_listener(site: Site, line: Line) -> None:
     assert client.receive_bytes(len(replies)) == replies
 
 
-def test_a_write_after_a_long_pipeline_and_a_pause_has_not_waited(site: Site) -> None:
+def test_idle_time_after_a_long_pipeline_does_not_count_towards_max_wait(site: Site) -> None:
     site.line().add(1)
     site.start(device("d", 1, "cache = '1min'"), bus="max_wait = '1s'")
     client = site.client()
@@ -122,7 +122,7 @@ def test_an_rtu_client_that_gives_up_never_gets_the_old_answer(site: Site, line:
     assert client.receive_bytes(7) == rtu_frame(8, read_reply([11]))
 
 
-def test_a_write_does_not_pass_one_that_waits_behind_its_own_connection(site: Site, line: Line) -> None:
+def test_a_write_does_not_overtake_an_earlier_one_queued_behind_a_read(site: Site, line: Line) -> None:
     line.add(8, latency_ms=300)
     site.start(METER + device("slow", 8, "timeout = '20s'"), bus="max_wait = '20s'")
     first = site.client()

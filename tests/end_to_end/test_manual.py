@@ -1,4 +1,4 @@
-"""The configuration reference and every TOML example, held to the loader."""
+"""Checks the configuration reference, and every TOML example in the documentation, against the real loader."""
 
 import re
 from pathlib import Path
@@ -7,7 +7,7 @@ import pytest
 from harness.certificates import follow_the_manual
 from harness.programs import ROOT, modmux
 
-STRANGER = "zzzzzzzzzzzz"
+UNKNOWN_KEY = "zzzzzzzzzzzz"
 PAGES = sorted([*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")])
 EXAMPLES = {
     f"{page.relative_to(ROOT)}#{number}": text
@@ -17,24 +17,24 @@ EXAMPLES = {
 
 
 def reference() -> dict[str, dict[str, str]]:
-    """For each table, such as "device.map", the Values column of each key."""
+    """Returns, for each table such as "device.map", the Values column of each of its keys in the reference."""
     text = (ROOT / "docs" / "configuration.md").read_text()
     sections = re.findall(r"^## `\[+([a-z._]+)\]+`\n(.*?)(?=^## )", text, re.M | re.S)
     return {table: dict(re.findall(r"^\| `(\w+)` \|.*?\| (.*?) \|", body, re.M)) for table, body in sections}
 
 
-def complaint(folder: Path, key: str, value: str) -> str:
-    """What the loader says about a dotted key that has this value."""
+def loader_error(folder: Path, key: str, value: str) -> str:
+    """Returns the loader's error for a dotted key that has this value, or an empty string if there is none."""
     (folder / "m.toml").write_text(f"{key} = {value}\n")
     return "".join(re.findall(rf":1: {re.escape(key)}: (.*)", modmux("check", folder / "m.toml").stderr))
 
 
 def accepted_keys(folder: Path, prefix: str = "") -> set[str]:
-    """The loader lists a table's keys when it meets one that is like none of them."""
-    said = complaint(folder, prefix + STRANGER, "1")
-    if not said.startswith("unknown key"):
+    """Returns every key under `prefix`, using the list of valid keys that the loader prints for an unknown one."""
+    error = loader_error(folder, prefix + UNKNOWN_KEY, "1")
+    if not error.startswith("unknown key"):
         return set()
-    keys = {prefix + key for key in said.removeprefix("unknown key; use one of: ").split(", ")}
+    keys = {prefix + key for key in error.removeprefix("unknown key; use one of: ").split(", ")}
     return keys.union(*(accepted_keys(folder, key + ".") for key in keys))
 
 
@@ -49,18 +49,19 @@ def test_the_reference_has_the_ranges_and_choices(tmp_path: Path) -> None:
     checked = set()
     for table, keys in reference().items():
         for key, values in keys.items():
-            said = complaint(tmp_path, f"{table}.{key}", "'999h'")
-            if bounds := re.search(r"from (\w+ to \w+)$", said):
+            # This value is invalid for most keys, so the error shows what the loader accepts.
+            error = loader_error(tmp_path, f"{table}.{key}", "'999h'")
+            if bounds := re.search(r"from (\w+ to \w+)$", error):
                 assert re.match(rf"{bounds[1]}\b", values), f"{table}.{key}"
                 checked.add(key)
-            elif "not a choice" in said and values.startswith("`") and not table.endswith("writable"):
-                assert set(re.findall(r"[\w-]+", values)) == set(said.split("of: ")[1].split(", ")), key
+            elif "not a choice" in error and values.startswith("`") and not table.endswith("writable"):
+                assert set(re.findall(r"[\w-]+", values)) == set(error.split("of: ")[1].split(", ")), key
                 checked.add(key)
     assert checked >= {"timeout", "retries", "priority"}
 
 
 def whole_configuration(text: str) -> str:
-    """An example may leave out the bus and the device that it belongs to."""
+    """Completes an example with the bus and the device that it may have left out."""
     if "[[device]]" not in text and re.search(r"^\[+device\.", text, re.M):
         text = "[[device]]\nname = 'example'\nslave = 1\n" + text
     if "[[bus]]" in text:
@@ -70,7 +71,7 @@ def whole_configuration(text: str) -> str:
 
 
 def whole_profile(text: str) -> str:
-    """An example of a SunSpec mapping leaves out the points that it names."""
+    """Completes an example of a SunSpec mapping with a title and the points that it names."""
     if re.search("^title =", text, re.M):
         return text
     ids = {word for value in re.findall(r'= "(.*?)"', text) for word in re.findall(r"\b[a-z]\w*", value)}
@@ -79,7 +80,7 @@ def whole_profile(text: str) -> str:
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_an_example_loads(name: str, tmp_path: Path) -> None:
+def test_each_example_in_the_documentation_loads(name: str, tmp_path: Path) -> None:
     text, file = EXAMPLES[name], tmp_path / "example.toml"
     is_profile = re.search(r"^(title =|\[sunspec\])", text, re.M)
     if ".pem" in text:
@@ -91,6 +92,7 @@ def test_an_example_loads(name: str, tmp_path: Path) -> None:
 
 def test_the_shipped_example_loads_with_its_optional_lines(tmp_path: Path) -> None:
     text = (ROOT / "config" / "modmux.example.toml").read_text()
+    # An optional line is commented out with no space after the #.
     (tmp_path / "example.toml").write_text(re.sub(r"^#(?=\S)", "", text, flags=re.M))
     result = modmux("check", tmp_path / "example.toml")
     assert result.returncode == 0 and "as SunSpec" in result.stdout, result.stderr

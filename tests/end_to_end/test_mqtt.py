@@ -1,4 +1,4 @@
-"""MQTT and Home Assistant's discovery, through a real broker."""
+"""Tests MQTT and Home Assistant discovery through a real Mosquitto broker."""
 
 import signal
 import subprocess
@@ -16,7 +16,7 @@ from harness.site import Site, device
 ROOF = device("roof/left", 1, "profile = 'waaree'\npoll = '200ms'")
 TOPIC = "modmux/roof%2Fleft"
 DISCOVERY = "homeassistant/device/modmux__roof_2Fleft/config"
-START_VOLTAGE = 0
+START_VOLTAGE = 0  # The register address of pv_start_voltage in the waaree profile.
 
 
 @pytest.fixture
@@ -41,16 +41,17 @@ def await_problem(site: Site, text: str) -> None:
 
 
 def writes(line: Line) -> list[str]:
+    """Returns the PDUs of the writes on the line, in hexadecimal. Functions 1 to 4 are reads."""
     return [request.pdu.hex() for request in line.requests() if request.pdu[0] > 4]
 
 
-def shown(component: Any, payload: Any) -> str:
-    """The state that Home Assistant makes of a message."""
+def entity_state(component: Any, payload: Any) -> str:
+    """Returns the state that Home Assistant would derive from a message, using the entity's template."""
     environment = jinja2.Environment(undefined=jinja2.StrictUndefined)
     return str(environment.from_string(component["value_template"]).render(value_json=payload))
 
 
-def test_every_entity_gets_a_state_that_home_assistant_takes(site: Site, broker: Broker) -> None:
+def test_every_entity_gets_a_state_that_home_assistant_accepts(site: Site, broker: Broker) -> None:
     broker.start()
     profiles = ["goodwe-et", "goodwe-es", "waaree", "smg-ii", "east-ea990"]
     line = site.line()
@@ -63,7 +64,8 @@ def test_every_entity_gets_a_state_that_home_assistant_takes(site: Site, broker:
         broker.await_json(f"modmux/{name}/state", len(broker.heard(f"modmux/{name}/state")) + 1)
         components = broker.last_json(f"homeassistant/device/modmux__{name}/config")["components"]
         messages = {topic: broker.last_json(topic) for topic in (f"modmux/{name}/state", f"modmux/{name}/alarms")}
-        states = {id: shown(each, messages[each["state_topic"]]) for id, each in components.items() if id != "_online"}
+        states = {id: entity_state(each, messages[each["state_topic"]])
+                  for id, each in components.items() if id != "_online"}
         known = {id: state for id, state in states.items() if state != "None"}
         assert len(known) > len(states) / 2
         for id, state in known.items():
@@ -73,7 +75,8 @@ def test_every_entity_gets_a_state_that_home_assistant_takes(site: Site, broker:
             assert "unit_of_measurement" not in component or abs(float(state)) < 1e12, id
 
 
-def test_it_outlasts_a_broker_that_is_absent_and_then_killed(site: Site, line: Line, broker: Broker) -> None:
+def test_the_gateway_serves_without_its_broker_and_reconnects(
+        site: Site, line: Line, broker: Broker) -> None:
     site.start(ROOF + mqtt(broker))
     for connections in 1, 2:
         eventually(lambda: bool(site.status()["mqtt"]["state"] == "down"))
@@ -113,7 +116,8 @@ def test_a_broker_that_stops_reading_holds_up_nothing(site: Site, broker: Broker
 
 
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
-def test_the_gateway_is_offline_however_it_ends(site: Site, line: Line, broker: Broker, ending: int) -> None:
+def test_the_status_topic_says_offline_however_the_gateway_ends(
+        site: Site, line: Line, broker: Broker, ending: int) -> None:
     broker.start()
     site.start(ROOF + mqtt(broker))
     broker.await_last("modmux/status", "online")
@@ -124,7 +128,8 @@ def test_the_gateway_is_offline_however_it_ends(site: Site, line: Line, broker: 
     broker.await_last("modmux/status", "offline")
 
 
-def test_discovery_comes_again_at_birth_and_goes_with_its_device(site: Site, line: Line, broker: Broker) -> None:
+def test_discovery_is_resent_when_home_assistant_starts_and_removed_with_its_device(
+        site: Site, line: Line, broker: Broker) -> None:
     broker.start()
     site.start(ROOF + mqtt(broker))
     eventually(lambda: "serial_number" in broker.last_json(DISCOVERY)["device"])
@@ -158,7 +163,7 @@ def test_a_command_is_carried_out_once_and_a_retained_one_never(site: Site, line
     assert b'modmux_register_writes_total{bus="a",slave="1",table="holding",address="0"} 1\n' in metrics
 
 
-def test_a_refused_password_shows_and_no_password_does(site: Site, line: Line, broker: Broker) -> None:
+def test_a_refused_login_is_reported_without_revealing_any_password(site: Site, line: Line, broker: Broker) -> None:
     subprocess.run(["mosquitto_passwd", "-c", "-b", site.folder / "users", "me", "right-secret"], check=True)
     broker.start("password_file users")
     (site.folder / "password").write_text("wrong-secret\n")
@@ -172,7 +177,7 @@ def test_a_refused_password_shows_and_no_password_does(site: Site, line: Line, b
 
 
 @pytest.mark.parametrize("name", ["gateway", "elsewhere"])
-def test_tls_holds_the_broker_to_its_name(site: Site, line: Line, broker: Broker, name: str) -> None:
+def test_tls_checks_the_brokers_host_name(site: Site, line: Line, broker: Broker, name: str) -> None:
     follow_the_manual(site.folder)
     issue(site.folder, "elsewhere", "subjectAltName = DNS:elsewhere.example")
     broker.start(f"allow_anonymous true\ncertfile {name}.pem\nkeyfile {name}.key")

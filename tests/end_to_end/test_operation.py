@@ -1,4 +1,4 @@
-"""Signals, the service manager and the log."""
+"""Tests the gateway as a service: its log, reloading, stopping, and its reports to systemd."""
 
 import fcntl
 import os
@@ -39,8 +39,8 @@ def test_every_write_is_logged_and_no_read_is(site: Site, line: Line) -> None:
     assert len(entries) == len(expected) and all(map(str.startswith, entries, expected)), entries
 
 
-@pytest.mark.parametrize("is_read_at_last", [True, False])
-def test_a_log_that_nobody_reads_stops_nothing(site: Site, is_read_at_last: bool) -> None:
+@pytest.mark.parametrize("is_finally_read", [True, False])
+def test_a_log_that_nobody_reads_stops_nothing(site: Site, is_finally_read: bool) -> None:
     site.line().add(5, latency_ms=0)
     site.configure(METER + "[log]\nlevel = 'trace'\n")
     site.process = subprocess.Popen([MODMUX, "run", "--config", site.config], stderr=subprocess.PIPE)
@@ -52,7 +52,7 @@ def test_a_log_that_nobody_reads_stops_nothing(site: Site, is_read_at_last: bool
         for value in range(450):
             client.write(5, 0, [value])
         assert site.status()["dropped_log_lines"] > 100
-        if is_read_at_last:
+        if is_finally_read:
             assert any(b"lines of the log were dropped" in line for line in log)
         site.stop()
 
@@ -61,6 +61,7 @@ def test_a_log_that_nobody_reads_stops_nothing(site: Site, is_read_at_last: bool
 def test_lines_for_the_journal_carry_their_priority(site: Site, line: Line, is_the_journal: bool) -> None:
     site.configure(METER)
     (site.folder / "log").touch()
+    # systemd puts the device and inode of the journal's stream in JOURNAL_STREAM.
     stream = (site.folder / ("log" if is_the_journal else "modmux.toml")).stat()
     site.launch("run", "--config", site.config, env={"JOURNAL_STREAM": f"{stream.st_dev}:{stream.st_ino}"})
     site.client().exception(9, read_request(0, 1))
@@ -101,11 +102,11 @@ def test_a_reload_moves_a_listener(site: Site, line: Line) -> None:
     site.reload()
     assert old.is_closed_by_gateway()
     assert site.client().read(5, 0) == [55]
-    # Only an address that the gateway has let go of can be taken.
+    # Binding the old address succeeds only if the gateway has released it.
     socket.create_server(("127.0.0.1", int(re.findall(r"Modbus on 127.0.0.1:(\d+)", site.log())[0]))).close()
 
 
-def test_a_broken_file_changes_nothing(site: Site, line: Line) -> None:
+def test_reloading_a_broken_or_missing_file_changes_nothing(site: Site, line: Line) -> None:
     site.start(METER)
     client = site.client()
     site.configure(device("added", 6, "retrys = 2"))
@@ -146,7 +147,7 @@ def test_stopping_finishes_the_transaction_on_the_line(site: Site, line: Line, n
     assert client.is_closed_by_gateway()
 
 
-def test_a_second_signal_does_not_wait(site: Site, line: Line) -> None:
+def test_a_second_stop_signal_does_not_wait_for_the_transaction(site: Site, line: Line) -> None:
     site.start(device("absent", 7, "timeout = '1min'"))
     site.client().socket.sendall(frame(1, 7, read_request(0, 1)))
     eventually(line.requests, "the request on the line")
@@ -158,7 +159,7 @@ def test_a_second_signal_does_not_wait(site: Site, line: Line) -> None:
 
 
 @pytest.mark.parametrize("abstract", [False, True])
-def test_it_reports_to_the_service_manager(site: Site, line: Line, abstract: bool) -> None:
+def test_the_gateway_reports_its_state_to_the_service_manager(site: Site, line: Line, abstract: bool) -> None:
     name = f"@modmux-test-{os.getpid()}-{site.port}" if abstract else str(site.folder / "notify")
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
         manager.bind(name.replace("@", "\0", 1) if abstract else name)

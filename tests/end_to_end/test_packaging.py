@@ -1,4 +1,4 @@
-"""The man page, the completion and the unit, held to the program."""
+"""Checks the man page, the bash completion and the systemd unit against the program."""
 
 import re
 import subprocess
@@ -19,7 +19,7 @@ def flags_in_help(*command: str) -> set[str]:
 
 
 def man_sections() -> dict[str, str]:
-    """By the first word of each heading."""
+    """Returns the sections of the man page, keyed by the first word of each heading."""
     page = (PACKAGING / "modmux.1").read_text().replace("\\-", "-")
     return {section.split()[0]: section for section in re.split(r"^\.S[HS] ", page, flags=re.MULTILINE)}
 
@@ -34,7 +34,7 @@ def completions(*words: str) -> set[str]:
     return set(subprocess.run(command, capture_output=True, text=True, check=True, timeout=60).stdout.split())
 
 
-def test_both_know_the_commands() -> None:
+def test_the_man_page_and_the_completion_list_every_command() -> None:
     assert "run" in COMMANDS
     assert [heading for heading in man_sections() if heading.islower()] == COMMANDS
     assert flags_in_man("OPTIONS") == flags_in_help()

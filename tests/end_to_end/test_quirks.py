@@ -1,4 +1,4 @@
-"""Devices and clients that bend the protocol, and those who come from other programs."""
+"""Tests devices and clients that bend the protocol, and help for users who come from other gateways."""
 
 import socket
 import struct
@@ -10,7 +10,7 @@ from harness.programs import modmux
 from harness.site import Site, device
 
 
-def test_scan_finds_the_quirks_and_its_file_runs(site: Site) -> None:
+def test_scan_finds_the_quirks_and_its_configuration_runs(site: Site) -> None:
     line = site.line().add(1).add(255)
     line.swap_crc(1)
     line.answer_from(255, 97)
@@ -25,7 +25,7 @@ def test_scan_finds_the_quirks_and_its_file_runs(site: Site) -> None:
     assert [site.client().read(unit, 0, 1) for unit in (1, 255)] == [[11], [22]]
 
 
-def test_read_names_the_flag_and_takes_it(site: Site) -> None:
+def test_read_suggests_the_quirks_flag_and_works_with_it(site: Site) -> None:
     line = site.line().add(1)
     line.answer_from(1, 97)
     line.set(1, 5, [1234])
@@ -34,15 +34,16 @@ def test_read_names_the_flag_and_takes_it(site: Site) -> None:
     assert "1234" in modmux(*command, "--quirks", "any-reply-address").stdout
 
 
-def test_the_page_names_the_cure(site: Site) -> None:
+def test_the_devices_notice_names_the_quirk_to_add(site: Site) -> None:
     site.line().add(1).answer_from(1, 97)
     site.start(device("meter", 1, "timeout = '200ms'"))
     assert site.client().exception(1, bytes.fromhex("03 0000 0001")) == 0x0B
     assert 'add `quirks = ["any-reply-address"]`' in site.json("/api/v1/devices/meter")["notice"]
 
 
-def test_a_client_with_a_wrong_length_is_told_of_and_then_served(site: Site) -> None:
+def test_a_wrong_mbap_length_is_logged_and_then_served_with_the_quirk(site: Site) -> None:
     site.line().add(1).set(1, 0, [7])
+    # The MBAP header gives a length of 8, where 6 is right.
     request = struct.pack(">HHHB", 9, 0, 8, 1) + bytes.fromhex("03 0000 0001")
     site.start(device("meter", 1))
     with socket.create_connection(("127.0.0.1", site.port), 30) as client:
@@ -55,27 +56,27 @@ def test_a_client_with_a_wrong_length_is_told_of_and_then_served(site: Site) -> 
         assert client.recv(100) == bytes.fromhex("0009 0000 0005 01 03 02 0007")
 
 
-def test_run_waits_for_a_slow_device_as_told(site: Site) -> None:
+def test_the_timeout_flag_of_run_allows_for_a_slow_device(site: Site) -> None:
     line = site.line().add(1, latency_ms=1200)
     listen = ("--listen", f"127.0.0.1:{site.port}", "--web", "off")
     site.launch("run", "--port", line.path, "--baud", line.baud, *listen, "--timeout", "10s", "--retries", 0)
     assert site.client().read(1, 0, 2) == [0, 0]
 
 
-@pytest.mark.parametrize("text, said", [
+@pytest.mark.parametrize("text, message", [
     ("# serial\ndevice = /dev/ttyS0\nspeed = 9600\nmode = 8n1\n", "for mbusd"),
     ("devices:\n- modbus:\n    url: plc:502\n  listen:\n    bind: 0:9000\n", "for modbus-proxy"),
     ("[[devices]]\nmodbus.url = 'plc:502'\nlisten.bind = '0:9000'\n", "for modbus-proxy"),
     ("[[bus]]\nname = 'a'\nport = 'plc:502'\n", '"tcp://plc:502"'),
     ("[[bus]]\nname = 'a'\nport = '/dev/ttyS0'\nspeed = 9600\nmode = '8n1'\n", "bus.speed: unknown key"),
 ])
-def test_check_says_what_a_file_from_elsewhere_is(tmp_path: Path, text: str, said: str) -> None:
+def test_check_recognizes_the_configuration_of_another_gateway(tmp_path: Path, text: str, message: str) -> None:
     (tmp_path / "file").write_text(text)
     result = modmux("check", tmp_path / "file")
-    assert result.returncode == 2 and said in result.stderr
-    assert ("migrating.md" in result.stderr) == said.startswith("for")
+    assert result.returncode == 2 and message in result.stderr
+    assert ("migrating.md" in result.stderr) == message.startswith("for")
 
 
-def test_the_demo_serves_goodwes_own_clients(site: Site) -> None:
+def test_the_demo_serves_unit_247_for_goodwes_own_clients(site: Site) -> None:
     site.start_demo()
     assert struct.pack(">5H", *site.client().read(247, 35011, 5)) == b"GW10K-ET  "

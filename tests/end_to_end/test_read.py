@@ -1,4 +1,4 @@
-"""modmux read."""
+"""Tests `modmux read`, on a serial line and through a gateway."""
 
 import json
 import re
@@ -23,7 +23,7 @@ def inverter(site: Site) -> Line:
     return line
 
 
-def test_it_identifies_the_device_and_prints_a_table(inverter: Line) -> None:
+def test_read_identifies_the_device_and_prints_a_table(inverter: Line) -> None:
     result = read(inverter, 247)
     assert (result.returncode, result.stderr) == (0, "")
     assert result.stdout.startswith("goodwe-et: ")
@@ -31,14 +31,14 @@ def test_it_identifies_the_device_and_prints_a_table(inverter: Line) -> None:
     assert {request.pdu[0] for request in inverter.requests()} <= {1, 2, 3, 4}
 
 
-def test_named_values_cost_only_their_own_reads(inverter: Line) -> None:
+def test_only_the_registers_of_the_named_values_are_read(inverter: Line) -> None:
     result = read(inverter, 247, "--profile", "goodwe-et", "--json", "rated_power", "model_name")
     values = json.loads(result.stdout)["values"]
     assert {id: point["value"] for id, point in values.items()} == {"rated_power": 10000, "model_name": "GW10K-ET"}
     assert len(inverter.requests()) == 1
 
 
-def test_json_through_a_gateway_is_what_its_api_gives(site: Site, inverter: Line) -> None:
+def test_json_read_through_a_gateway_matches_the_gateways_api(site: Site, inverter: Line) -> None:
     site.start(device("house", 247, "unit = 1\nprofile = 'goodwe-et'"))
     result = modmux("read", "--port", f"tcp://127.0.0.1:{site.port}", "--unit", 1, "--json")
     assert (result.returncode, result.stderr) == (0, "")
@@ -49,7 +49,7 @@ def test_json_through_a_gateway_is_what_its_api_gives(site: Site, inverter: Line
     assert printed == served and printed["pv1_voltage"]["value"] == 239.3
 
 
-def test_raw_registers_and_bits(site: Site) -> None:
+def test_raw_registers_and_bits_are_printed(site: Site) -> None:
     line = site.line().add(5)
     line.set(5, 16, [0x4142, 0xFFFE])
     line.set(5, 100, list(range(300)), "input")
@@ -62,7 +62,7 @@ def test_raw_registers_and_bits(site: Site) -> None:
     assert read(line, 5, "--table", "coil", "--start", 1, "--count", 2).stdout.split()[2:] == ["1", "0", "2", "1"]
 
 
-def test_only_a_block_that_every_model_has_is_missed(site: Site) -> None:
+def test_a_missing_block_is_an_error_only_if_it_is_not_optional(site: Site) -> None:
     line = site.line().add(5).add(6)
     for slave in 5, 6:
         line.serve_only(slave, 35100, 125)
@@ -72,7 +72,7 @@ def test_only_a_block_that_every_model_has_is_missed(site: Site) -> None:
     assert partial.returncode == 3 and "Identity (holding 350" in partial.stderr and "pv1_voltage" in partial.stdout
 
 
-def test_each_failure_has_its_words_and_exit_status(site: Site) -> None:
+def test_each_failure_has_its_own_message_and_exit_status(site: Site) -> None:
     line = site.line().add(5).add(6).add(7)
     line.serve_only(5, 0, 1)
     line.fault(6, "damaged", count=100)
@@ -91,7 +91,7 @@ def test_each_failure_has_its_words_and_exit_status(site: Site) -> None:
         assert (result.returncode, result.stdout) == (status, "") and words in result.stderr, result
 
 
-def test_failures_around_a_gateway(site: Site) -> None:
+def test_failures_that_involve_a_gateway_are_explained(site: Site) -> None:
     line = site.line()
     site.start(device("absent", 5, "timeout = '20ms'"))
     gateway = ("read", "--port", f"tcp://127.0.0.1:{site.port}")
@@ -99,7 +99,7 @@ def test_failures_around_a_gateway(site: Site) -> None:
     assert busy.returncode == 2 and "is busy" in busy.stderr
     assert unknown.returncode == 1 and "the gateway has no such unit" in unknown.stderr
     assert dead.returncode == 1 and "no valid reply from the device" in dead.stderr
-    # Bound but not listening, so that it is certain to refuse.
+    # The socket is bound but not listening, so a connection to it is certain to be refused.
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         stopped = modmux("read", "--port", f"tcp://127.0.0.1:{closed.getsockname()[1]}")

@@ -1,4 +1,4 @@
-"""What was released keeps working: stored files, and the names that programs rely on."""
+"""Checks that what was released keeps working: stored files, and the names that other programs rely on."""
 
 import re
 from pathlib import Path
@@ -11,7 +11,7 @@ FORMAT_1 = Path(__file__).parent / "format1"
 
 
 def fields(value: Any, path: str) -> Iterator[str]:
-    """The path of each JSON field, with the entries of a list taken together."""
+    """Yields the dotted path of each JSON field. All entries of a list share the path of the list."""
     for key, inner in value.items() if isinstance(value, dict) else []:
         yield f"{path}.{key}"
         yield from fields(inner, f"{path}.{key}")
@@ -20,7 +20,7 @@ def fields(value: Any, path: str) -> Iterator[str]:
 
 
 def public_names(site: Site) -> dict[str, set[str]]:
-    """For each subject, its names."""
+    """Returns the flags, JSON fields, point ids and metric names that exist, grouped as in format1/names.txt."""
     names = {}
     for command in re.findall(r"^  ([a-z]+) ", modmux("--help").stdout, re.M):
         names[f"command {command}"] = set(re.findall(r"--[a-z-]+", modmux(command, "--help").stdout))
@@ -37,7 +37,7 @@ def public_names(site: Site) -> dict[str, set[str]]:
     return names
 
 
-def test_files_of_format_1_open() -> None:
+def test_files_of_format_1_still_load() -> None:
     result = modmux("check", FORMAT_1 / "site.toml")
     assert (result.returncode, result.stderr) == (0, "")
     assert re.search(r"unit 1, 255 +meter +bus roof, slave 2 +meter.toml +read-only except coil 0-7", result.stdout)

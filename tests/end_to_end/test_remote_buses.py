@@ -1,4 +1,4 @@
-"""Buses over TCP, with a second modmux as the far end."""
+"""Tests buses over TCP. The gateway under test is "near", and a second modmux is the "far" end of its bus."""
 
 from pathlib import Path
 from typing import Iterator
@@ -13,7 +13,7 @@ pytestmark = pytest.mark.parametrize("protocol", ["tcp", "rtu-over-tcp"])
 
 @pytest.fixture
 def far(tmp_path: Path, protocol: str) -> Iterator[Site]:
-    """Configured, but not started."""
+    """The far gateway, which is configured but not started."""
     (tmp_path / "far").mkdir()
     site = Site(tmp_path / "far")
     line = site.line().add(5)
@@ -39,7 +39,7 @@ def test_reads_writes_and_exceptions_pass_through(site: Site, far: Site, protoco
     assert [request.pdu for request in far.lines["a"].requests()].count(write_request(3, [30, 40])) == 1
 
 
-def test_it_connects_when_the_far_end_comes_and_comes_back(site: Site, far: Site, protocol: str) -> None:
+def test_the_bus_connects_whenever_the_far_end_starts(site: Site, far: Site, protocol: str) -> None:
     start_near(site, far, protocol)
     client = site.client()
     for _ in range(2):

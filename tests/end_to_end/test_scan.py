@@ -1,4 +1,4 @@
-"""modmux scan."""
+"""Tests `modmux scan` on simulated lines."""
 
 import os
 import select
@@ -13,7 +13,7 @@ from harness.line import Line
 from harness.programs import MODMUX, eventually, modmux
 from harness.site import Site, device
 
-# The timeout is short only to save time: a device that misses it is overheard, and asked again with patience.
+# The timeout is short only to save time: a device that misses it is overheard, and asked again with a longer one.
 QUICK = ("--timeout", "50ms")
 
 
@@ -21,7 +21,8 @@ def scan(line: Line, addresses: str, *flags: object) -> subprocess.CompletedProc
     return modmux("scan", "--port", line.path, "--baud", line.baud, "--addresses", addresses, *QUICK, *flags)
 
 
-def checked(site: Site, text: str) -> Any:
+def checked_configuration(site: Site, text: str) -> Any:
+    """Asserts that `modmux check` accepts the text, and returns it parsed."""
     site.config.write_text(text)
     result = modmux("check", site.config)
     assert result.returncode == 0, result.stderr
@@ -29,10 +30,10 @@ def checked(site: Site, text: str) -> Any:
 
 
 def profiles_in(site: Site, text: str) -> dict[int, str | None]:
-    return {each["slave"]: each.get("profile") for each in checked(site, text)["device"]}
+    return {each["slave"]: each.get("profile") for each in checked_configuration(site, text)["device"]}
 
 
-def test_it_identifies_every_family_by_reading_alone_and_its_file_runs(site: Site) -> None:
+def test_scan_identifies_every_family_without_writing_and_its_configuration_runs(site: Site) -> None:
     families = {1: "smg-ii", 2: "waaree", 3: "goodwe-es", 5: "east-ea990", 247: "goodwe-et"}
     line = site.line().add(6)
     for slave, profile in families.items():
@@ -45,7 +46,7 @@ def test_it_identifies_every_family_by_reading_alone_and_its_file_runs(site: Sit
     assert list(dict.fromkeys(request.slave for request in line.requests())) == [1, 247, 2, 3, 4, 5, 6]
     assert {request.pdu[0] for request in line.requests()} <= {1, 2, 3, 4}
 
-    settings = checked(site, result.stdout)
+    settings = checked_configuration(site, result.stdout)
     assert settings["listener"] == [{"listen": "127.0.0.1:1502", "read_only": True}]
     assert settings["web"] == {"listen": "127.0.0.1:8080"}
     site.config.write_text(result.stdout.replace(':1502"', f':{site.port}"').replace(':8080"', f':{site.web_port}"'))
@@ -53,7 +54,7 @@ def test_it_identifies_every_family_by_reading_alone_and_its_file_runs(site: Sit
     assert site.client().read(247, 35001) == [10000]
 
 
-def test_a_device_that_only_refuses_is_found(site: Site) -> None:
+def test_a_device_that_replies_only_with_exceptions_is_found(site: Site) -> None:
     line = site.line(echo=True).add(9)
     line.serve_only(9, 60000, 1)
     result = scan(line, "8-9")
@@ -73,11 +74,11 @@ def test_a_slow_device_is_overheard_and_asked_again(site: Site) -> None:
     assert profiles_in(site, scan(line, "2-9").stdout) == {3: None, 9: None}
 
 
-def test_it_says_when_it_is_unsure_and_keeps_device_text_as_text(site: Site) -> None:
+def test_scan_says_when_it_is_unsure_and_escapes_text_from_the_device(site: Site) -> None:
     line = site.line().add(247, profile="goodwe-et")
     line.freeze(247)
     line.set(247, 35003, list(struct.unpack(">8H", b'AAAA"\n[web]\r\x1b\xff\\x')))
-    line.set(247, 35021, [0] * 12)  # the firmware versions, which would make it certain
+    line.set(247, 35021, [0] * 12)  # Without the firmware versions, the identification is not certain.
     result = scan(line, "247")
     assert profiles_in(site, result.stdout) == {247: None}
     assert "unsure, perhaps goodwe-et" in result.stderr and '# profile = "goodwe-et"' in result.stdout
@@ -86,7 +87,7 @@ def test_it_says_when_it_is_unsure_and_keeps_device_text_as_text(site: Site) -> 
     assert all(text.isprintable() for text in result.stderr.split("\n"))
 
 
-def test_silence_is_called_silence(site: Site) -> None:
+def test_a_line_that_only_echoes_is_reported_as_silent(site: Site) -> None:
     result = scan(site.line(echo=True), "1")
     assert (result.returncode, result.stdout) == (1, "")
     assert "the line is silent" in result.stderr and "arbled" not in result.stderr
@@ -100,7 +101,7 @@ def test_a_wrong_rate_is_told_from_silence_and_all_speeds_finds_the_right_one(si
     assert (wrong.returncode, wrong.stdout) == (1, "")
     assert "Garbled replies from address 1 at 9600 8N1" in wrong.stderr and "--all-speeds" in wrong.stderr
     right = modmux(*flags, "--all-speeds")
-    [bus] = checked(site, right.stdout)["bus"]
+    [bus] = checked_configuration(site, right.stdout)["bus"]
     assert (bus["baud"], bus["format"]) == (19200, "8N1")
     assert "arbled" not in right.stderr
 
@@ -134,7 +135,7 @@ def test_a_terminal_sees_progress_and_ctrl_c_keeps_what_was_found(site: Site) ->
     assert "# The scan was cut short" in output
 
 
-def test_it_refuses_a_gateways_port_but_can_go_through_the_gateway(site: Site) -> None:
+def test_scan_refuses_a_port_that_a_gateway_holds_but_works_through_the_gateway(site: Site) -> None:
     line = site.line().add(247, profile="goodwe-et")
     site.start(device("house", 247, "unit = 3"))
     refused = scan(line, "247")

@@ -1,4 +1,4 @@
-"""Real terminals: a foreign device, adapters that come and go or echo, parity and broadcast."""
+"""Tests serial buses on pseudo-terminals: a pymodbus device, unplugged and echoing adapters, parity and broadcast."""
 
 import pytest
 from harness.client import Client, frame, read_request, write_request
@@ -14,7 +14,7 @@ def await_service(client: Client, unit: int) -> None:
     eventually(lambda: client.exception(unit, read_request(0, 1)) is None, f"unit {unit} answering")
 
 
-def test_a_pymodbus_server_as_the_device(site: Site) -> None:
+def test_each_function_works_with_a_pymodbus_device(site: Site) -> None:
     with pymodbus_device() as port:
         site.start(bus("a", port, "baud = 115200\ntimeout = '20s'") + device("foreign", SLAVE, "unit = 1"))
         client = site.client()
@@ -31,7 +31,7 @@ def test_a_pymodbus_server_as_the_device(site: Site) -> None:
         site.stop()
 
 
-def test_an_adapter_missing_at_start_is_taken_up_when_it_comes(site: Site) -> None:
+def test_an_adapter_missing_at_startup_is_used_once_it_is_plugged_in(site: Site) -> None:
     line = site.line().add(5)
     line.path.unlink()
     site.start(device("meter", 5))
@@ -43,7 +43,7 @@ def test_an_adapter_missing_at_start_is_taken_up_when_it_comes(site: Site) -> No
     assert site.status()["buses"][0]["state"] == "up"
 
 
-def test_an_adapter_unplugged_in_mid_request_and_plugged_in_again(site: Site) -> None:
+def test_an_adapter_unplugged_in_mid_request_fails_it_and_works_when_plugged_in_again(site: Site) -> None:
     line = site.line().add(5, latency_ms=60_000)
     site.line("b").add(6).set(6, 0, [66])
     site.start(device("meter", 5, "timeout = '1min'") + device("other", 6, bus="b"))

@@ -1,4 +1,4 @@
-"""modmux as the slaves of a serial master, and as a listener on another master's line."""
+"""Tests modmux as a slave to a serial master, and as a passive listener on another master's line."""
 
 import os
 import re
@@ -42,7 +42,7 @@ def test_mbpoll_as_a_serial_master_shares_the_bus_with_a_tcp_client(site: Site) 
         site.stop()
 
 
-def test_a_lost_reply_does_not_shift_the_data_of_a_libmodbus_master(site: Site) -> None:
+def test_a_lost_reply_does_not_put_a_libmodbus_master_out_of_step(site: Site) -> None:
     line = site.line().add(1)
     line.set(1, 0, [100, 101])
     with null_modem() as (theirs, ours), closing(LibmodbusSerialMaster(theirs, 115200, 1)) as master:
@@ -55,7 +55,7 @@ def test_a_lost_reply_does_not_shift_the_data_of_a_libmodbus_master(site: Site) 
         site.stop()
 
 
-def test_a_serial_masters_frames_and_mistakes_show(site: Site) -> None:
+def test_a_serial_masters_frames_and_unknown_slaves_are_reported(site: Site) -> None:
     site.line().add(1)
     with terminal() as (master, path):
         site.start(f"[[listener]]\nport = '{path}'\n[log]\nlevel = 'trace'\n" + device("meter", 1))
@@ -91,7 +91,10 @@ def test_the_serial_masters_adapter_may_come_late_and_be_unplugged(site: Site) -
 
 @contextmanager
 def pymodbus_pair() -> Iterator[tuple[int, str]]:
-    """A master that keeps polling its slave. Gives our end of the tap, and the gateway's port."""
+    """Runs a pymodbus master that keeps polling a pymodbus slave, with their traffic copied to a terminal.
+
+    Yields the descriptor on which anything that modmux sent would appear, and the path for modmux to open.
+    """
     with terminal() as (tap, path), pymodbus_device(tap) as port:
         master, stop = ModbusSerialClient(port=port, baudrate=115200, timeout=10), threading.Event()
         assert master.connect()
@@ -111,7 +114,7 @@ def pymodbus_pair() -> Iterator[tuple[int, str]]:
             master.close()
 
 
-def test_it_listens_to_a_pymodbus_master_and_slave(site: Site) -> None:
+def test_a_listen_only_bus_serves_what_it_overhears_and_sends_nothing(site: Site) -> None:
     with pymodbus_pair() as (tap, path):
         site.start(bus("a", path, "baud = 115200\nlisten_only = true") + device("meter", SLAVE, "cache = '1min'"))
         client = site.client()

@@ -1,4 +1,4 @@
-"""What keeps the gateway from starting is said with its place and its mend."""
+"""Checks that each error that keeps the gateway from starting says where it is and how to fix it."""
 
 import os
 import socket
@@ -8,38 +8,38 @@ import pytest
 from harness.programs import MODMUX, free_port, modmux
 from harness.site import Site
 
-NOBODY = 65534
+NOBODY = 65534  # The user id of "nobody".
 
 
-def serving(port: object) -> list[str]:
+def run_arguments(port: object) -> list[str]:
     return ["run", "--port", str(port), "--listen", f"127.0.0.1:{free_port()}", "--web", "off"]
 
 
-def test_a_port_that_another_gateway_holds(site: Site) -> None:
+def test_a_port_that_another_gateway_holds_is_refused_and_left_unchanged(site: Site) -> None:
     line = site.line().add(5)
     line.mind_rate()
     site.start("", bus="passthrough = true")
-    result = modmux(*serving(line.path))
+    result = modmux(*run_arguments(line.path))
     assert result.returncode == 2
     assert f"--port: {line.path} is busy" in result.stderr
     assert site.client().read(5, 0) == [0], "the refused gateway changed the port's rate"
 
 
-def test_a_port_that_this_user_may_not_open() -> None:
+def test_a_port_that_the_user_may_not_open_suggests_the_dialout_group() -> None:
     master, terminal = os.openpty()
     os.fchmod(terminal, 0)
     user = NOBODY if os.geteuid() == 0 else None
-    # By descriptor, since that user may not be able to reach the build folder.
+    # The program is run through a descriptor, since that user may not be able to reach the build folder.
     with open(MODMUX, "rb") as program, open(master), open(terminal):
-        result = subprocess.run([f"/proc/self/fd/{program.fileno()}", *serving(os.ttyname(terminal))], user=user,
+        result = subprocess.run([f"/proc/self/fd/{program.fileno()}", *run_arguments(os.ttyname(terminal))], user=user,
                                 pass_fds=[program.fileno()], cwd="/", capture_output=True, text=True, timeout=60)
     assert result.returncode == 2
     assert "not permitted" in result.stderr and "dialout" in result.stderr
 
 
-def test_a_file_that_is_no_serial_port(site: Site) -> None:
+def test_a_file_that_is_not_a_serial_port_is_refused(site: Site) -> None:
     site.config.touch()
-    result = modmux(*serving(site.config))
+    result = modmux(*run_arguments(site.config))
     assert result.returncode == 2 and "is not a serial port" in result.stderr
 
 
@@ -56,7 +56,7 @@ def test_every_address_in_use_is_reported_with_its_line(site: Site) -> None:
 
 
 @pytest.mark.parametrize("direction, lacking", [("kernel", "kernel RS485 mode"), ("rts", "RTS line")])
-def test_a_direction_that_the_port_lacks(site: Site, direction: str, lacking: str) -> None:
+def test_a_direction_that_the_port_lacks_is_refused(site: Site, direction: str, lacking: str) -> None:
     site.line()
     site.configure("", bus=f"direction = '{direction}'")
     result = modmux("run", "--config", site.config)
@@ -65,11 +65,11 @@ def test_a_direction_that_the_port_lacks(site: Site, direction: str, lacking: st
 
 
 def test_bad_flags_are_named_all_at_once(site: Site) -> None:
-    result = modmux(*serving(site.line().path), "--baud", "fast", "--format", "7E1", "--cache", "soon")
+    result = modmux(*run_arguments(site.line().path), "--baud", "fast", "--format", "7E1", "--cache", "soon")
     assert result.returncode == 2
     assert sorted(line.split(":")[0] for line in result.stderr.splitlines()) == ["--baud", "--cache", "--format"]
 
 
-def test_a_missing_file(site: Site) -> None:
+def test_a_missing_configuration_file_is_named(site: Site) -> None:
     result = modmux("run", "--config", site.config)
     assert result.returncode == 2 and str(site.config) in result.stderr

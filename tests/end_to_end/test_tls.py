@@ -1,4 +1,4 @@
-"""Modbus/TCP Security, for listeners and for buses."""
+"""Tests Modbus/TCP Security (Modbus over TLS), for listeners and for buses."""
 
 import shutil
 import socket
@@ -21,6 +21,7 @@ OWN_ADDRESS = "subjectAltName = IP:127.0.0.1"
 
 @pytest.fixture
 def secure(site: Site) -> Site:
+    """A running site whose listener requires TLS, with the certificates that the manual tells users to make."""
     follow_the_manual(site.folder)
     site.line().add(1).set(1, 0, [7])
     site.start(device("meter", 1, "cache = '1min'"), listener=tls_keys("gateway") + ROLES)
@@ -32,7 +33,7 @@ def client_as(site: Site, name: str) -> Client:
 
 
 def s_client(site: Site, name: str, *options: str) -> bytes:
-    """The answer to one read. The garbage after it makes the gateway hang up."""
+    """Sends one read with `openssl s_client` and returns the answer. Garbage after it makes the gateway disconnect."""
     identity = ["-cert", f"{name}.pem", "-key", f"{name}.key"] if name else []
     command = ["openssl", "s_client", "-quiet", "-connect", f"127.0.0.1:{site.port}", *identity, *options]
     sent = frame(1, 1, read_request(0, 1)) + b"goodbye"
@@ -43,7 +44,7 @@ def flags_as(folder: Path, name: str) -> list[object]:
     return ["--certificate", folder / f"{name}.pem", "--key", folder / f"{name}.key", "--ca", folder / "ca.pem"]
 
 
-def test_the_role_says_who_may_write_and_the_log_says_who_did(secure: Site) -> None:
+def test_the_certificates_role_decides_who_may_write_and_writes_are_logged(secure: Site) -> None:
     issue(secure.folder, "van", f"{ROLE} = critical,ASN1:UTF8String:fitter")
     issue(secure.folder, "other", f"{ROLE} = ASN1:UTF8String:<b>guest")
     clients = {name: client_as(secure, name) for name in ("scada", "van", "dashboard", "other")}
@@ -84,7 +85,7 @@ def test_the_specifications_suites_work_with_small_fragments(secure: Site, kind:
     assert s_client(secure, "scada", "-tls1_2", "-cipher", suite, "-maxfraglen", "512") == frame(1, 1, read_reply([7]))
 
 
-def test_a_record_may_hold_many_requests(secure: Site) -> None:
+def test_a_tls_record_may_hold_many_requests(secure: Site) -> None:
     client = client_as(secure, "dashboard")
     client.socket.sendall(b"".join(frame(number, 1, read_request(0, 1)) for number in range(3000)))
     assert [client.receive() for _ in range(3000)] == [(number, read_reply([7])) for number in range(3000)]
@@ -131,18 +132,18 @@ def test_peers_that_never_finish_a_handshake_evict_nobody(secure: Site) -> None:
 
 def test_check_names_what_is_wrong_with_the_files(secure: Site) -> None:
     assert "warning" not in modmux("check", secure.config).stdout
-    for days, said in (10, "gateway.pem expires on"), (-1, "gateway.pem expired on 2020-01-02"):
+    for days, message in (10, "gateway.pem expires on"), (-1, "gateway.pem expired on 2020-01-02"):
         issue(secure.folder, "gateway", OWN_ADDRESS, days=days)
-        assert said in modmux("check", secure.config).stdout
-    for source, said in ("scada.key", "does not match the certificate"), ("ca.pem", "holds no private key"):
+        assert message in modmux("check", secure.config).stdout
+    for source, message in ("scada.key", "does not match the certificate"), ("ca.pem", "holds no private key"):
         shutil.copy(secure.folder / source, secure.folder / "gateway.key")
         result = modmux("check", secure.config)
-        assert result.returncode == 2 and "listener.tls.key: " in result.stderr and said in result.stderr
+        assert result.returncode == 2 and "listener.tls.key: " in result.stderr and message in result.stderr
     secure.reload()
     assert "not reloaded" in secure.log() and client_as(secure, "scada").read(1, 0) == [7]
 
 
-def test_pymodbus_as_client_and_as_device(site: Site) -> None:
+def test_pymodbus_works_over_tls_as_client_and_as_device(site: Site) -> None:
     follow_the_manual(site.folder)
     port = free_port()
     with pymodbus_server("tls", "socket", port, site.folder / "gateway"):
@@ -154,7 +155,7 @@ def test_pymodbus_as_client_and_as_device(site: Site) -> None:
         assert site.json("/api/v1/buses/a/traffic")["frames"][-1]["summary"] == "4 registers"
 
 
-def test_read_and_scan_reach_a_gateway_and_say_why_they_cannot(secure: Site) -> None:
+def test_read_and_scan_work_over_tls_and_explain_certificate_errors(secure: Site) -> None:
     def read(host: str, name: str) -> subprocess.CompletedProcess[str]:
         return modmux("read", "--port", f"tls://{host}:{secure.port}", *flags_as(secure.folder, name), "--start", 0)
 

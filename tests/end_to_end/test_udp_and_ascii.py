@@ -1,4 +1,4 @@
-"""UDP and Modbus ASCII, in and out."""
+"""Tests UDP and Modbus ASCII, both for listeners and for buses."""
 
 import socket
 import threading
@@ -17,7 +17,7 @@ PROTOCOLS = [("udp", "udp", "socket"), ("rtu-over-udp", "udp", "rtu"), ("ascii-o
 
 
 @pytest.mark.parametrize("protocol, link, framing", PROTOCOLS)
-def test_pymodbus_as_client_and_as_device(site: Site, protocol: str, link: str, framing: str) -> None:
+def test_pymodbus_works_as_client_and_as_device(site: Site, protocol: str, link: str, framing: str) -> None:
     near, far = free_port(), free_port()
     address = f"{protocol}://127.0.0.1:{far}"
     with pymodbus_server(link, framing, far):
@@ -34,7 +34,7 @@ def test_pymodbus_as_client_and_as_device(site: Site, protocol: str, link: str, 
         assert found["device"][0]["slave"] == SLAVE and found["bus"][0]["port"] == address
 
 
-def test_ascii_on_serial_ports_as_master_and_as_slave(site: Site) -> None:
+def test_ascii_works_on_serial_ports_as_master_and_as_slave(site: Site) -> None:
     keys = "protocol = 'ascii'\nformat = '7E1'\nbaud = 115200\n"
     with pymodbus_device(framing="ascii") as port, null_modem() as (master, ours):
         flags = ["--port", port, "--protocol", "ascii", "--format", "7E1", "--baud", 115200]
@@ -68,7 +68,10 @@ def test_a_udp_listener_shares_its_port_with_tcp_and_answers_from_the_address_as
 
 @contextmanager
 def dongle() -> Iterator[tuple[int, list[int]]]:
-    """It puts AA 55 before each reply, and sends the one before again. Gives its port, and those that asked."""
+    """Runs a Wi-Fi dongle that puts AA 55 before each reply, and first sends its previous reply again.
+
+    Yields its UDP port, and a list that collects the source port of each request.
+    """
     with socket.socket(type=socket.SOCK_DGRAM) as own:
         own.bind(("127.0.0.1", 0))
         ports: list[int] = []
@@ -92,7 +95,7 @@ def dongle() -> Iterator[tuple[int, list[int]]]:
             thread.join()
 
 
-def test_a_doubled_rtu_reply_is_not_the_next_answer(site: Site) -> None:
+def test_a_duplicated_rtu_reply_is_not_taken_for_the_next_reply(site: Site) -> None:
     with dongle() as (port, ports):
         site.start(bus("a", f"rtu-over-udp://127.0.0.1:{port}", "baud = 115200") + device("d", 247))
         client = site.client()
@@ -100,7 +103,7 @@ def test_a_doubled_rtu_reply_is_not_the_next_answer(site: Site) -> None:
         assert len(set(ports)) == len(ports)
 
 
-def test_a_rejected_reload_forgets_no_recent_write(site: Site) -> None:
+def test_a_resent_udp_write_is_not_repeated_after_a_rejected_reload(site: Site) -> None:
     line = site.line().add(1)
     port, request = free_port(), frame(7, 1, write_request(5, [1]))
     site.start(listener(f"127.0.0.1:{port}", "protocol = 'udp'") + device("d", 1))
