@@ -1,4 +1,5 @@
-// Counters, native SunSpec, and what is shown of a device without a profile.
+// Tests energy counters that fall, devices that speak SunSpec natively, and the registers and hints that are shown for
+// a device without a profile.
 #include <gmock/gmock.h>
 
 #include "config/profile/profile_library.hpp"
@@ -12,7 +13,8 @@ using testing::ElementsAre;
 using testing::HasSubstr;
 using testing::IsEmpty;
 
-// "5000 stale"
+// A point's value and quality, such as "5000 stale". It is "none" without a value, and "absent" if the profile lacks
+// it.
 std::string state_of_point(const FakeSite& site, std::string_view id) {
   const Values values = status_of(site.gateway, site.now).devices.at(0).values.value();
   const auto index = values.profile().find_point(id);
@@ -22,16 +24,18 @@ std::string state_of_point(const FakeSite& site, std::string_view id) {
                                   : "none";
 }
 
-struct Counting : FakeSite {
-  Counting() : FakeSite(one_device("profile = 'counters.toml'\npoll = '5s'")) { hold(5000, 20, 1s); }
+// A site with one device that has a lifetime total and a daily counter.
+struct CounterSite : FakeSite {
+  CounterSite() : FakeSite(one_device("profile = 'counters.toml'\npoll = '5s'")) { hold(5000, 20, 1s); }
+  // Sets both counters in the device, and lets `time` pass.
   void hold(std::uint16_t total, std::uint16_t today, Duration time) {
     device().set(0, {total, today});
     run_for(time);
   }
 };
 
-TEST(Counters, ATotalThatHasCountedIsNeverGoodAtZeroAndRawAnswersAreUntouched) {
-  Counting site;
+TEST(Counters, ATotalThatDropsToZeroKeepsItsLastValueAsStaleButRawReadsShowTheZero) {
+  CounterSite site;
   EXPECT_EQ(state_of_point(site, "total"), "5000 good");
   site.hold(0, 20, 1h);
   EXPECT_EQ(state_of_point(site, "total"), "5000 stale");
@@ -41,8 +45,8 @@ TEST(Counters, ATotalThatHasCountedIsNeverGoodAtZeroAndRawAnswersAreUntouched) {
   EXPECT_EQ(state_of_point(site, "total"), "5001 good");
 }
 
-TEST(Counters, ALowerLevelCountsOnceItHasLasted) {
-  Counting site;
+TEST(Counters, ALowerValueIsAcceptedOnceItHasLasted) {
+  CounterSite site;
   site.hold(70, 0, 6s);
   EXPECT_EQ(state_of_point(site, "today"), "20 stale");
   site.hold(71, 0, 15s);
@@ -55,19 +59,21 @@ TEST(Counters, ALowerLevelCountsOnceItHasLasted) {
   EXPECT_EQ(state_of_point(site, "total"), "72 good");
 }
 
+// A site with one native SunSpec device, which refuses every read outside its chain of models.
 struct SunspecDevice : FakeSite {
   explicit SunspecDevice(unsigned base) : FakeSite(one_device("profile = 'sunspec'")), start(base) {
     device().live = [](Table /*table*/, unsigned /*address*/) { return std::uint16_t{0}; };
     device().refuses = [this](Range range) { return range.start < start || range.end() > end; };
     begin_chain();
   }
+  // Starts a new chain with the "SunS" marker and the common model.
   void begin_chain() {
     device().memory.clear();
     device().set(start, {0x5375, 0x6E53});
     end = start + 2;
     add(1, 66);
   }
-  // Returns the address of its id.
+  // Appends a model to the chain, and returns the address of its id register.
   unsigned add(std::uint16_t id, std::uint16_t length) {
     device().set(end, {id, length});
     return std::exchange(end, end + 2 + length);
@@ -84,7 +90,7 @@ TEST(NativeSunspec, ModelsAreFoundAtAnyBaseWithOrWithoutAnEndMarker) {
     site.device().set(site.add(101, 50) + 14, {5520, 0xFFFF});
     const unsigned trackers = site.add(160, 8 + 3 * 20);
     site.device().set(trackers + 41, {900});
-    site.device().set(trackers + 51, {0x5374, 0x4368, 0x6100});  // "StCha"
+    site.device().set(trackers + 51, {0x5374, 0x4368, 0x6100});  // The name "StCha" marks a battery's input.
     site.device().set(site.add(213, 124) + 28, {0xC47A, 0});
     if (base == 0) site.add(0xFFFF, 0);
     site.run_for(5s);
@@ -131,13 +137,13 @@ TEST(NativeSunspec, ADeviceThatWakesLateOrLosesRepliesIsStillRead) {
   EXPECT_EQ(state_of_point(site, "ac_power"), "1000 good");
 }
 
-TEST(NativeSunspec, ADeviceWithoutTheMarkerIsToldSo) {
+TEST(NativeSunspec, ADeviceWithoutTheMarkerGetsANotice) {
   FakeSite site(FakeSite::one_device("profile = 'sunspec'"));
   site.run_for(5s);
   EXPECT_THAT(status_of(site.gateway, site.now).devices.at(0).notice, HasSubstr("no SunSpec marker"));
 }
 
-TEST(SeenRegisters, TheNewestOfEachIsKeptAtNoCostAndWithinALimit) {
+TEST(SeenRegisters, TheNewestValueOfEachRegisterIsKeptWithoutExtraReadsAndWithinALimit) {
   FakeSite site(FakeSite::one_device("", "passthrough = true"));
   site.device(7);
   EXPECT_FALSE(registers_of(site.gateway, "a", 7, site.now));
@@ -154,7 +160,7 @@ TEST(SeenRegisters, TheNewestOfEachIsKeptAtNoCostAndWithinALimit) {
   EXPECT_LE(registers_of(site.gateway, "a", 7, site.now)->readings.size(), SeenRegisters::most_readings + 1);
 }
 
-TEST(Hints, TheyGiveTheLinesForAFittingProfileAndARepeatedRead) {
+TEST(Hints, ConfigurationLinesAreSuggestedForAMatchingProfileAndForARepeatedRead) {
   FakeSite site(FakeSite::one_device());
   Problems problems;
   const auto builtin = builtin_profiles(problems);

@@ -1,3 +1,5 @@
+// Tests the read cache through a simulated site: what is cached and for how long, read-ahead, refreshes and
+// invalidation by writes. The estimate of a bus's load is tested at the end.
 #include <gtest/gtest.h>
 
 #include "config/site/loader.hpp"
@@ -7,6 +9,7 @@
 namespace modmux {
 namespace {
 
+// The TOML for one cached block of a device.
 std::string block(unsigned start, unsigned count, const std::string& max_age, const std::string& table = "holding") {
   return fmt::format("[[device.block]]\ntable = '{}'\nstart = {}\ncount = {}\nmax_age = '{}'\n", table, start, count,
                      max_age);
@@ -19,10 +22,12 @@ std::size_t line_requests(FakeSite& site, const std::function<void()>& action) {
   return site.line().requests.size() - before;
 }
 
+// Sends `request`, which must succeed, and returns how many requests that put on the line. A cache hit puts none.
 std::size_t cost_of_asking(FakeSite& site, const Bytes& request, std::uint8_t unit = 1) {
   return line_requests(site, [&] { EXPECT_FALSE(exception_in(site.ask(unit, request).reply)); });
 }
 
+// Reads every `stride`th holding register from `start` up to `end`, one request each, and checks the answers.
 void sweep(FakeSite& site, unsigned start, unsigned end, unsigned stride) {
   for (unsigned at = start; at < end; at += stride)
     ASSERT_EQ(site.ask(1, read_holding(at, 1)).reply, patterned(1, at, 1));
@@ -40,7 +45,7 @@ TEST(Cache, AnySubRangeOfAnyTableIsServedFromOneRead) {
   }
 }
 
-TEST(Cache, WhatIsNotDeclaredAlwaysReachesTheDeviceUnchanged) {
+TEST(Cache, AReadOutsideTheCachedBlocksAlwaysReachesTheDeviceUnchanged) {
   FakeSite site(FakeSite::one_device(block(0, 100, "10s")));
   site.ask(1, read_holding(0, 100));
   for (const Bytes& request : {read_holding(900, 1), read_holding(90, 20), read_request({Table::input, 0, 100})}) {
@@ -73,7 +78,7 @@ TEST(Cache, SimultaneousMissesShareOneRead) {
   EXPECT_EQ(site.line().bus().counters.cache[CacheResult::shared], 10U);
 }
 
-TEST(Cache, ASweepOfALongBlockComesToCostOneRequestPerRequestsWorth) {
+TEST(Cache, ARepeatedSweepOfALongBlockTakesAsFewReadsAsPossible) {
   FakeSite site(FakeSite::one_device(block(1000, 240, "1s")));
   sweep(site, 1000, 1240, 4);
   site.run_for(30s);
@@ -94,7 +99,7 @@ TEST(Cache, AnAnswerNeverMixesTwoReads) {
   EXPECT_EQ(cost_of_asking(site, read_holding(124, 2)), 1U);
 }
 
-TEST(Cache, RangesBeyondThoseThatItFollowsCostAReadEachAndNoMore) {
+TEST(Cache, RangesBeyondTheTrackingCapacityCostOnlyOneReadEach) {
   for (const unsigned sensors : {300U, unsigned{Demand::capacity} + 40}) {
     FakeSite site(FakeSite::one_device("block = [{ start = 0, count = 2000, max_age = '2s' }]", "baud = 115200"));
     for (int sweep = 0; sweep < 4; ++sweep, site.run_for(3s)) {
@@ -121,7 +126,7 @@ TEST(Cache, AnAnswerThatExpiresWhileItWaitsHasOnlyItsCachedPartReadAgain) {
   EXPECT_EQ(site.line().count_of(read_holding(500, 1)), 1U);
 }
 
-TEST(Cache, SteadyDemandIsServedWithoutWaitingAndThenLeftAlone) {
+TEST(Cache, SteadyDemandAlwaysHitsAndRefreshesStopWhenItEnds) {
   FakeSite site(FakeSite::one_device(block(35100, 125, "1s") + block(36000, 45, "1s")));
   std::vector<std::shared_ptr<std::vector<Received>>> tools;
   for (int n = 0; n < 10; ++n, site.run_for(100ms)) {
@@ -147,7 +152,7 @@ TEST(Cache, RefreshesCountAsTheLineTimeOfTheClientThatCausesThem) {
   EXPECT_GT(client->line_time, site.line().bus().counters.busy * 9 / 10);
 }
 
-TEST(Cache, ANarrowReaderStaysNarrowBesideARareWideOne) {
+TEST(Cache, FrequentShortReadsAreNotWidenedForARareLongRead) {
   FakeSite site(FakeSite::one_device(block(0, 125, "500ms")));
   const auto narrow = site.keep_asking(1, read_holding(40, 2), 500ms);
   const auto wide = site.keep_asking(1, read_holding(0, 125), 30s);
@@ -190,7 +195,7 @@ TEST(Cache, NothingIsCachedWhileADeviceSettles) {
   EXPECT_EQ(cost_of_asking(site, read_holding(0, 1)), 0U);
 }
 
-TEST(Cache, UnitsAndWindowsOntoOneSlaveShareIt) {
+TEST(Cache, AllUnitsAndMapsOfOneSlaveShareOneCache) {
   FakeSite site(FakeSite::one_device("unit = [1, 2]\n" + block(35100, 10, "10s")) +
                 "[[device]]\nname = 'view'\nslave = 1\nunit = 3\nmap = [{ start = 0, count = 10, target = 35100 }]");
   site.ask(1, read_holding(35100, 10));
@@ -207,7 +212,7 @@ TEST(Cache, APartThatExpiresWhileAnotherIsReadIsReadAgain) {
   EXPECT_EQ(site.line().count_of(read_holding(500, 5)), 2U);
 }
 
-TEST(Cache, TheCacheKeyCoversEveryReadOfABus) {
+TEST(Cache, ABusWideCacheSettingCoversEveryDeviceThatDoesNotTurnItOff) {
   FakeSite site(FakeSite::one_device("", "cache = '1s'\npassthrough = true") +
                 "[[device]]\nname = 'not'\nslave = 2\ncache = 'off'");
   site.device(9);
@@ -221,6 +226,7 @@ TEST(Cache, ARefusedOrIgnoredWideningIsHiddenFromClientsAndRemembered) {
   for (const bool ignores : {false, true}) {
     FakeSite site(FakeSite::one_device(block(0, 125, "2s")));
     std::size_t across_the_hole = 0;
+    // The device lacks register 61. The sweep never asks for it, so only a widened read includes it.
     const auto hits_hole = [&](Range range) {
       return range.contains({Table::holding, 61, 1}) && ++across_the_hole > 0;
     };
@@ -234,7 +240,7 @@ TEST(Cache, ARefusedOrIgnoredWideningIsHiddenFromClientsAndRemembered) {
   }
 }
 
-TEST(Cache, APassingFailureDoesNotShortenLaterReads) {
+TEST(Cache, ATransientFailureDoesNotShortenLaterReads) {
   FakeSite site(FakeSite::one_device(block(0, 125, "1s")));
   for (int round = 0; round < 6; ++round, site.run_for(30s)) {
     site.device().canned.clear();
@@ -253,7 +259,7 @@ TEST(Cache, OneLostReplyDoesNotEndReadingAhead) {
   EXPECT_EQ(line_requests(site, [&] { sweep(site, 0, 120, 2); }), 1U);
 }
 
-TEST(Cache, WhatARetryBringsIsAsOldAsTheFirstSending) {
+TEST(Cache, TheAgeOfDataFromARetryCountsFromTheFirstSending) {
   FakeSite site(FakeSite::one_device(block(0, 10, "1500ms")));
   site.device().spoil_next(1, sim::Fault::lost);
   ASSERT_EQ(site.ask(1, read_holding(0, 10)).reply, patterned(1, 0, 10));
@@ -261,7 +267,7 @@ TEST(Cache, WhatARetryBringsIsAsOldAsTheFirstSending) {
   EXPECT_GT(cost_of_asking(site, read_holding(0, 10)), 0U);
 }
 
-TEST(Cache, WhatARetryBringsIsNotKeptIfAWriteWentOutSinceTheFirstSending) {
+TEST(Cache, DataFromARetryIsNotCachedIfAWriteWentOutSinceTheFirstSending) {
   FakeSite site(FakeSite::one_device(block(0, 10, "1h")));
   site.device().spoil_next(1, sim::Fault::late, 2100ms);
   const auto first = site.send(site.connect(), 1, read_holding(0, 10));
@@ -272,7 +278,7 @@ TEST(Cache, WhatARetryBringsIsNotKeptIfAWriteWentOutSinceTheFirstSending) {
   EXPECT_EQ(site.ask(1, read_holding(5, 1)).reply, hex("03 02 004D"));
 }
 
-TEST(Cache, AClientsOwnBadRangeSpoilsNobodyElses) {
+TEST(Cache, OneClientsRefusedRangeDoesNotFailAnotherClientsReads) {
   FakeSite site(FakeSite::one_device(block(0, 45, "500ms")));
   site.device().refuses = [](Range range) { return range.end() > 19; };
   const auto good = site.keep_asking(1, read_holding(12, 4), 700ms);
@@ -289,12 +295,12 @@ LoadEstimate load_of(const std::string& device_keys) {
 
 TEST(LoadEstimate, CountsEachRequestOfALongBlock) {
   const LoadEstimate load = load_of(block(0, 250, "2s"));
-  // Twice (8 + 255 + 3.5 characters at 960 a second, and 20 ms) in 2 s.
+  // There are two reads in 2 s. Each takes 8 + 255 + 3.5 characters at 960 a second, plus 20 ms of latency.
   EXPECT_NEAR(load.asked, 0.2976, 0.0001);
   EXPECT_TRUE(load.warnings.empty());
 }
 
-TEST(LoadEstimate, WarnsOfAgesThatTheRateCannotMeet) {
+TEST(LoadEstimate, WarnsOfAgesThatTheBaudRateCannotMeet) {
   EXPECT_EQ(load_of(block(0, 125, "500ms") + block(200, 125, "500ms")).warnings.size(), 1U);
   EXPECT_EQ(load_of(block(0, 125, "200ms")).warnings.size(), 2U);
   EXPECT_EQ(load_of("profile = 'goodwe-et'").warnings.size(), 0U);

@@ -4,7 +4,8 @@
 
 namespace modmux {
 
-// One device with the profile inverter.toml.
+// A simulated site with one device, which has the profile inverter.toml and plausible values in its registers. `keys`
+// are further TOML lines for the device's entry.
 struct InverterSite : FakeSite {
   explicit InverterSite(const std::string& keys) : FakeSite(with(keys)) {
     device().set(0, {5000, 0x534E, 0x3132, 0, 0});
@@ -13,8 +14,10 @@ struct InverterSite : FakeSite {
     device().set(300, {540, 0, 0, 0, 0});
   }
 
+  // The site's configuration, for a test that reloads it with other keys.
   static std::string with(const std::string& keys) { return one_device("profile = 'inverter.toml'\n" + keys); }
 
+  // The PDU of each request sent on the line that is not a plain read, in order.
   std::vector<Bytes> writes() {
     std::vector<Bytes> all;
     for (const auto& request : line().requests) {

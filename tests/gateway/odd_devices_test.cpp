@@ -1,4 +1,5 @@
-// Devices at address 0, with one write function, or with bytes behind their replies, and links that keep failing.
+// Tests devices that sit at address 0, accept only one write function or send stray bytes after their replies, and
+// servers that keep closing the connection.
 #include <gtest/gtest.h>
 
 #include "config/site/loader.hpp"
@@ -7,6 +8,7 @@
 namespace modmux {
 namespace {
 
+// The first error message that loading this configuration gives, or an empty string.
 std::string first_problem_in(const std::string& toml) {
   const Problems problems = load_settings(toml, "site.toml").problems;
   return problems.empty() ? "" : problems.front().message;
@@ -21,7 +23,7 @@ TEST(AddressZero, ADeviceThereIsReadAndWrittenAndItsWritesClearItsNeighboursCach
   EXPECT_GT(site.ask(1, read_holding(0, 2)).wait(), 0s);
 }
 
-TEST(AddressZero, ItCannotBeUsedBesideBroadcastsOrToGetAroundReadOnly) {
+TEST(AddressZero, ADeviceThereIsRejectedIfTheBusBroadcastsOrItWouldBypassReadOnly) {
   const std::string zero = slaves(0, 0) + "unit = 9\n";
   EXPECT_NE(first_problem_in(FakeSite::one_device("", "broadcast = true") + zero).find("broadcast address"),
             std::string::npos);
@@ -30,7 +32,7 @@ TEST(AddressZero, ItCannotBeUsedBesideBroadcastsOrToGetAroundReadOnly) {
   EXPECT_EQ(first_problem_in(FakeSite::one_device("read_only = true") + zero + "read_only = true"), "");
 }
 
-TEST(AddressZero, AClientWithoutTransactionIdsGetsNoAnswerFromIt) {
+TEST(AddressZero, AClientWithoutTransactionIdsGetsNoAnswerForUnitZero) {
   for (const char* keys : {"", "broadcast = true"}) {
     FakeSite site("[[listener]]\nlisten = '0.0.0.0:502'\nprotocol = 'rtu-over-tcp'\nread_only = true\n" +
                   FakeSite::one_device("", keys));
@@ -44,7 +46,7 @@ TEST(AddressZero, AClientWithoutTransactionIdsGetsNoAnswerFromIt) {
   }
 }
 
-TEST(AddressZero, AWriteToAFileCanBeBroadcast) {
+TEST(AddressZero, AWriteFileRecordRequestCanBeBroadcast) {
   FakeSite site(FakeSite::one_device("", "broadcast = true"));
   const Bytes request = hex("15 09 06 0004 0007 0001 06AF");
   EXPECT_EQ(site.ask(0, request).reply, request);
@@ -68,19 +70,20 @@ TEST(WriteFunction, AWriteOfOneRegisterAndItsReplyAreConverted) {
   }
 }
 
-TEST(WriteFunction, WhatWouldTakeTwoWritesIsRefusedAndCoilsAreLeftAlone) {
+TEST(WriteFunction, AWriteThatWouldHaveToBeSplitIsRefusedAndCoilWritesAreUnchanged) {
   FakeSite site(FakeSite::one_device("write_function = 6"));
   EXPECT_EQ(site.ask(1, write_holding(5, {1, 2})).reply, hex("90 03"));
   EXPECT_EQ(site.ask(1, hex("0F 0000 0001 01 01")).reply, hex("0F 0000 0001"));
   EXPECT_EQ(site.line().requests.size(), 1U);
 }
 
-TEST(StrayBytes, WhateverAServerDragsBehindItsRepliesCostsNoRetryAndBringsNoAdvice) {
+TEST(StrayBytes, BytesAfterAServersRepliesCauseNoRetryAndNoAdviceToChangeProtocol) {
   for (const std::size_t size : {1U, 4U, 5U, 7U, 40U, 512U}) {
     const CapturedLog log;
     FakeSite site("[[bus]]\nname = 'a'\nport = 'tcp://far:502'\nbaud = 1000000\n" + slaves(1, 2));
     site.device(2).awake = false;
     site.device().fault = [size](Bytes frame) {
+      // The MBAP header always gives a length of 6, whatever the size of the reply.
       put_word(frame, 4, 6);
       return sim::Transmission{frame + Bytes(size) + (size == 40 ? bytes_of_text("192.0.2.7") : Bytes{})};
     };
@@ -94,22 +97,22 @@ TEST(StrayBytes, WhateverAServerDragsBehindItsRepliesCostsNoRetryAndBringsNoAdvi
   }
 }
 
-TEST(BackOff, AServerThatClosesEveryConnectionIsTriedEverMoreRarelyButNoRequestWaitsForThat) {
-  for (const Duration life : {10ms, 2000ms}) {
+TEST(BackOff, AServerThatClosesEveryConnectionIsRetriedLessAndLessOftenButARequestDoesNotWaitForTheBackOff) {
+  for (const Duration connection_lifetime : {10ms, 2000ms}) {
     FakeSite site("[[bus]]\nname = 'a'\nport = 'tcp://far:502'\n" + slaves(1, 1));
-    const auto close_the_next = [&] {
+    const auto close_next_connection = [&] {
       const unsigned before = site.line().openings;
       site.run_until([&] { return site.line().openings > before; });
-      site.run_for(life);
+      site.run_for(connection_lifetime);
       site.line().unplug(site.now);
       site.line().plugged = true;
     };
     const Time began = site.now;
-    for (int count = 0; count < 3; ++count) close_the_next();
+    for (int count = 0; count < 3; ++count) close_next_connection();
     EXPECT_LT(site.now - began, 15s);
-    while (site.now - began < 1h) close_the_next();
+    while (site.now - began < 1h) close_next_connection();
     EXPECT_LT(site.line().openings, 70U);
-    if (life < 1s) site.run_for(1min);
+    if (connection_lifetime < 1s) site.run_for(1min);
     EXPECT_EQ(site.ask(1, read_holding(0, 1)).reply, patterned(1, 0, 1));
   }
 }

@@ -1,4 +1,4 @@
-// What a profile adds to a device: polls, quirks and the SunSpec view. The profile is meter.toml.
+// Tests what a profile adds to a device: polls, quirks and the SunSpec view. Most tests use the profile meter.toml.
 #include <gtest/gtest.h>
 
 #include "tests/simulation/fake_site.hpp"
@@ -6,11 +6,13 @@
 namespace modmux {
 namespace {
 
+// The reads of the four blocks of meter.toml. The block of extras is optional.
 const Bytes identity = read_holding(0, 5);
 const Bytes readings = read_holding(100, 8);
 const Bytes extras = read_holding(200, 4);
 const Bytes settings = read_holding(300, 3);
 
+// A site with one device that has the profile meter.toml, and a SunSpec view of it at unit 126.
 struct Meter : FakeSite {
   explicit Meter(const std::string& keys)
       : FakeSite(one_device("profile = 'meter.toml'\nsunspec_unit = 126\n" + keys)) {
@@ -32,7 +34,7 @@ struct Meter : FakeSite {
   }
 };
 
-TEST(Polling, TakesEveryBlockAtStartIdentityFirstAndThenEachAtItsOwnPace) {
+TEST(Polling, ReadsEveryBlockAtStartIdentityFirstAndThenEachAtItsOwnInterval) {
   Meter site("poll = '10s'");
   site.run_for(1s);
   ASSERT_EQ(site.line().requests.size(), 4U);
@@ -45,7 +47,7 @@ TEST(Polling, TakesEveryBlockAtStartIdentityFirstAndThenEachAtItsOwnPace) {
   EXPECT_EQ(site.line().requests.size(), 1 + 2 * 181 + 7U);
 }
 
-TEST(Polling, OffMeansNoTrafficButClientsReadsStillShow) {
+TEST(Polling, WhenOffItSendsNothingButClientsReadsStillUpdateTheValues) {
   Meter site("poll = 'off'");
   site.run_for(1h);
   EXPECT_TRUE(site.line().requests.empty());
@@ -67,7 +69,7 @@ TEST(Polling, ReusesWhatClientsHaveJustReadEvenInPieces) {
   EXPECT_EQ(site.point("extra2").quality, Quality::good);
 }
 
-TEST(Polling, TakesOnlyIdleTime) {
+TEST(Polling, UsesOnlyTheLinesIdleTime) {
   Meter site("poll = '100ms'");
   const auto client = site.keep_asking(1, read_holding(9000, 10), 0s);
   site.run_for(1min);
@@ -98,7 +100,7 @@ TEST(Polling, AfterAnOutageValuesAreStaleAndIdentityIsReadAgain) {
   EXPECT_EQ(site.status().state, "offline");
   EXPECT_EQ(site.point("power").quality, Quality::stale);
   EXPECT_EQ(site.point("power").value, Scalar(1234.0));
-  EXPECT_EQ(site.ask(1, identity).reply, hex("83 0B")) << "however long identity may be kept";
+  EXPECT_EQ(site.ask(1, identity).reply, hex("83 0B")) << "cached identity is not served while the device is offline";
   site.device().set(0, {8000});
   site.device().awake = true;
   site.run_for(12s);
@@ -119,7 +121,7 @@ TEST(Polling, SettingsAreNeverCachedAndAreReadBackAfterAWrite) {
   EXPECT_EQ(site.point("limit").quality, Quality::good);
 }
 
-TEST(Polling, WritesThatNeverLetADeviceSettleDoNotSpeedItUp) {
+TEST(Polling, ConstantWritesDoNotMakeSettingsBeReadBackFasterThanThePollInterval) {
   Meter site("poll = '2s'\nsettle = '1500ms'");
   site.run_for(1s);
   const auto controller = site.keep_asking(1, write_holding(300, {1}), 1s);
@@ -127,7 +129,7 @@ TEST(Polling, WritesThatNeverLetADeviceSettleDoNotSpeedItUp) {
   EXPECT_LE(site.line().count_of(settings), 31U);
 }
 
-TEST(Quirks, AReadThatCutsAValueIsWidenedCachedOrNot) {
+TEST(Quirks, AReadThatCutsAValueIsWidenedWhetherOrNotItIsCached) {
   Meter site("poll = 'off'");
   EXPECT_EQ(site.ask(1, read_holding(2, 1)).reply, patterned(1, 2, 1));
   EXPECT_EQ(site.ask(1, read_holding(302, 1)).reply, patterned(1, 302, 1));
@@ -168,6 +170,7 @@ TEST(Quirks, AWriteLongerThanTheDeviceTakesIsRefusedNotSplit) {
   EXPECT_TRUE(site.line().requests.empty());
 }
 
+// Reads of the SunSpec view: the "SunS" marker, and the inverter model's W, WH and DCW.
 const Bytes marker = read_holding(40000, 2);
 const Bytes watts = read_holding(40084, 2);
 const Bytes watt_hours = read_holding(40094, 2);
@@ -184,7 +187,7 @@ TEST(SunspecView, ReadsThroughTheCacheAndObeysMaxAge) {
   EXPECT_EQ(site.ask(126, watts).reply, hex("03 04 0001 0000"));
 }
 
-TEST(SunspecView, CountsAsDemand) {
+TEST(SunspecView, SteadyReadsOfItKeepTheCacheRefreshed) {
   Meter site("poll = 'off'");
   const auto answers = site.keep_asking(126, watts, 900ms);
   site.run_for(1min);
@@ -201,7 +204,7 @@ TEST(SunspecView, ADeadDeviceGivesAnErrorNeverZeros) {
     EXPECT_EQ(site.ask(126, request).reply, hex("83 0B"));
 }
 
-TEST(SunspecView, ACounterThatHasCountedNeverFallsBackToZero) {
+TEST(SunspecView, ACounterThatDropsBackToZeroGivesAnError) {
   Meter site("poll = 'off'");
   site.device().set(102, {0, 0});
   EXPECT_EQ(site.ask(126, watt_hours).reply, hex("03 04 0000 0000"));
@@ -213,7 +216,8 @@ TEST(SunspecView, ACounterThatHasCountedNeverFallsBackToZero) {
   }
 }
 
-TEST(SunspecView, ABlockThatTheModelLacksIsNotImplementedButOneThatFailsIsAnError) {
+TEST(SunspecView, ABlockThatWasNeverServedReadsAsNotImplementedButOneThatStopsIsAnError) {
+  // DCW is at offset 31 of the model, and comes from the extras. SunSpec's "not implemented" is 0x8000.
   const Bytes whole_model = read_holding(40070, 52);
   for (const bool ignores : {false, true}) {
     Meter site("poll = 'off'");
@@ -238,7 +242,7 @@ TEST(SunspecView, IsReadOnlyAndEndsAtItsEndMarker) {
   EXPECT_EQ(site.ask(126, read_holding(40161, 2)).reply, hex("83 02"));
 }
 
-TEST(SunspecView, AReadOutlastsAReloadThatTakesTheProfileAway) {
+TEST(SunspecView, AReadUnderWayCompletesAfterAReloadRemovesTheProfile) {
   Meter site("poll = 'off'\nquirks = ['exact-reads']");
   const auto answer = site.send(site.connect(), 126, read_holding(40000, 100));
   site.configure(FakeSite::one_device("quirks = ['exact-reads']"));
