@@ -91,8 +91,9 @@ void read_setting_limits(Section& section, const Point& point, Setting& setting)
 void read_setting(Section& section, Point& point) {
   if (!section.has("setting", Node::table) && !section.flag("setting").value_or(false)) return;
   const auto& layout = point.layout;
-  const bool is_directly_writable = layout && layout->bit_count == 0 && !layout->halves_lie_apart() && !point.formula &&
-                                    !point.exponent && !point.flags && !point.active_low && !point.is_hidden;
+  const bool is_directly_writable = layout && layout->bit_count == 0 && !layout->has_non_adjacent_words() &&
+                                    !point.formula && !point.exponent && !point.flags && !point.active_low &&
+                                    !point.is_hidden;
   if (!is_directly_writable ||
       (layout->span.table != Table::coil && (layout->span.table != Table::holding || !is_number(layout->type))))
     return section.forbid("setting", "must be a coil, or a number in whole holding registers without a formula");
@@ -145,11 +146,11 @@ Point read_point(Section& section, const std::string& id, const GroupDefaults& g
   if (const auto index = section.choice_index("device_class", classes)) point.device_class = classes[*index];
   read_setting(section, point);
   const bool is_scaled_integer = point.layout && !is_float(point.layout->type);
-  const int default_decimals = is_scaled_integer
+  const int implied_decimals = is_scaled_integer
                                    ? std::max(decimals_of(point.layout->scale), decimals_of(point.layout->offset))
-                                   : usual_decimals;
+                                   : default_decimals;
   point.decimals =
-      static_cast<int>(section.integer("decimals", 0, max_decimals).value_or(static_cast<unsigned>(default_decimals)));
+      static_cast<int>(section.integer("decimals", 0, max_decimals).value_or(static_cast<unsigned>(implied_decimals)));
   return point;
 }
 

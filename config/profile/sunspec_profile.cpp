@@ -47,7 +47,7 @@ Node parse_model_file(std::string_view file) {
 }
 
 // Merges a model's document into `root`. The addresses in its file count from the register that holds the model's id.
-void add_model(Node& root, Node model, const sunspec::ModelPlace& place) {
+void add_model(Node& root, Node model, const sunspec::ModelLocation& place) {
   // Only model 160 repeats a group. Its length gives the number of modules, and so the size of its block.
   if (Node* repeat = model.find("group")->children.back().find("repeat")) {
     repeat->number = std::min((place.length - 8) / module_size, max_modules);
@@ -70,7 +70,7 @@ std::shared_ptr<const Profile> profile_for_chain(const sunspec::Chain& chain) {
   Node root = parse_model_file("head.toml");
   std::set<std::string_view> used_roles;
   std::string fingerprint_text = "sunspec";
-  for (const sunspec::ModelPlace& place : chain) {
+  for (const sunspec::ModelLocation& place : chain) {
     const auto* known = std::ranges::find_if(known_models, [&](const KnownModel& each) {
       return place.id >= each.first_id && place.id <= each.last_id && place.length >= each.min_length;
     });

@@ -156,7 +156,7 @@ void Service::check_certificates() {
 }
 
 void Service::drain() {
-  gateway_.power_limits().warn_of_those_standing();
+  gateway_.power_limits().warn_of_remaining_limits();
   listeners_.stop_accepting();
   dial_in_.bind({});
   web_.stop_listening();

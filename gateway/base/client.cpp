@@ -5,13 +5,13 @@
 namespace modmux {
 
 std::string Client::name() const {
-  if (!certificate) return own_name.empty() ? place() : own_name;
+  if (!certificate) return internal_name.empty() ? place() : internal_name;
   return fmt::format("{} (certificate {}, {})", place(), certificate->name,
                      certificate->role ? fmt::format("role {:.64}", *certificate->role) : "no role");
 }
 
 const ListenerSettings* Client::listener_in(const Settings& settings) const {
-  if (!own_name.empty()) return nullptr;
+  if (!internal_name.empty()) return nullptr;
   const ListenerSettings* next = settings.successor_of(*listener, local);
   const bool has_same_protocol = next != nullptr && &next->framing() == &listener->framing() &&
                                  next->link == listener->link && next->tls.has_value() == listener->tls.has_value();

@@ -23,7 +23,7 @@ struct Client {
   Duration line_time{};  // The bus time spent on its requests, and on the cache refreshes that they cause.
   bool gone = false;     // It has disconnected, so nobody waits for its answers.
   std::optional<PeerCertificate> certificate;
-  std::string own_name;         // Set only if the client is a part of the gateway.
+  std::string internal_name;    // Set only if the client is a part of the gateway.
   bool was_readmitted = false;  // A reload has given it new listener settings since it was last served.
   // It has closed its connection, or only the sending half. Nothing tells the two apart until an answer is sent.
   bool has_stopped_sending = false;

@@ -80,7 +80,7 @@ int demo(const DemoOptions& options) {
   for (std::size_t bus = 0; bus < lines.size(); ++bus) {
     lines[bus].with([&](sim::Terminal::State& line) {
       for (const DeviceSettings& device : loaded.settings.buses[bus].devices)
-        sim::impersonate(line.device(device.address), device.profile);
+        sim::simulate_profile(line.device(device.address), device.profile);
     });
   }
   return report(serve([&] { return loaded; }, options.trace, print_demo_banner));

@@ -132,7 +132,7 @@ void Session::abandon_all_but(const Request* kept) {
   });
 }
 
-Session::Request* Session::unnumbered() {
+Session::Request* Session::next_unnumbered() {
   if (requests_.empty() || requests_.back().id != 0) return nullptr;
   return &*std::ranges::partition_point(requests_, [](const Request& request) { return request.id != 0; });
 }

@@ -75,7 +75,7 @@ class Session {
   bool wants_input() const { return !input_ended_ && requests_.size() < max_waiting_requests; }
 
   // Returns the oldest request that has no id yet, or null. The caller must set its `id` and `target`.
-  Request* unnumbered();
+  Request* next_unnumbered();
   // Looks up the target of each request again, after a reload that may have changed where unit ids lead.
   void retarget(const std::function<Target(std::uint8_t unit)>& target_of) {
     for (Request& request : requests_) {

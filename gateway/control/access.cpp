@@ -9,7 +9,7 @@ namespace {
 bool is_allowed_by_rules(const Access& access, std::uint8_t slave, ByteView request, std::string_view device) {
   if (!access.read_only) return true;
   // A device that looks for any valid CRC could find a write frame in the data of an allowed request.
-  if (hides_a_write(slave, request)) return false;
+  if (embeds_write_frame(slave, request)) return false;
   if (is_pure_read(request)) return true;
   const auto written = written_range(request);
   if (!written) return false;

@@ -118,7 +118,7 @@ std::string NamedWrite::objection_by(const Values& values) const {
 std::optional<Range> NamedWrite::take_reply(ByteView reply) {
   assert(message_.empty());
   const auto code = exception_in(reply);
-  const bool may_have_been_set = code && leaves_a_write_open(*code);
+  const bool may_have_been_set = code && may_have_executed_write(*code);
   verdict_ = !code ? Verdict::acknowledged : may_have_been_set ? Verdict::unknown : Verdict::refused;
   message_ =
       !code ? fmt::format("set to {}; the device has acknowledged, but it cannot be read back", point().display(value_))

@@ -105,7 +105,7 @@ void PowerLimit::note_outcome(double setpoint, const JobOutcome& outcome, const 
   if (!outcome.failure) return accept(*command, outcome.now);
   // The device may have taken the limit despite the failure, so the limit must still be lifted when its revert time
   // ends.
-  if (!is_in_control_ && leaves_a_write_open(*exception_in(outcome.reply)))
+  if (!is_in_control_ && may_have_executed_write(*exception_in(outcome.reply)))
     revert_at_ = std::min(revert_at_, revert_time_of(command->fields, outcome.now));
 }
 

@@ -68,7 +68,7 @@ Time PowerLimits::deadline(Time now) const {
   return soonest;
 }
 
-void PowerLimits::warn_of_those_standing() const {
+void PowerLimits::warn_of_remaining_limits() const {
   for (const auto& [device, limit] : limits_) warn_if_limit_remains(*limit);
 }
 

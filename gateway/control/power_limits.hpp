@@ -28,7 +28,7 @@ class PowerLimits {
   std::vector<Due> due(Time now) const;
   Time deadline(Time now) const;
   // Warns of each device that stays limited. It is called before the gateway stops.
-  void warn_of_those_standing() const;
+  void warn_of_remaining_limits() const;
 
  private:
   std::map<const Device*, std::shared_ptr<PowerLimit>> limits_;

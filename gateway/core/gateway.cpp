@@ -52,7 +52,7 @@ std::shared_ptr<Client> Gateway::new_client(std::shared_ptr<const ListenerSettin
 
 std::shared_ptr<Client> Gateway::new_own_client(std::string name, Time now) {
   auto client = new_client(std::make_shared<ListenerSettings>(), now);
-  client->own_name = std::move(name);
+  client->internal_name = std::move(name);
   return client;
 }
 
@@ -73,7 +73,7 @@ void Gateway::serve(Session& session, const std::shared_ptr<Client>& client, Tim
   if (std::exchange(client->was_readmitted, false))
     session.retarget([&](std::uint8_t unit) { return target_of(*client, unit); });
   // Ids follow the order of arrival. A write reserves its place in that order here, though it may start later.
-  while (Session::Request* request = session.unnumbered()) {
+  while (Session::Request* request = session.next_unnumbered()) {
     request->id = ++last_request_id_;
     request->target = target_of(*client, request->unit);
     if (request->may_change_device) router_.expect_write(requester_of(*request), request->pdu);
@@ -103,7 +103,7 @@ void Gateway::serve(Session& session, const std::shared_ptr<Client>& client, Tim
 
 std::optional<Answer> Gateway::ask(const std::shared_ptr<Client>& client, const DeviceEntry& device, ByteView request,
                                    Time since, Time now) {
-  assert(!client->own_name.empty());
+  assert(!client->internal_name.empty());
   return router_.handle_own({client, since, ++last_request_id_, unit_for_log(device)}, device, request, now);
 }
 

@@ -14,7 +14,7 @@ namespace modmux {
 struct DeferredAnswer {
   std::uint64_t client_id = 0;
   RequestId request = 0;
-  Answer served;
+  Answer answer;
 };
 
 // Everything between the clients' links and the buses' links: the router, and the buses with their devices. It knows no

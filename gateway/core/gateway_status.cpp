@@ -88,7 +88,7 @@ std::optional<Registers> registers_of(const Gateway& gateway, const std::string&
                         device.settings().profile,
                         device.seen().newest(),
                         device.writes().counts(),
-                        device.seen().uncached_habits(now)};
+                        device.seen().repeated_uncached_reads(now)};
     // A reload may have turned the cache on for a range since it was read uncached.
     std::erase_if(registers.uncached, [&](Range range) { return device.max_age_of(range) > 0s; });
     return registers;

@@ -70,10 +70,10 @@ void UdpClients::answer_duplicate(Sender& sender, RecentWrites::Write& write) {
   write.answers_owed = has_ids ? std::min(write.answers_owed + 1, most_answers_owed) : 1;
 }
 
-bool UdpClients::take(DeferredAnswer& answer, Time now) {
-  const auto found = senders_.find(answer.client_id);
+bool UdpClients::take(DeferredAnswer& deferred, Time now) {
+  const auto found = senders_.find(deferred.client_id);
   if (found == senders_.end()) return false;
-  found->second.session.answer(answer.request, std::move(answer.served), now);
+  found->second.session.answer(deferred.request, std::move(deferred.answer), now);
   serve(found->second, now);
   return true;
 }

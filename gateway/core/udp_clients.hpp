@@ -30,7 +30,7 @@ class UdpClients {
   // Starts the requests in the datagram. Returns the reason if the datagram, or the rest of it, was dropped.
   std::optional<Drop> receive(const Datagram& datagram, Time now);
   // Moves the answer into the session that waits for it. Returns false if its client is not one of these senders.
-  bool take(DeferredAnswer& answer, Time now);
+  bool take(DeferredAnswer& deferred, Time now);
   std::vector<Datagram> take_output() { return std::exchange(output_, {}); }
 
   // Forgets the senders that have fallen silent, and those that the current settings do not admit.

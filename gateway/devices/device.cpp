@@ -41,7 +41,7 @@ Cache::Lookup Device::look_up(const Requester& requester, Range range, Time now)
 }
 
 std::optional<Answer> Device::answer_from_cache(const Requester& requester, Range range, Time now) {
-  if (settings().habits.max_read || is_only_overheard()) return std::nullopt;
+  if (settings().habits.max_read || is_on_listen_only_bus()) return std::nullopt;
   const Cache::Lookup found = look_up(requester, range, now);
   if (!found.reading) return std::nullopt;
   return Answer{read_reply(range.table, found.reading->slice(range)), std::nullopt,
@@ -63,7 +63,7 @@ std::optional<DeviceResult> Device::read(const Requester& requester, Range range
 }
 
 std::vector<Range> Device::reads_for(Range range, bool is_own_read, Time now) const {
-  if (is_only_overheard()) return cache_.pieces_of(range, now);
+  if (is_on_listen_only_bus()) return cache_.pieces_of(range, now);
   return is_own_read ? polls_.reads_for(range)
                      : reads_within_limit(settings(), cache_, range, settings().habits.max_read);
 }
@@ -245,7 +245,7 @@ void Device::forward(const Requester& requester, Bytes request, Time now) {
 }
 
 std::vector<Refresh> Device::refreshes(Time now) {
-  return is_reachable() && !is_only_overheard() ? cache_.plan_refreshes(read_cost(), now) : std::vector<Refresh>{};
+  return is_reachable() && !is_on_listen_only_bus() ? cache_.plan_refreshes(read_cost(), now) : std::vector<Refresh>{};
 }
 
 void Device::refresh(const Refresh& refresh, Time now) {

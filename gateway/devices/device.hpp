@@ -39,7 +39,7 @@ class Device {
   void forward(const Requester& requester, Bytes request, Time now);
 
   // When poll() should next be called. Polls go on while the device is offline, to find out when it is back.
-  Time next_poll() const { return is_port_down() || is_only_overheard() ? never : polls_.next_due(); }
+  Time next_poll() const { return is_port_down() || is_on_listen_only_bus() ? never : polls_.next_due(); }
   void poll(Time now) { polls_.start(now); }
   // The reads that would keep the cache fresh for clients that poll steadily.
   std::vector<Refresh> refreshes(Time now);
@@ -68,7 +68,7 @@ class Device {
   const DeviceSettings& settings() const { return health_.settings(); }
   const DeviceHealth& health() const { return health_; }
   bool is_reachable() const { return !is_port_down() && !health_.is_offline(); }
-  bool is_only_overheard() const { return bus_.settings().listen_only; }
+  bool is_on_listen_only_bus() const { return bus_.settings().listen_only; }
   bool is_port_down() const { return bus_.link().phase() == LinkState::down; }
   // How long `range` may be served from the cache; zero if it may not be cached.
   Duration max_age_of(Range range) const { return cache_.max_age_of(range); }

@@ -22,7 +22,7 @@ struct DeviceResult {
   Failure cause() const { return outcome.failure.value_or(Failure::profile_mismatch); }
   Exception exception() const { return exception_in(outcome.reply).value_or(Exception::no_reply); }
   // Whether the device answered a read with more or less data than was asked for, so there is a reply but no reading.
-  bool is_of_own_size() const { return !reading && !outcome.failure; }
+  bool has_reply_of_wrong_size() const { return !reading && !outcome.failure; }
 };
 
 }  // namespace modmux

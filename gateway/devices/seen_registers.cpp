@@ -33,7 +33,7 @@ std::vector<SharedReading> SeenRegisters::newest() const {
   return parts;
 }
 
-std::vector<Range> SeenRegisters::uncached_habits(Time now) const {
+std::vector<Range> SeenRegisters::repeated_uncached_reads(Time now) const {
   std::vector<Range> repeated;
   for (const auto& [range, reads] : uncached_) {
     if (reads.count == min_repeated_reads && now - reads.last <= max_pause_between_reads) repeated.push_back(range);

@@ -22,7 +22,7 @@ class SeenRegisters {
   // The newest data for each address that is kept, in address order and without overlap.
   std::vector<SharedReading> newest() const;
   // The uncached ranges that clients are reading repeatedly.
-  std::vector<Range> uncached_habits(Time now) const;
+  std::vector<Range> repeated_uncached_reads(Time now) const;
 
  private:
   struct Reads {

@@ -48,7 +48,7 @@ bool AsciiScanner::is_request(const Frame& frame) const {
   };
   if (std::ranges::any_of(ledgers_.owed(frame.unit, frame.pdu), fits, &Ledgers::Owed::length)) return false;
   const Length length = request_length(frame.pdu);
-  return role_ == Role::follower ? fits(length) : length.kind == Length::known && !validate_request(frame.pdu);
+  return role_ == Role::passive_listener ? fits(length) : length.kind == Length::known && !validate_request(frame.pdu);
 }
 
 AsciiScanner::Piece AsciiScanner::take(Piece::Kind kind, std::size_t size) {

@@ -38,7 +38,7 @@ class FrameScanner {
   };
   // A master recognizes only valid requests of public functions. Whoever listens on another master's line needs every
   // request, also an invalid one or a vendor's.
-  enum class Role { master, follower };
+  enum class Role { master, passive_listener };
 
   virtual ~FrameScanner() = default;
 

@@ -16,7 +16,7 @@ class FrameSniffer {
 
   // Both arguments must outlive the sniffer.
   FrameSniffer(const LinkSettings& link, Ledgers& ledgers)
-      : link_(link), scanner_(scanner_for(*link.framing, ledgers, FrameScanner::Role::follower)) {}
+      : link_(link), scanner_(scanner_for(*link.framing, ledgers, FrameScanner::Role::passive_listener)) {}
 
   void hear(ByteView bytes, Time now);
   std::optional<Piece> next(Time now);

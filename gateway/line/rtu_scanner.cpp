@@ -60,7 +60,7 @@ RtuScanner::Finding RtuScanner::examine(ByteView rest, bool quiet) const {
     if (const Finding foreign = find_foreign(rest, quiet); foreign.state != Finding::nothing) found = foreign;
   }
   const bool is_reply = found.state == Finding::whole && found.kind == Piece::reply;
-  return is_reply && role_ == Role::follower ? reply_or_longer_request(rest, found, quiet) : found;
+  return is_reply && role_ == Role::passive_listener ? reply_or_longer_request(rest, found, quiet) : found;
 }
 
 // A request whose CRC ends in 00 also has a valid CRC without that last byte, and may then look like a reply.
@@ -84,7 +84,7 @@ RtuScanner::Finding RtuScanner::find_owed(ByteView rest, bool quiet) const {
   Finding best;
   for (const auto& [length, quirks] : ledgers_.owed(rest[0], rest.subspan(1))) {
     // Only silence could end such a reply, and another master does not leave a long enough one.
-    if (length.kind == Length::unknowable && role_ == Role::follower) continue;
+    if (length.kind == Length::unknowable && role_ == Role::passive_listener) continue;
     const Finding found =
         length.kind == Length::unknowable ? measure_by_silence(rest, quiet, quirks) : measure(rest, length, quirks);
     if (found.state == Finding::whole) return found;
@@ -104,7 +104,7 @@ RtuScanner::Finding RtuScanner::measure_by_silence(ByteView rest, bool quiet, Qu
 }
 
 RtuScanner::Finding RtuScanner::find_request(ByteView rest) const {
-  if (role_ == Role::follower) {
+  if (role_ == Role::passive_listener) {
     const Parsed parsed = parse_rtu_request(rest);
     if (parsed.kind == Parsed::complete) return {Finding::whole, parsed.size, Piece::request};
     return {parsed.kind == Parsed::need_more ? Finding::partial : Finding::nothing};

@@ -75,10 +75,10 @@ void Commands::ask(Command& command, Command::Stage stage, const Bytes& request,
   if (answer) take_answer(command, answer->pdu, now);
 }
 
-bool Commands::take(const DeferredAnswer& answer, Time now) {
+bool Commands::take(const DeferredAnswer& deferred, Time now) {
   const auto command = std::ranges::find_if(
-      commands_, [&](const Command& each) { return each.client && each.client->id == answer.client_id; });
-  if (command != commands_.end()) take_answer(*command, answer.served.pdu, now);
+      commands_, [&](const Command& each) { return each.client && each.client->id == deferred.client_id; });
+  if (command != commands_.end()) take_answer(*command, deferred.answer.pdu, now);
   return command != commands_.end();
 }
 

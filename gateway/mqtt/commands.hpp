@@ -30,7 +30,7 @@ class Commands {
   // Queues the command in a `set` message, or refuses it. Other messages are ignored.
   void receive(const Message& message, Time now);
   // Takes the gateway's answer to a command's write or read. Returns false if the answer is another client's.
-  bool take(const DeferredAnswer& answer, Time now);
+  bool take(const DeferredAnswer& deferred, Time now);
   // Starts the writes and read-backs that are due. Returns when to call it again.
   Time advance(Time now);
   std::vector<Result> take_results() { return std::exchange(results_, {}); }

@@ -50,8 +50,8 @@ void Driver::reconfigure() {
 }
 
 void Driver::take(const std::vector<DeferredAnswer>& answers) {
-  for (const DeferredAnswer& answer : answers) {
-    if (commands_.take(answer, Clock::now())) timer_->fire_soon();
+  for (const DeferredAnswer& deferred : answers) {
+    if (commands_.take(deferred, Clock::now())) timer_->fire_soon();
   }
 }
 

@@ -40,7 +40,7 @@ class ReadOperation final : public Operation {
     for (std::size_t part = 0; part < reads_.ranges().size(); ++part) {
       const DeviceResult& result = reads_.results()[part];
       // A device with the `any-reply-size` quirk may reply with another size than was asked for. That is passed on.
-      if (result.is_of_own_size() && reads_.ranges().size() == 1) return {with_function(result.outcome.reply)};
+      if (result.has_reply_of_wrong_size() && reads_.ranges().size() == 1) return {with_function(result.outcome.reply)};
       if (!result.reading) return failed(function_code, result.cause(), result.exception());
       const auto part_values = result.reading->slice(reads_.ranges()[part]);
       if (reads_.ranges().size() == 1) return reads_.answer_with(read_reply(table_, part_values));

@@ -55,9 +55,9 @@ std::pair<Bytes, Time> Line::deliver_request(const Frame& request, Time began, T
   const Time at = frame.empty() ? never : device->schedule(frame, ended, adapter.speed);
   if (!frame.empty()) {
     say(std::move(frame), at);
-  } else if (far_timeout) {
+  } else if (far_gateway_timeout) {
     const Bytes no_reply = exception_reply(request.pdu[0], Exception::no_reply);
-    say(framed({request.transaction, request.unit, no_reply}), ended + *far_timeout);
+    say(framed({request.transaction, request.unit, no_reply}), ended + *far_gateway_timeout);
   }
   return {reply, at};
 }
@@ -74,7 +74,7 @@ Bytes Line::receive(Time now) {
     Bytes storage;
     deliver_request(*framing->whole_frame(frame, storage), frame_ends_at_, frame_ends_at_);
   }
-  if (do_devices_talk_over) collide_overlapping_replies(now);
+  if (do_replies_collide) collide_overlapping_replies(now);
   if (next_frame_start() <= now) start_next_frame(next_frame_start());
   if (deliveries_.empty() || deliveries_.begin()->first > now) return {};
   last_traffic_ = now;

@@ -56,9 +56,9 @@ class Line {
   const Framing* framing = &rtu_framing;
   // If set, the line is behind another gateway, which answers with exception 0B when a device has been silent this
   // long.
-  std::optional<Duration> far_timeout;
+  std::optional<Duration> far_gateway_timeout;
   // If true, a late reply collides with another device's reply, as on a real line. Otherwise it waits for its turn.
-  bool do_devices_talk_over = false;
+  bool do_replies_collide = false;
   std::uint64_t collisions = 0;
 
  private:

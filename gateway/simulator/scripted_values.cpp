@@ -100,7 +100,7 @@ class Script {
 
 }  // namespace
 
-void impersonate(LibmodbusDevice& device, std::shared_ptr<const Profile> profile) {
+void simulate_profile(LibmodbusDevice& device, std::shared_ptr<const Profile> profile) {
   const auto scripts = demo_scripts();
   const auto script = std::ranges::find(scripts, profile->name + ".txt", &EmbeddedFile::name);
   if (script == scripts.end()) throw std::runtime_error(fmt::format("profile {} cannot be simulated", profile->name));

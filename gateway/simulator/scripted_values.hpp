@@ -21,6 +21,6 @@ std::span<const EmbeddedFile> demo_scripts();
 
 // Makes `device` serve the profile's blocks, with plausible values that change over time. Throws std::runtime_error if
 // the profile has no script, or the script is invalid.
-void impersonate(LibmodbusDevice& device, std::shared_ptr<const Profile> profile);
+void simulate_profile(LibmodbusDevice& device, std::shared_ptr<const Profile> profile);
 
 }  // namespace modmux::sim

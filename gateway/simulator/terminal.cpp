@@ -107,7 +107,7 @@ void Terminal::send_due_bytes(Time now) {
   Bytes due;
   for (Bytes more; !(more = state_.line.receive(now)).empty();) append(due, more);
   if (due.empty()) return;
-  if (state_.minds_rate && !is_set_to_baud(terminal_, state_.line.adapter.speed.baud)) garble(due);
+  if (state_.garbles_at_wrong_baud && !is_set_to_baud(terminal_, state_.line.adapter.speed.baud)) garble(due);
   write_or_lose(master_, due);
 }
 

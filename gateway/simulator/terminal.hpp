@@ -23,7 +23,7 @@ class Terminal {
     // If set, this is called for each request, on the simulator's thread and with the state locked.
     std::function<void(const Line::Request&)> on_request;
     // If true, replies are garbled while the terminal is set to a baud rate other than the line's.
-    bool minds_rate = false;
+    bool garbles_at_wrong_baud = false;
 
     // Returns the device at this address, which is created if there is none yet.
     LibmodbusDevice& device(std::uint8_t address) { return devices[address]; }

@@ -48,7 +48,8 @@ class SunspecView::Read final : public Operation {
     if (!is_reading_layout_ && profile.requirement) profile.add_needs(profile.requirement->when, needs);
     // Blocks that the device is known to lack are skipped until their next retry is due.
     std::erase_if(needs, [&](Range need) {
-      return !device_.is_only_overheard() && view_->can_do_without(need) && !device_.poller().is_retry_due(need, now);
+      return !device_.is_on_listen_only_bus() && view_->can_do_without(need) &&
+             !device_.poller().is_retry_due(need, now);
     });
     // A constant part of the map needs no read. But an offline device must fail there too, and be noticed when it is
     // back.
@@ -71,7 +72,7 @@ class SunspecView::Read final : public Operation {
         return failed_view_read(result.cause());
     }
     // On a bus that only listens, a read fails if none of its measurements have been overheard.
-    if (samples.empty() && !reads_->ranges().empty() && device_.is_only_overheard() && !is_reading_layout_ &&
+    if (samples.empty() && !reads_->ranges().empty() && device_.is_on_listen_only_bus() && !is_reading_layout_ &&
         view_->is_live(reads_->ranges().front()))
       return failed_view_read(Failure::not_overheard);
     const Values values(view_->profile_, std::move(samples), device_.poller().last_totals());
@@ -115,7 +116,7 @@ Range SunspecView::surest_read() const {
 // device lacks, unless it is a required block of measurements. Any other failure is an error, never a zero.
 bool SunspecView::can_do_without(Range need) const {
   // Where the gateway only listens, it has to make do with what the other master reads.
-  return (device_.poller().lacks(need) || device_.is_only_overheard()) &&
+  return (device_.poller().lacks(need) || device_.is_on_listen_only_bus()) &&
          (profile_->block_containing(need)->optional || !is_live(need));
 }
 

@@ -75,7 +75,7 @@ std::string to_string(Exception code);
 
 // Whether a write that was answered with this exception may still have been carried out. 0B says that no valid reply
 // came, 05 that the write was begun, and 04 that it failed partway.
-inline bool leaves_a_write_open(Exception code) {
+inline bool may_have_executed_write(Exception code) {
   return code == Exception::no_reply || code == Exception::acknowledge || code == Exception::device_failure;
 }
 

@@ -61,7 +61,7 @@ Bytes rtu_frame(std::uint8_t slave, ByteView pdu, Quirks quirks) {
   return frame;
 }
 
-bool hides_a_write(std::uint8_t slave, ByteView request) {
+bool embeds_write_frame(std::uint8_t slave, ByteView request) {
   for (const Quirks crc_order : {Quirks{}, Quirks{Quirk::swapped_crc}}) {
     const Bytes frame = rtu_frame(slave, request, crc_order);
     for (ByteView rest = ByteView(frame).subspan(1); rest.size() > rtu_overhead; rest = rest.subspan(1)) {

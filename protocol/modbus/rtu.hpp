@@ -25,7 +25,7 @@ inline ByteView pdu_of_rtu(ByteView frame) { return frame.subspan(1, frame.size(
 
 // Whether a complete write frame, with a valid CRC, is embedded in the RTU frame of this request. A device that scans
 // its input for a valid CRC could carry out that write.
-bool hides_a_write(std::uint8_t slave, ByteView request);
+bool embeds_write_frame(std::uint8_t slave, ByteView request);
 
 // Parses the request at the front of a stream that has no silences to delimit frames, such as RTU over TCP. If the
 // function code does not give the length, the first matching CRC ends the frame.

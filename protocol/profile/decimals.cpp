@@ -8,12 +8,12 @@ namespace {
 
 int decimals_of_quotient(int of_dividend, const Expression& divisor) {
   const auto* number = std::get_if<double>(&divisor.constant);
-  if (number == nullptr || *number == 0) return std::max(of_dividend, usual_decimals);
+  if (number == nullptr || *number == 0) return std::max(of_dividend, default_decimals);
   // Dividing by a constant is multiplying by its reciprocal. If that has no short decimal form, as with 3600, a place
   // is added for each power of ten in the divisor.
   const int of_reciprocal = decimals_of(1 / *number);
   if (of_reciprocal < max_decimals) return of_dividend + of_reciprocal;
-  return std::max(usual_decimals, of_dividend + static_cast<int>(std::log10(*number)));
+  return std::max(default_decimals, of_dividend + static_cast<int>(std::log10(*number)));
 }
 
 }  // namespace
@@ -35,7 +35,7 @@ int decimals_of(const Expression& formula, int of_self, const std::function<int(
     case self: return of_self;
     case multiply: return std::min(of_operand(0) + of_operand(1), max_decimals);
     case divide: return std::min(decimals_of_quotient(of_operand(0), formula.operands[1]), max_decimals);
-    case pow: return usual_decimals;
+    case pow: return default_decimals;
     case choose: return std::max(of_operand(1), of_operand(2));
     case negate:
     case add:

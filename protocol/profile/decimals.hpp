@@ -10,7 +10,7 @@ namespace modmux {
 
 inline constexpr int max_decimals = 9;
 // The places given to floats, and to quotients and powers whose decimals may never end.
-inline constexpr int usual_decimals = 3;
+inline constexpr int default_decimals = 3;
 
 // Returns the places needed to write `number` exactly, up to `max_decimals`: 2 for 0.25.
 int decimals_of(double number);

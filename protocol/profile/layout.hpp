@@ -66,7 +66,7 @@ struct Layout {
   TimePattern pattern;                   // Only a clock or a time of day has one.
 
   // Whether other registers lie between the high and the low word.
-  bool halves_lie_apart() const { return !words.empty() && span.count > words.size(); }
+  bool has_non_adjacent_words() const { return !words.empty() && span.count > words.size(); }
   // Returns the value in `reading`, which must contain the span. A number is raw * scale * 10^exponent + offset.
   Scalar decode(const Reading& reading, int exponent = 0) const;
   // Stores `value` in `reading`, which must contain the span. Bits outside a bit field are kept.

@@ -54,7 +54,7 @@ void plan_needs_of_point(Profile& profile, std::size_t index, std::vector<bool>&
 }
 
 bool has_register_in(const Layout& layout, Range range) {
-  if (!layout.halves_lie_apart()) return layout.span.overlaps(range);
+  if (!layout.has_non_adjacent_words()) return layout.span.overlaps(range);
   return std::ranges::any_of(layout.words, [&](unsigned word) { return range.contains({layout.span.table, word, 1}); });
 }
 

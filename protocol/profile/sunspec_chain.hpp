@@ -14,15 +14,15 @@ inline constexpr std::uint16_t end_model_id = 0xFFFF;
 
 // Where one SunSpec model lies in a device's holding registers. A model begins with a header of two registers, its id
 // and its length.
-struct ModelPlace {
+struct ModelLocation {
   unsigned id = 0;
   unsigned address = 0;  // The address of the header.
   unsigned length = 0;   // The number of registers after the header.
-  bool operator==(const ModelPlace&) const = default;
+  bool operator==(const ModelLocation&) const = default;
 };
 
 // A device's SunSpec models, in the order of their addresses.
-using Chain = std::vector<ModelPlace>;
+using Chain = std::vector<ModelLocation>;
 
 // Discovers a device's SunSpec models. It looks for the marker at the standard's three base addresses, and then steps
 // from each model's header to the next. It does no I/O: its owner reads next_read() from the device and passes the

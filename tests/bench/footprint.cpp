@@ -32,7 +32,7 @@ struct Inverters {
       state.on_request = [this](const sim::Line::Request& /*request*/) { ++requests; };
       for (unsigned address = 1; address <= count; ++address) {
         state.device(low_byte(address)).latency = 0s;
-        sim::impersonate(state.device(low_byte(address)), profile);
+        sim::simulate_profile(state.device(low_byte(address)), profile);
         toml +=
             fmt::format("[[device]]\nname = 'd{0}'\nslave = {0}\nprofile = 'goodwe-et'\npoll = '{1}'\n", address, poll);
       }

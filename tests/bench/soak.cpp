@@ -29,7 +29,7 @@ class FaultyAdapter {
     std::filesystem::remove(link);
     line_.emplace(sim::Adapter{{baud}, false, 1ms});
     line_->with([](sim::Terminal::State& state) {
-      sim::impersonate(state.device(1), builtin_profile("goodwe-et"));
+      sim::simulate_profile(state.device(1), builtin_profile("goodwe-et"));
       state.device(1).latency = state.device(2).latency = 1ms;
       state.device(2).fault = [chance = Chance(1)](Bytes reply) mutable {
         if (!chance.percent(10)) return sim::Transmission{std::move(reply)};

@@ -10,7 +10,7 @@ namespace {
 // Feeds `stream` to a scanner in pieces, and returns the frames that it finds, encoded again.
 std::vector<Bytes> frames_in(ByteView stream, std::size_t piece_size) {
   Ledgers ledgers;
-  AsciiScanner scanner(ledgers, FrameScanner::Role::follower);
+  AsciiScanner scanner(ledgers, FrameScanner::Role::passive_listener);
   std::vector<Bytes> frames;
   std::size_t accounted = 0;
   for (ByteView rest = stream; !rest.empty(); rest = rest.subspan(std::min(piece_size, rest.size()))) {

@@ -31,8 +31,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   UdpClients clients(gateway, writes);
   const auto pass_time = [&](Duration duration) {
     now += duration;
-    for (DeferredAnswer& answer : gateway.resume(gateway.buses().front()->advance(now).results))
-      clients.take(answer, now);
+    for (DeferredAnswer& deferred : gateway.resume(gateway.buses().front()->advance(now).results))
+      clients.take(deferred, now);
   };
   for (ByteView rest(data, size); rest.size() >= 2;) {
     const std::uint8_t flags = rest[0];

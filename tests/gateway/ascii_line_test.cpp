@@ -63,7 +63,7 @@ TEST(AsciiScanner, EveryFrameIsFoundAmidGarbageHoweverItIsCut) {
       ascii_framing.append(stream, {0, 1, sent.emplace_back(read_holding(n, 1))});
     }
     Ledgers ledgers;
-    AsciiScanner scanner(ledgers, FrameScanner::Role::follower);
+    AsciiScanner scanner(ledgers, FrameScanner::Role::passive_listener);
     std::vector<Bytes> found;
     std::size_t accounted = 0;
     for (ByteView rest = stream; !rest.empty();) {

@@ -19,7 +19,7 @@ class UdpSite {
       : site(fmt::format(
             "[[listener]]\nlisten = '0.0.0.0:502'\n[[listener]]\nlisten = '0.0.0.0:502'\nprotocol = '{}'\n{}\n{}",
             protocol, keys, FakeSite::one_device("", "echo = false"))) {
-    site.on_other_answer = [this](DeferredAnswer answer) { senders.take(answer, site.now); };
+    site.on_other_answer = [this](DeferredAnswer deferred) { senders.take(deferred, site.now); };
   }
 
   Bytes frame(std::uint16_t transaction, const Bytes& pdu) const {

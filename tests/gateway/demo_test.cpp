@@ -12,7 +12,7 @@ namespace {
 struct DemoSnapshot {
   explicit DemoSnapshot(const std::string& name) : profile(builtin_profile(name)) {
     sim::LibmodbusDevice device;
-    sim::impersonate(device, profile);
+    sim::simulate_profile(device, profile);
     for (const Chunk& chunk : profile->chunks) samples.push_back({std::make_shared<Reading>(device.read(chunk.range))});
   }
 

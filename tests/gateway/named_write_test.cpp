@@ -78,7 +78,7 @@ const std::string mqtt_keys =
 // An inverter that takes MQTT commands, which the test passes in without a broker.
 struct CommandedSite : InverterSite {
   explicit CommandedSite(const std::string& keys = "") : InverterSite(keys + "\n" + mqtt_keys) {
-    on_other_answer = [this](const DeferredAnswer& answer) { EXPECT_TRUE(commands.take(answer, now)); };
+    on_other_answer = [this](const DeferredAnswer& deferred) { EXPECT_TRUE(commands.take(deferred, now)); };
     run_for(1s);
   }
 

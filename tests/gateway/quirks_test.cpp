@@ -273,7 +273,7 @@ TEST(Quirks, AClientsWrongLengthFieldIsReportedOrToleratedByTheFraming) {
     EXPECT_TRUE(strict.take_wrong_length());
     Session forgiving(mbap_framing_by_function);
     EXPECT_TRUE(forgiving.receive(request + request, {}));
-    EXPECT_EQ(forgiving.unnumbered()->pdu, read_holding(0, 2));
+    EXPECT_EQ(forgiving.next_unnumbered()->pdu, read_holding(0, 2));
   }
 }
 

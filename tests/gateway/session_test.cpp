@@ -74,7 +74,7 @@ TEST(Session, HoweverTheStreamIsCutEachRequestIsAnsweredInOrder) {
 TEST(Session, HandsOutOneRequestAtATimeForEachDevice) {
   Session session(mbap_framing);
   session.receive(framed(mbap_framing, 1, hex("07")) + framed(mbap_framing, 2, hex("0B")), start);
-  for (RequestId id = 1; Session::Request* request = session.unnumbered(); request->id = id++)
+  for (RequestId id = 1; Session::Request* request = session.next_unnumbered(); request->id = id++)
     request->target = {&session};
   EXPECT_EQ(session.begin_request()->pdu, hex("07"));
   EXPECT_EQ(session.begin_request(), nullptr);

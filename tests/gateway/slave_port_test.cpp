@@ -22,8 +22,8 @@ class SerialMaster {
   explicit SerialMaster(const std::string& bus_keys = "", const std::string& listener_keys = "")
       : site("[[listener]]\nlisten = '0.0.0.0:502'\n[[listener]]\nport = '/fake/logger'\n" + listener_keys + "\n" +
              FakeSite::one_device("", "echo = false\n" + bus_keys)) {
-    site.on_other_answer = [this](DeferredAnswer answer) {
-      port_.session().answer(answer.request, std::move(answer.served), site.now);
+    site.on_other_answer = [this](DeferredAnswer deferred) {
+      port_.session().answer(deferred.request, std::move(deferred.answer), site.now);
       proceed();
     };
   }

@@ -10,7 +10,7 @@ TEST(Misses, CountAgainstTheRequestOnEveryKindOfBus) {
   for (const std::string port : {"/fake/a", "rtu-over-tcp://far:502", "tcp://far:502", "tcp://gateway:502"}) {
     const CapturedLog log;
     FakeSite site("[[bus]]\nname = 'a'\ntimeout = '300ms'\nport = '" + port + "'\n" + slaves(1, 1));
-    if (port.ends_with("gateway:502")) site.line().far_timeout = 200ms;
+    if (port.ends_with("gateway:502")) site.line().far_gateway_timeout = 200ms;
     ignore_from(site.device(), 900);
     for (int round = 0; round < 10; ++round) {
       ASSERT_EQ(site.ask(1, read_holding(0, 2)).reply, patterned(1, 0, 2)) << port;
@@ -77,7 +77,7 @@ TEST(Trials, ASweepOverOfflineDevicesMeetsFewTimeouts) {
 
 TEST(Trials, ADeadUnitBehindAnotherGatewayIsChargedThatGatewaysTimeout) {
   FakeSite site("[[bus]]\nname = 'a'\nport = 'tcp://far:502'\ntimeout = '3s'\n" + slaves(1, 2));
-  site.line().far_timeout = 2s;
+  site.line().far_gateway_timeout = 2s;
   site.device(2).awake = false;
   const auto dead = site.keep_asking(2, read_holding(0, 2), 1s);
   site.run_for(10min);

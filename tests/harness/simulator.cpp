@@ -58,7 +58,7 @@ void run_device_command(const std::string& verb, LibmodbusDevice& device, std::i
     Problems problems;
     auto profile = ProfileLibrary().load(next_word<std::string>(words), {}, problems);
     if (!profile) throw std::runtime_error(to_string(problems.front()));
-    impersonate(device, std::move(profile));
+    simulate_profile(device, std::move(profile));
   } else if (verb == "freeze") {
     device.before_answering = nullptr;
   } else if (verb == "get") {
@@ -87,7 +87,7 @@ void run_commands(const Adapter& adapter) {
         for (const Line::Request& request : heard)
           std::cout << request.silence_before / 1us << ':' << to_hex(rtu_frame(request.slave, request.pdu)) << ',';
       } else if (verb == "mind_rate") {
-        state.minds_rate = true;
+        state.garbles_at_wrong_baud = true;
       } else if (verb == "collisions") {
         std::cout << state.line.collisions;
       } else {

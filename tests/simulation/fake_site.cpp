@@ -139,13 +139,13 @@ void FakeSite::serve(const SharedClient& client) {
 }
 
 void FakeSite::deliver(std::vector<DeferredAnswer> answers) {
-  for (DeferredAnswer& answer : answers) {
-    if (on_other_answer && !waiting_.contains(answer.client_id)) {
-      on_other_answer(std::move(answer));
+  for (DeferredAnswer& deferred : answers) {
+    if (on_other_answer && !waiting_.contains(deferred.client_id)) {
+      on_other_answer(std::move(deferred));
       continue;
     }
-    const SharedClient client = waiting_.at(answer.client_id).client;
-    client->session.answer(answer.request, std::move(answer.served), now);
+    const SharedClient client = waiting_.at(deferred.client_id).client;
+    client->session.answer(deferred.request, std::move(deferred.answer), now);
     serve(client);
   }
 }

@@ -86,7 +86,7 @@ class RandomSite {
   RunSummary run() {
     site_.line().adapter.burst = chance_.one_of<Duration>({2ms, 16ms});
     site_.line().adapter.echoes = line_faults_ && chance_.percent(25);
-    site_.line().do_devices_talk_over = chance_.percent(50);
+    site_.line().do_replies_collide = chance_.percent(50);
     for (auto& [address, slave] : site_.line().devices) set_up_slave(slave);
     site_.device(write_only_address).ignores = [](ByteView request) { return !is_write(request); };
     for (unsigned n = chance_.between(1, 8); n > 0; --n) connect_client();

@@ -13,7 +13,7 @@ class Site {
   RunResult run() {
     site_.line().adapter.burst = chance_.one_of<Duration>({2ms, 16ms});
     site_.line().adapter.echoes = !plan_.is_remote() && chance_.percent(25);
-    if (plan_.has_far_gateway) site_.line().far_timeout = plan_.timeout * 9 / 10;
+    if (plan_.has_far_gateway) site_.line().far_gateway_timeout = plan_.timeout * 9 / 10;
     for (const Device& device : plan_.devices)
       plan_.apply_habits(site_.device(device.address), device, chance_, elapsed_);
     apply_bends(site_.line(), plan_);

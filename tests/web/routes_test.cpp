@@ -6,9 +6,9 @@
 namespace modmux::web {
 namespace {
 
-using Routes = FakeApi;
+using Routing = FakeApi;
 
-TEST_F(Routes, UnknownPathsAre404InJson) {
+TEST_F(Routing, UnknownPathsAre404InJson) {
   for (const char* target :
        {"/nope", "/../../etc/passwd", "/%2e%2e%2fapp.js", "//", "/api/v1", "/api/v2/status", "/api/v1/status/x",
         "/api/v1/devices/", "/api/v1/devices/nope", "/api/v1/devices/meter/values", "/api/v1/devices/meter/values/nope",
@@ -18,19 +18,19 @@ TEST_F(Routes, UnknownPathsAre404InJson) {
   }
 }
 
-TEST_F(Routes, MalformedTargetsAre400) {
+TEST_F(Routing, MalformedTargetsAre400) {
   for (const char* target : {"", "*", "/%", "/%4", "/%4G", "/%-1", "/api/v1/buses/roof/traffic?after=-1",
                              "/api/v1/buses/roof/traffic?after=", "/api/v1/buses/roof/traffic?after=1x"}) {
     EXPECT_EQ(routes.get(target).status, 400) << target;
   }
 }
 
-TEST_F(Routes, NamesArePercentDecodedAfterSplitting) {
+TEST_F(Routing, NamesArePercentDecodedAfterSplitting) {
   device().name = "dach/süd 1+";
   EXPECT_EQ(at("/api/v1/devices/dach%2Fs%c3%BCd%201+?unused", "/name"), "\"dach/süd 1+\"");
 }
 
-TEST_F(Routes, AStuckGatewayGives503ButThePageStillLoads) {
+TEST_F(Routing, AStuckGatewayGives503ButThePageStillLoads) {
   EXPECT_EQ(routes.get("/healthz").status, 200);
   silent = true;
   for (const char* target : {"/healthz", "/metrics", "/api/v1/status", "/api/v1/devices"}) {
@@ -39,7 +39,7 @@ TEST_F(Routes, AStuckGatewayGives503ButThePageStillLoads) {
   EXPECT_THAT(text("/"), HasSubstr("<html"));
 }
 
-TEST_F(Routes, ABusNameCannotBreakOutOfTheDownloadHeader) {
+TEST_F(Routing, ABusNameCannotBreakOutOfTheDownloadHeader) {
   bus().name = "a\"\r\nb";
   EXPECT_EQ(routes.get("/api/v1/buses/a%22%0D%0Ab/traffic.pcapng").headers.back().value,
             "attachment; filename=\"modmux-a---b.pcapng\"");

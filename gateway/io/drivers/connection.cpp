@@ -27,9 +27,9 @@ void Connection::await_input() { watch_.await(link_->has_buffered_input() ? Watc
 
 Connection::~Connection() { gateway_.client_left(*client_, Clock::now()); }
 
-void Connection::take(DeferredAnswer answer) {
-  assert(answer.client_id == client_->id);
-  session_.answer(answer.request, std::move(answer.served), Clock::now());
+void Connection::take(DeferredAnswer deferred) {
+  assert(deferred.client_id == client_->id);
+  session_.answer(deferred.request, std::move(deferred.answer), Clock::now());
   serve();
 }
 

@@ -26,7 +26,7 @@ class Connection {
   Connection& operator=(const Connection&) = delete;
 
   // Takes the answer to one of this client's requests that had to wait for a device.
-  void take(DeferredAnswer answer);
+  void take(DeferredAnswer deferred);
 
   Client& client() const { return *client_; }
   // What decides which connection is evicted at the limit. The connection keeps it up to date.

@@ -96,14 +96,14 @@ void Listeners::reconfigure_serial_ports(OpenLinks links) {
 }
 
 void Listeners::deliver(std::vector<DeferredAnswer> answers) {
-  for (DeferredAnswer& answer : answers) {
-    if (const auto connection = connections_.find(answer.client_id); connection != connections_.end()) {
-      connection->second.take(std::move(answer));
-    } else if (const auto port = serial_ports_.find(answer.client_id); port != serial_ports_.end()) {
-      port->second.take(std::move(answer));
+  for (DeferredAnswer& deferred : answers) {
+    if (const auto connection = connections_.find(deferred.client_id); connection != connections_.end()) {
+      connection->second.take(std::move(deferred));
+    } else if (const auto port = serial_ports_.find(deferred.client_id); port != serial_ports_.end()) {
+      port->second.take(std::move(deferred));
     } else {
       // The answer is offered to each UDP listener until one knows the client.
-      for (auto each = udp_listeners_.begin(); each != udp_listeners_.end() && !each->take(answer);) ++each;
+      for (auto each = udp_listeners_.begin(); each != udp_listeners_.end() && !each->take(deferred);) ++each;
     }
   }
 }

@@ -24,9 +24,9 @@ SerialListener::SerialListener(EventLoop& loop, Gateway& gateway, std::shared_pt
 
 SerialListener::~SerialListener() { gateway_.client_left(*client_, Clock::now()); }
 
-void SerialListener::take(DeferredAnswer answer) {
-  assert(answer.client_id == client_->id);
-  port_.session().answer(answer.request, std::move(answer.served), Clock::now());
+void SerialListener::take(DeferredAnswer deferred) {
+  assert(deferred.client_id == client_->id);
+  port_.session().answer(deferred.request, std::move(deferred.answer), Clock::now());
   run_round();
 }
 

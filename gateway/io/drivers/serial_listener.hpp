@@ -21,7 +21,7 @@ class SerialListener {
   SerialListener& operator=(const SerialListener&) = delete;
 
   // Takes the answer to one of the master's requests that had to wait for a device.
-  void take(DeferredAnswer answer);
+  void take(DeferredAnswer deferred);
   Client& client() const { return *client_; }
   bool is_up() const { return link_ != nullptr; }
   SerialMasterStatus status() const;

@@ -25,8 +25,8 @@ UdpListener::UdpListener(EventLoop& loop, Gateway& gateway, DropLog& drops, Rece
   watch_.await(Watch::readable);
 }
 
-bool UdpListener::take(DeferredAnswer& answer) {
-  const bool is_ours = clients_.take(answer, Clock::now());
+bool UdpListener::take(DeferredAnswer& deferred) {
+  const bool is_ours = clients_.take(deferred, Clock::now());
   flush();
   return is_ours;
 }

@@ -21,7 +21,7 @@ class UdpListener {
   const UdpClients& clients() const { return clients_; }
   // Takes and sends a deferred answer. Returns false, and leaves the answer alone, if it is for none of this listener's
   // clients.
-  bool take(DeferredAnswer& answer);
+  bool take(DeferredAnswer& deferred);
   // Forgets the clients that have fallen silent, or that the gateway's current settings do not admit.
   void expire_clients();
 

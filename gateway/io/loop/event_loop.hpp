@@ -110,8 +110,8 @@ class EventLoop {
   bool is_stopped_ = false;
   std::multimap<Time, Timer*> timers_;
   Time timerfd_armed_for_ = never;
-  std::deque<Timer*> due_;        // The timers whose handlers are to be called next, in order.
-  std::vector<Watch*> changed_;   // The watches whose awaited events epoll may not know yet.
+  std::deque<Timer*> due_;       // The timers whose handlers are to be called next, in order.
+  std::vector<Watch*> changed_;  // The watches whose awaited events epoll may not know yet.
   static constexpr std::size_t events_per_turn = 128;
   // This is a member so that `ready_` stays valid while an exception from a handler unwinds and destroys watches.
   std::array<epoll_event, events_per_turn> events_{};
