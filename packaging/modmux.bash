@@ -28,7 +28,8 @@ _modmux_offer_flags() {
     read) _modmux_offer -W "$line --slave --unit --start --count --table --profile --json --help" ;;
     write) _modmux_offer -W "$line --slave --unit --profile --json --help" ;;
     import) _modmux_offer -W '--numbering --word-order --factor --table --column --device --encoding --help' ;;
-    check | profiles) _modmux_offer -W --help ;;
+    check) _modmux_offer -W '--config --help' ;;
+    profiles) _modmux_offer -W --help ;;
   esac
 }
 
@@ -56,7 +57,7 @@ _modmux() {
     *)
       case ${COMP_WORDS[1]}:${COMP_WORDS[COMP_CWORD]} in
         *:-*) _modmux_offer_flags ;;
-        check:* | import:*) _modmux_offer_files ;;
+        run:[!-]* | check:* | import:*) _modmux_offer_files ;;
         profiles:*) _modmux_offer_profiles ;;
         *) _modmux_offer_flags ;;
       esac

@@ -11,7 +11,6 @@
 namespace modmux {
 namespace {
 
-constexpr Duration default_poll = 10s;
 constexpr std::size_t max_blocks = 256;
 
 // Reads the [[device.map]] tables, and returns them sorted by the addresses that clients use.

@@ -23,12 +23,14 @@ namespace modmux {
 struct WritableRange {
   Range range;
   std::string device;  // The name of the entry that it is limited to; empty for any.
+  bool operator==(const WritableRange&) const = default;
 };
 
 // What a listener, a role or a device entry lets clients write.
 struct Access {
   bool read_only = false;
   std::vector<WritableRange> writable;
+  bool operator==(const Access&) const = default;
 };
 
 enum class Priority { high, normal, low };
@@ -158,6 +160,9 @@ struct CacheBlock {
   bool operator==(const CacheBlock&) const = default;
 };
 
+// How often a device with a profile is polled, unless its `poll` says otherwise.
+inline constexpr Duration default_poll = 10s;
+
 // The settings of one physical device, merged from its bus, its profile and all the [[device]] entries that lead to it.
 struct DeviceSettings {
   std::uint8_t address = 0;
@@ -209,6 +214,7 @@ struct BusSettings {
 struct Window {
   Range range;
   Range target;
+  bool operator==(const Window&) const = default;
 };
 
 // A [[device]] entry: one way for clients to reach a physical device, with its own unit ids, windows and access rules.

@@ -47,6 +47,37 @@ void warn_of_device(const Settings& settings, std::size_t index, std::vector<std
   }
 }
 
+// Several entries for one slave are useful only if they differ in more than their names and unit ids.
+bool offer_the_same(const DeviceEntry& first, const DeviceEntry& second) {
+  return first.windows == second.windows && first.access == second.access &&
+         first.sunspec.has_value() == second.sunspec.has_value();
+}
+
+void warn_of_copied_entry(const Settings& settings, const DeviceEntry& device, std::vector<std::string>& warnings) {
+  for (const DeviceEntry* earlier : settings.entries_of_same_slave(device)) {
+    if (earlier == &device) return;
+    if (!offer_the_same(*earlier, device)) continue;
+    return warnings.push_back(
+        fmt::format("devices {} and {} are both slave {} on bus {}, so one device shows twice; correct `slave`, or "
+                    "for a second unit id give one entry a list in `unit`",
+                    earlier->name, device.name, device.slave, settings.buses[device.bus].name));
+  }
+}
+
+void warn_of_hidden_registers(const Settings& settings, const DeviceEntry& device, std::vector<std::string>& warnings) {
+  const auto profile = settings.buses[device.bus].device(device.slave).profile;
+  if (!profile) return;
+  for (const Window& window : device.windows) {
+    const auto hidden = std::ranges::find_if(
+        profile->points, [&](const Point& point) { return point.layout && point.layout->span.overlaps(window.range); });
+    if (window.range == window.target || hidden == profile->points.end()) continue;
+    warnings.push_back(
+        fmt::format("device {}: its map of {} hides {} of profile {}, so a client that uses the profile's addresses "
+                    "reads or writes {} instead; move the map to addresses that the profile does not use",
+                    device.name, to_string(window.range), hidden->id, profile->name, to_string(window.target)));
+  }
+}
+
 }  // namespace
 
 std::vector<std::string> certificate_warnings(const Settings& settings) {
@@ -73,7 +104,11 @@ std::vector<std::string> warnings_about(const Settings& settings) {
         fmt::format("whoever connects to bus {} takes the place of its box; add `registration` or `allow`", bus.name));
   }
   std::ranges::move(certificate_warnings(settings), std::back_inserter(warnings));
-  for (std::size_t index = 0; index < settings.devices.size(); ++index) warn_of_device(settings, index, warnings);
+  for (std::size_t index = 0; index < settings.devices.size(); ++index) {
+    warn_of_device(settings, index, warnings);
+    warn_of_copied_entry(settings, settings.devices[index], warnings);
+    warn_of_hidden_registers(settings, settings.devices[index], warnings);
+  }
   return warnings;
 }
 

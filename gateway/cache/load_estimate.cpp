@@ -2,11 +2,18 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <ranges>
+
 #include "gateway/cache/cache_policy.hpp"
 #include "gateway/health/device_health.hpp"
 
 namespace modmux {
 namespace {
+
+// A load fits if it leaves a fifth of the line for writes, retries and reads that are not cached.
+constexpr double fitting_load = 0.8;
+constexpr int longest_fitting_age_in_seconds = 3600;
 
 Duration time_to_read(Range range, const BusSettings& bus, const DeviceSettings& device) {
   Duration total{};
@@ -20,6 +27,19 @@ Duration time_to_read(Range range, const BusSettings& bus, const DeviceSettings&
 
 double share(Duration cost, Duration interval) { return to_seconds(cost) / to_seconds(interval); }
 
+// Only some models have a profile's optional blocks, and few clients read them. Such a block counts only if it holds a
+// headline value, or the user has declared it too.
+bool is_commonly_read(Range block, const DeviceSettings& device) {
+  const ProfileBlock* profile_block = device.profile ? device.profile->block_containing(block) : nullptr;
+  if (profile_block == nullptr || !profile_block->optional) return true;
+  const auto is_in_block = [&](Range range) { return range.overlaps(block); };
+  const auto needs_block = [&](std::size_t point) {
+    return std::ranges::any_of(device.profile->points[point].needs, is_in_block);
+  };
+  return std::ranges::any_of(device.profile->headline, needs_block) ||
+         std::ranges::any_of(device.blocks, is_in_block, &CacheBlock::range);
+}
+
 void add_device(LoadEstimate& load, const BusSettings& bus, DeviceSettings device) {
   // The `cache` key covers every address, and so says nothing about how much will be read.
   device.cache.reset();
@@ -28,15 +48,11 @@ void add_device(LoadEstimate& load, const BusSettings& bus, DeviceSettings devic
     const Duration cost = time_to_read(block.range, bus, device);
     const ProfileBlock* profile_block = device.profile ? device.profile->block_containing(block.range) : nullptr;
     const bool is_polled = device.poll && profile_block != nullptr && profile_block->kind == BlockKind::live;
-    const bool has_configured_age =
-        device.max_age || std::ranges::any_of(device.blocks, [&](const CacheBlock& configured) {
-          return configured.range.overlaps(block.range);
-        });
     const double poll_share = is_polled ? share(cost, *device.poll) : 0;
-    const double refresh_share = std::max(poll_share, share(cost, block.max_age));
+    const double refresh_share =
+        std::max(poll_share, is_commonly_read(block.range, device) ? share(cost, block.max_age) : 0);
     load.polls += poll_share;
-    load.asked += has_configured_age ? refresh_share : poll_share;
-    load.everything += refresh_share;
+    load.with_clients += refresh_share;
     if (cost <= block.max_age) continue;
     load.warnings.push_back(
         fmt::format("device {}: reading {} takes {} ms, longer than its max_age of {}; raise max_age or the rate",
@@ -44,19 +60,49 @@ void add_device(LoadEstimate& load, const BusSettings& bus, DeviceSettings devic
   }
 }
 
+LoadEstimate load_of_devices(const BusSettings& bus) {
+  LoadEstimate load;
+  if (bus.listen_only) return load;
+  for (const DeviceSettings& device : bus.devices) add_device(load, bus, device);
+  return load;
+}
+
+bool fits_with_max_age(BusSettings bus, Duration max_age) {
+  for (DeviceSettings& device : bus.devices) {
+    device.max_age = max_age;
+    if (device.poll) device.poll = std::max(*device.poll, max_age);
+  }
+  return load_of_devices(bus).with_clients <= fitting_load;
+}
+
+std::string advice_on_ages(const BusSettings& bus) {
+  const auto max_age = fitting_max_age(bus);
+  if (!max_age) return "the blocks' `max_age`";
+  const bool is_polled_more_often = std::ranges::any_of(
+      bus.devices, [&](const DeviceSettings& device) { return device.poll && device.poll < max_age; });
+  return fmt::format("give each device that has a profile `max_age = \"{}\"`{}", to_string(*max_age),
+                     is_polled_more_often ? ", and no shorter `poll`" : "");
+}
+
 }  // namespace
 
 LoadEstimate estimate_load(const BusSettings& bus) {
-  if (bus.listen_only) return {};
-  LoadEstimate load;
-  for (const DeviceSettings& device : bus.devices) add_device(load, bus, device);
-  if (load.asked > 1) {
-    load.warnings.push_back(
-        fmt::format("bus {}: the ages and polls asked for cannot be met: they need {:.0f}% of the line at {} baud; "
-                    "raise max_age, poll or the rate",
-                    bus.name, load.asked * 100, bus.link.speed.baud));
-  }
+  LoadEstimate load = load_of_devices(bus);
+  if (load.with_clients <= 1) return load;
+  const bool polls_overload = load.polls > 1;
+  load.warnings.push_back(
+      fmt::format("bus {}: {} {:.0f}% of the line at {} baud; raise the rate, or {}", bus.name,
+                  polls_overload ? "the polls alone need" : "clients that keep reading its cached blocks would need",
+                  (polls_overload ? load.polls : load.with_clients) * 100, bus.link.speed.baud, advice_on_ages(bus)));
   return load;
+}
+
+std::optional<Duration> fitting_max_age(const BusSettings& bus) {
+  if (load_of_devices(bus).with_clients <= fitting_load) return std::nullopt;
+  const auto candidates = std::views::iota(1, longest_fitting_age_in_seconds + 1);
+  const auto shortest =
+      std::ranges::partition_point(candidates, [&](int seconds) { return !fits_with_max_age(bus, seconds * 1s); });
+  return shortest == candidates.end() ? std::nullopt : std::optional<Duration>(*shortest * 1s);
 }
 
 }  // namespace modmux

@@ -111,8 +111,8 @@ int check(const std::string& file) {
     const LoadEstimate load = estimate_load(bus);
     buses.push_back({bus.name, bus.link.port + (bus.link.dial_in ? " (dials in)" : ""), to_string(bus.link.speed),
                      bus.listen_only ? "listens only"
-                                     : fmt::format("load {:.0f}% from polls, {:.0f}% with every block kept fresh",
-                                                   load.polls * 100, load.everything * 100)});
+                                     : fmt::format("load {:.0f}% from polls, {:.0f}% with busy clients",
+                                                   load.polls * 100, load.with_clients * 100)});
     for (const std::string& warning : load.warnings) warnings.push_back({warning});
   }
   fmt::print("Listeners\n");

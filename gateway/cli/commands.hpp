@@ -66,18 +66,16 @@ struct LineOptions {
 };
 
 struct ScanOptions {
-  LineOptions line;
+  std::vector<std::string> ports;
+  LineOptions line;  // The flags for every port. Its own `port` is not used.
   std::string addresses = "1-247";
   bool all_speeds = false;
   bool thorough = false;
   bool listen = false;
   std::string duration = "15s";
 };
-// Finds the devices on a line, and prints a configuration for them.
+// Finds the devices on one line after another, and prints one configuration for them all.
 int scan(const ScanOptions& options);
-// The `--listen` form of scan(), which sends nothing and learns from another master's traffic. It tries the speeds in
-// turn for as long as it hears only garbage.
-int scan_by_listening(const ScanOptions& options, const BusSettings& bus, const std::vector<LineSpeed>& speeds);
 
 struct ReadOptions {
   LineOptions line;

@@ -13,6 +13,8 @@
 namespace modmux::cli {
 namespace {
 
+constexpr const char* port_help =
+    "A serial port, or SCHEME://HOST:PORT with tcp, tls, udp, rtu-over-tcp, rtu-over-udp, ascii-over-tcp or solarman";
 constexpr const char* protocol_help = "On a serial port, rtu or ascii [rtu]";
 constexpr const char* answer_timeout_help = "How long to wait for an answer [1s; 10s for tcp://]";
 constexpr const char* profile_help = "A built-in name or a file [identified from the device]";
@@ -23,7 +25,7 @@ constexpr const char* trace_help = "Log every frame";
 void add_run(CLI::App& app, int& status) {
   CLI::App* command = app.add_subcommand("run", "Serve, from a configuration file or from flags alone");
   const auto options = std::make_shared<RunOptions>();
-  CLI::Option* config = command->add_option("-c,--config", options->config, "The configuration; SIGHUP reloads it")
+  CLI::Option* config = command->add_option("file,-c,--config", options->config, "The configuration; SIGHUP reloads it")
                             ->type_name("FILE")
                             ->capture_default_str();
   CLI::Option* port =
@@ -68,17 +70,11 @@ void add_demo(CLI::App& app, int& status) {
 void add_check(CLI::App& app, int& status) {
   CLI::App* command = app.add_subcommand("check", "Validate a configuration, and print its routes and expected load");
   const auto file = std::make_shared<std::string>(default_config_file);
-  command->add_option("file", *file, "The configuration")->type_name("FILE")->capture_default_str();
+  command->add_option("file,-c,--config", *file, "The configuration")->type_name("FILE")->capture_default_str();
   command->callback([file, &status] { status = check(*file); });
 }
 
 void add_line_flags(CLI::App& command, LineOptions& line, const std::string& timeout_help) {
-  command
-      .add_option(
-          "--port", line.port,
-          "A serial port, or SCHEME://HOST:PORT with tcp, tls, udp, rtu-over-tcp, rtu-over-udp or ascii-over-tcp")
-      ->type_name("DEV")
-      ->required();
   command.add_option("--baud", line.baud, "Its rate [9600]")->type_name("N");
   command.add_option("--format", line.format, "Its character format [8N1]")->type_name("FORMAT");
   command
@@ -106,6 +102,10 @@ void add_line_flags(CLI::App& command, LineOptions& line, const std::string& tim
 void add_scan(CLI::App& app, int& status) {
   CLI::App* command = app.add_subcommand("scan", "Find and identify devices, and print a configuration");
   const auto options = std::make_shared<ScanOptions>();
+  command->add_option("--port", options->ports, std::string(port_help) + "; repeat it for each line")
+      ->type_name("DEV")
+      ->allow_extra_args(false)
+      ->required();
   add_line_flags(*command, options->line, "How long to wait at each address [100ms on a serial port]");
   command->add_option("--addresses", options->addresses, "Where to look, such as 1-10,247")
       ->type_name("LIST")
@@ -121,7 +121,10 @@ void add_scan(CLI::App& app, int& status) {
   command->callback([options, &status] { status = scan(*options); });
 }
 
-void add_slave_flag(CLI::App& command, std::string& slave) {
+// Adds the flags with which `read` and `write` reach their one device.
+void add_device_flags(CLI::App& command, LineOptions& line, std::string& slave) {
+  command.add_option("--port", line.port, port_help)->type_name("DEV")->required();
+  add_line_flags(command, line, answer_timeout_help);
   command.add_option("--slave,--unit", slave, "The device's address, or its unit id on a gateway")
       ->type_name("N")
       ->capture_default_str();
@@ -130,8 +133,7 @@ void add_slave_flag(CLI::App& command, std::string& slave) {
 void add_read(CLI::App& app, int& status) {
   CLI::App* command = app.add_subcommand("read", "Print one device's decoded values or raw registers");
   const auto options = std::make_shared<ReadOptions>();
-  add_line_flags(*command, options->line, answer_timeout_help);
-  add_slave_flag(*command, options->slave);
+  add_device_flags(*command, options->line, options->slave);
   CLI::Option* start =
       command->add_option("--start", options->start, "Read raw, from this wire address")->type_name("N");
   command->add_option("--count", options->count, "How many")->type_name("N")->capture_default_str()->needs(start);
@@ -148,8 +150,7 @@ void add_read(CLI::App& app, int& status) {
 void add_write(CLI::App& app, int& status) {
   CLI::App* command = app.add_subcommand("write", "Set a device's settings by name, and read them back");
   const auto options = std::make_shared<WriteOptions>();
-  add_line_flags(*command, options->line, answer_timeout_help);
-  add_slave_flag(*command, options->slave);
+  add_device_flags(*command, options->line, options->slave);
   command->add_option("--profile", options->profile, profile_help)->type_name("NAME");
   command->add_option("settings", options->settings, "Each with its new value")->type_name("ID=VALUE")->required();
   command->add_flag("--json", options->json, "Print a line of JSON for each");

@@ -5,6 +5,7 @@
 
 #include "config/profile/profile_library.hpp"
 #include "gateway/cli/line_flags.hpp"
+#include "gateway/cli/scan_by_listening.hpp"
 #include "gateway/commissioning/advice.hpp"
 #include "gateway/commissioning/draft.hpp"
 #include "gateway/io/drivers/bus_reader.hpp"
@@ -71,18 +72,10 @@ int run_scanner(Scanner& scanner, const ProgressLine& progress) {
   }
 }
 
-}  // namespace
-
-int scan(const ScanOptions& options) {
-  Problems problems;
-  const auto bus = bus_from_flags(options.line, problems);
-  const ScanPlan plan = scan_plan_from_flags(options, bus.value_or(BusSettings{}), problems);
-  const Profiles profiles = builtin_profiles(problems);
-  if (!problems.empty()) return report(problems);
-
-  if (options.listen) return scan_by_listening(options, *bus, plan.speeds);
-
-  const ProgressLine progress(!options.line.trace);
+// Asks every address of one line, and fills in `line`. Returns what run_scanner() does.
+int scan_by_asking(ScannedLine& line, const BusSettings& bus, const ScanPlan& plan, const Profiles& profiles,
+                   bool trace) {
+  const ProgressLine progress(!trace);
   const auto on_address = [&](const LineSpeed& speed, std::uint8_t address, std::size_t number) {
     progress.show(fmt::format("{}: address {} ({} of {}); Ctrl-C keeps what is found", to_string(speed), address,
                               number, plan.addresses.size()));
@@ -91,19 +84,71 @@ int scan(const ScanOptions& options) {
     progress.clear();
     print_message(fmt::format("Found slave {} at {}: {}", address, to_string(speed), describe(identity)));
   };
-  BusReader reader(*bus, options.line.trace);
+  BusReader reader(bus, trace);
   Scanner scanner(reader, plan, profiles, {on_address, on_found});
   const int status = run_scanner(scanner, progress);
 
   const std::vector<Survey>& surveys = scanner.surveys();
   const auto with_devices = std::ranges::find_if(surveys, [](const Survey& each) { return !each.devices.empty(); });
-  std::vector<std::string> notes = advice_on(surveys, plan, bus->link, status == 0);
+  if (with_devices != surveys.end()) line.survey = *with_devices;
+  line.timeout = plan.long_timeout();
+  line.notes = advice_on(surveys, plan, bus.link, status == 0);
   if (status == exit_interrupted || (status != 0 && with_devices != surveys.end()))
-    notes.emplace_back("The scan was cut short, so there may be more devices.");
-  for (const std::string& note : notes) print_message(note);
-  if (with_devices == surveys.end()) return status == 0 ? exit_failure : status;
-  fmt::print("{}", draft_configuration(*with_devices, bus->link, plan.long_timeout(), notes));
+    line.notes.emplace_back("The scan was cut short, so there may be more devices.");
+  for (const std::string& note : line.notes) print_message(note);
   return status;
+}
+
+struct LineToScan {
+  BusSettings bus;
+  ScanPlan plan;
+};
+
+// Stops at the first port with a problem, since a mistake in a flag that they share would be reported for each.
+std::vector<LineToScan> lines_from_flags(const ScanOptions& options, Problems& problems) {
+  std::vector<LineToScan> lines;
+  LineOptions flags = options.line;
+  for (const std::string& port : options.ports) {
+    flags.port = port;
+    const auto bus = bus_from_flags(flags, problems);
+    ScanPlan plan = scan_plan_from_flags(options, bus.value_or(BusSettings{}), problems);
+    if (std::ranges::count(options.ports, port) > 1)
+      problems.push_back({{.key = "--port"}, fmt::format("'{}' is given twice", port)});
+    if (bus && options.listen && !bus->link.can_be_overheard())
+      problems.push_back(
+          {{.key = "--listen"}, "only a serial line can be overheard, near or through a transparent server"});
+    if (!problems.empty()) break;
+    lines.push_back({*bus, std::move(plan)});
+  }
+  return lines;
+}
+
+}  // namespace
+
+int scan(const ScanOptions& options) {
+  Problems problems;
+  const std::vector<LineToScan> lines = lines_from_flags(options, problems);
+  const auto duration = parse_duration(options.duration);
+  if (!duration || *duration < 1s || *duration > 1h)
+    problems.push_back({{.key = "--duration"}, "must be from 1s to 1h"});
+  const Profiles profiles = builtin_profiles(problems);
+  if (!problems.empty()) return report(problems);
+
+  std::vector<ScannedLine> scanned;
+  int worst_status = 0;
+  for (const auto& [bus, plan] : lines) {
+    if (lines.size() > 1) print_message(fmt::format("Line {}: {}", scanned.size() + 1, bus.link.port));
+    ScannedLine& line = scanned.emplace_back(ScannedLine{bus.link});
+    const bool trace = options.line.trace;
+    const int status = options.listen ? scan_by_listening(line, bus, plan.speeds, *duration, profiles, trace)
+                                      : scan_by_asking(line, bus, plan, profiles, trace);
+    worst_status = std::max({worst_status, status, line.survey.devices.empty() ? exit_failure : 0});
+    if (status == exit_interrupted) break;
+  }
+  // A line that failed or was silent does not cost the user what the others gave.
+  if (std::ranges::any_of(scanned, [](const ScannedLine& line) { return !line.survey.devices.empty(); }))
+    fmt::print("{}", draft_configuration(scanned));
+  return worst_status;
 }
 
 }  // namespace modmux::cli

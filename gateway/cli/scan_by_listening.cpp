@@ -1,13 +1,11 @@
-// `modmux scan --listen`: reports another master's traffic, and prints a listen-only configuration for its slaves.
+#include "gateway/cli/scan_by_listening.hpp"
 
 #include <fmt/format.h>
 
 #include <cassert>
 
-#include "config/profile/profile_library.hpp"
-#include "gateway/cli/line_flags.hpp"
+#include "gateway/cli/report.hpp"
 #include "gateway/commissioning/census.hpp"
-#include "gateway/commissioning/draft.hpp"
 #include "gateway/io/drivers/bus_reader.hpp"
 #include "protocol/base/text.hpp"
 
@@ -51,25 +49,16 @@ Survey survey_of(OverheardTraffic& traffic, const Profiles& profiles, Quirks qui
 
 }  // namespace
 
-int scan_by_listening(const ScanOptions& options, const BusSettings& bus, const std::vector<LineSpeed>& speeds) {
+int scan_by_listening(ScannedLine& line, const BusSettings& bus, const std::vector<LineSpeed>& speeds,
+                      Duration duration, const Profiles& profiles, bool trace) {
   assert(!speeds.empty());
-  Problems problems;
-  const auto duration = parse_duration(options.duration);
-  if (!duration || *duration < 1s || *duration > 1h)
-    problems.push_back({{.key = "--duration"}, "must be from 1s to 1h"});
-  if (!bus.link.can_be_overheard())
-    problems.push_back(
-        {{.key = "--listen"}, "only a serial line can be overheard, near or through a transparent server"});
-  const Profiles profiles = builtin_profiles(problems);
-  if (!problems.empty()) return report(problems);
-
-  print_message(fmt::format("Listening for {}; Ctrl-C keeps what is heard.", to_string(*duration)));
-  BusReader reader(bus, options.line.trace);
+  print_message(fmt::format("Listening for {}; Ctrl-C keeps what is heard.", to_string(duration)));
+  BusReader reader(bus, trace);
   std::optional<OverheardTraffic> traffic;
   int status = 0;
   try {
     for (const LineSpeed& speed : speeds) {
-      listen_at(reader, traffic.emplace(OverheardTraffic{speed, Census(*bus.link.framing)}), *duration,
+      listen_at(reader, traffic.emplace(OverheardTraffic{speed, Census(*bus.link.framing)}), duration,
                 speeds.size() > 1);
       // Valid requests show that the speed is right, and a silent line would be silent at any speed.
       if (!traffic->census.slaves().empty() || !traffic->census.has_heard_garbage()) break;
@@ -86,13 +75,12 @@ int scan_by_listening(const ScanOptions& options, const BusSettings& bus, const 
         traffic->census.has_heard_garbage()
             ? "Only garbage was heard. The rate or format may be wrong (--all-speeds), or A and B swapped."
             : "Nothing was heard. Check the wiring, and that the other master is running, or try a longer --duration.");
-    return status == 0 ? exit_failure : status;
+    return status;
   }
   notes.insert(notes.begin(), fmt::format("Another master was heard at {}.", to_string(traffic->speed)));
   for (const std::string& note : notes) print_message(note);
-  const Survey survey = survey_of(*traffic, profiles, bus.defaults.habits.quirks);
-  if (survey.devices.empty()) return status == 0 ? exit_failure : status;
-  fmt::print("{}", draft_configuration(survey, bus.link, {}, notes));
+  line.survey = survey_of(*traffic, profiles, bus.defaults.habits.quirks);
+  line.notes = std::move(notes);
   return status;
 }
 

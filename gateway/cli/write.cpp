@@ -44,6 +44,14 @@ std::shared_ptr<const Profile> certain_profile_of(OneDevice& device) {
   throw OneDevice::Failed{exit_refused};
 }
 
+// To most devices address 0 is a broadcast, which they all carry out and none answers. So this throws OneDevice::Failed
+// unless a device answers a read there.
+void check_device_at_address_0(OneDevice& device, const std::shared_ptr<const Profile>& profile) {
+  const DirectReadResult result = make_contact(device.reader, device.request, {profile}, false).result;
+  if (!result.is_from_device())
+    throw OneDevice::Failed{device.report_failure(result, "nothing is written, since it would be a broadcast: ")};
+}
+
 // A profile or a setting may apply only while the device's registers meet a condition. This reads those registers, if
 // there are any, and throws OneDevice::Failed unless every write may go ahead.
 void check_conditions(OneDevice& device, const std::shared_ptr<const Profile>& profile, const Writes& writes) {
@@ -94,6 +102,7 @@ int write(const WriteOptions& options) {
     OneDevice device(*bus, slave, options.line.trace);
     if (!profile) profile = certain_profile_of(device);
     Writes writes = parse_writes(options.settings, profile);
+    if (slave == broadcast_address) check_device_at_address_0(device, profile);
     check_conditions(device, profile, writes);
     for (NamedWrite& write : writes) {
       write_and_read_back(device, *profile, write);

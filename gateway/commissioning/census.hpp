@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "config/site/settings.hpp"
 #include "gateway/base/status.hpp"
 #include "gateway/commissioning/identity.hpp"
 

@@ -4,7 +4,9 @@
 
 #include <filesystem>
 
+#include "config/site/loader.hpp"
 #include "config/toml/writing.hpp"
+#include "gateway/cache/load_estimate.hpp"
 #include "protocol/base/text.hpp"
 
 namespace modmux::commissioning {
@@ -34,8 +36,12 @@ std::string registration_line(const Registration& registration) {
   return fmt::format("registration_hex = \"{}\"\n", digits);
 }
 
-std::string bus_section(const LinkSettings& link, const LineSpeed& speed, Duration timeout) {
-  std::string text = "\n[[bus]]\nname = \"main\"\n";
+std::string bus_section(const ScannedLine& line, const std::string& name) {
+  const LinkSettings& link = line.link;
+  const LineSpeed& speed = line.survey.speed;
+  std::string text = "\n";
+  for (const std::string& note : line.notes) text += toml_comment(note);
+  text += fmt::format("[[bus]]\nname = {}\n", toml_string(name));
   if (link.port.starts_with("/dev/ttyUSB") || link.port.starts_with("/dev/ttyACM"))
     text += toml_comment("This name may change at the next boot. The one in /dev/serial/by-id/ does not.");
   text += fmt::format("port = {}\nbaud = {}\nformat = \"{}\"\n", toml_string(link.port), speed.baud,
@@ -55,22 +61,79 @@ std::string bus_section(const LinkSettings& link, const LineSpeed& speed, Durati
   if (link.direction != Direction::automatic)
     text += fmt::format("direction = \"{}\"\n", direction_names[static_cast<std::size_t>(link.direction)]);
   if (link.gpio) text += fmt::format("gpio = {}\ngpio_chip = {}\n", link.gpio->line, toml_string(link.gpio->chip));
-  if (timeout > DeviceSettings{}.timeout) text += fmt::format("timeout = \"{}\"\n", to_string(timeout));
+  if (line.timeout > DeviceSettings{}.timeout) text += fmt::format("timeout = \"{}\"\n", to_string(line.timeout));
+  if (!line.survey.overheard.empty()) text += "listen_only = true\n";
   return text;
 }
 
-std::string device_section(std::uint8_t address, const std::optional<Identity>& identity, Quirks quirks) {
+// How one line appears in the configuration.
+struct LineDraft {
+  const ScannedLine& line;
+  std::string bus_name;
+  std::string device_prefix;  // It keeps like devices on different lines apart.
+  // The `unit` key of each slave that cannot have its own address as its unit id.
+  std::map<std::uint8_t, std::string> units;
+  std::optional<Duration> max_age;  // Set if the profiles' own ages would overload the line.
+};
+
+std::string profile_keys(const Identity& identity, std::optional<Duration> max_age) {
+  if (identity.candidates.empty()) return "";
+  if (!identity.is_certain) {
+    std::string text = toml_comment(
+        "Compare `modmux read --profile NAME` with the device's display, then enable the one that agrees:");
+    for (const auto& profile : identity.candidates) text += toml_comment("profile = " + toml_string(profile->name));
+    return text;
+  }
+  std::string text = fmt::format("profile = {}\n", toml_string(identity.candidates.front()->name));
+  if (max_age) text += fmt::format("max_age = \"{}\"\n", to_string(*max_age));
+  if (max_age > default_poll) text += fmt::format("poll = \"{}\"\n", to_string(*max_age));
+  return text;
+}
+
+std::string device_section(const LineDraft& draft, std::uint8_t address) {
+  const Survey& survey = draft.line.survey;
+  const std::optional<Identity>& identity = survey.devices.at(address);
   const bool is_certain = identity && identity->is_certain;
   std::string text = "\n" + toml_comment(identity ? describe(*identity) : "the scan ended before it was identified");
-  text += fmt::format("[[device]]\nname = \"{}-{}\"\nbus = \"main\"\nslave = {}\n",
-                      is_certain ? identity->candidates.front()->name : "device", address, address);
-  if (!quirks.empty()) text += toml_line_for(quirks) + "\n";
-  if (!identity || identity->candidates.empty()) return text;
-  if (is_certain) return text + fmt::format("profile = {}\n", toml_string(identity->candidates.front()->name));
-  text +=
-      toml_comment("Compare `modmux read --profile NAME` with the device's display, then enable the one that agrees:");
-  for (const auto& profile : identity->candidates) text += toml_comment("profile = " + toml_string(profile->name));
+  text += fmt::format("[[device]]\nname = \"{}{}-{}\"\nbus = \"{}\"\nslave = {}\n", draft.device_prefix,
+                      is_certain ? identity->candidates.front()->name : "device", address, draft.bus_name, address);
+  if (draft.units.contains(address)) text += fmt::format("unit = {}\n", draft.units.at(address));
+  if (survey.quirks.contains(address)) text += toml_line_for(survey.quirks.at(address)) + "\n";
+  if (identity) text += profile_keys(*identity, draft.max_age);
+  if (survey.overheard.contains(address)) text += block_list(survey.overheard.at(address));
   return text;
+}
+
+std::string line_sections(const LineDraft& draft) {
+  std::string text = bus_section(draft.line, draft.bus_name);
+  if (draft.max_age)
+    text +=
+        "\n" + toml_comment("This line cannot keep every value as fresh as the profiles ask, hence `max_age` below.");
+  for (const auto& [address, identity] : draft.line.survey.devices) text += device_section(draft, address);
+  return text;
+}
+
+// Loads the line's own text, so that the load is estimated exactly as `modmux check` will do it.
+std::optional<Duration> max_age_that_fits(const LineDraft& draft) {
+  const LoadedSettings loaded = load_settings(line_sections(draft), "scan.toml");
+  return loaded.problems.empty() ? fitting_max_age(loaded.settings.buses.front()) : std::nullopt;
+}
+
+// The first device at each slave address keeps that as its unit id. The others get the lowest ids that are left.
+void assign_units(std::vector<LineDraft>& drafts) {
+  std::set<unsigned> free_ids;
+  for (unsigned id = 1; id <= last_slave_address; ++id) free_ids.insert(id);
+  for (const LineDraft& draft : drafts) {
+    for (const auto& [address, identity] : draft.line.survey.devices) free_ids.erase(address);
+  }
+  std::set<std::uint8_t> kept;
+  for (LineDraft& draft : drafts) {
+    for (const auto& [address, identity] : draft.line.survey.devices) {
+      if (kept.insert(address).second) continue;
+      draft.units[address] = free_ids.empty() ? "[]  # No id is left; give this bus a [[listener]] of its own."
+                                              : std::to_string(free_ids.extract(free_ids.begin()).value());
+    }
+  }
 }
 
 }  // namespace
@@ -85,18 +148,21 @@ std::string block_list(const std::vector<CacheBlock>& blocks) {
   return text + "]\n";
 }
 
-std::string draft_configuration(const Survey& survey, const LinkSettings& link, Duration timeout,
-                                const std::vector<std::string>& notes) {
-  std::string text =
-      toml_comment("Written by `modmux scan`. Clients reach each device with its slave address as unit id.");
-  for (const std::string& note : notes) text += toml_comment(note);
-  text += access_sections;
-  text += bus_section(link, survey.speed, timeout);
-  if (!survey.overheard.empty()) text += "listen_only = true\n";
-  for (const auto& [address, identity] : survey.devices) {
-    text += device_section(address, identity, survey.quirks.contains(address) ? survey.quirks.at(address) : Quirks{});
-    if (survey.overheard.contains(address)) text += block_list(survey.overheard.at(address));
+std::string draft_configuration(const std::vector<ScannedLine>& lines) {
+  const bool has_several = lines.size() > 1;
+  std::vector<LineDraft> drafts;
+  for (std::size_t index = 0; index < lines.size(); ++index) {
+    if (lines[index].survey.devices.empty()) continue;
+    const std::string name = has_several ? fmt::format("line{}", index + 1) : "main";
+    drafts.push_back({lines[index], name, has_several ? name + "-" : ""});
+    drafts.back().max_age = max_age_that_fits(drafts.back());
   }
+  assign_units(drafts);
+  std::string text = toml_comment(
+      fmt::format("Written by `modmux scan`. Clients reach each device with its slave address as unit id{}.",
+                  has_several ? ", unless it has `unit`" : ""));
+  text += access_sections;
+  for (const LineDraft& draft : drafts) text += line_sections(draft);
   return text;
 }
 

@@ -6,10 +6,17 @@
 // Writes the configuration file that `modmux scan` prints.
 namespace modmux::commissioning {
 
-// Returns a configuration for the devices of `survey`, which admits only clients on this machine, and only to read.
-// `timeout` is written only if it is longer than the default. `notes` become comments at the top.
-std::string draft_configuration(const Survey& survey, const LinkSettings& link, Duration timeout,
-                                const std::vector<std::string>& notes);
+// What a scan found on one line.
+struct ScannedLine {
+  LinkSettings link;
+  Survey survey;
+  Duration timeout{};              // It is written only if it is longer than the default.
+  std::vector<std::string> notes;  // They become comments above the bus.
+};
+
+// Returns a configuration for the devices of `lines`, which admits only clients on this machine, and only to read.
+// Every device gets a unit id of its own, and ages that fit its line. Lines without devices are left out.
+std::string draft_configuration(const std::vector<ScannedLine>& lines);
 
 // Returns the TOML for the `block` key of a [[device]] table.
 std::string block_list(const std::vector<CacheBlock>& blocks);

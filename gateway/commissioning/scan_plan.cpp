@@ -24,6 +24,12 @@ std::vector<std::uint8_t> addresses_by_likelihood(bool likely, const ScanPlan& p
 std::vector<std::uint8_t> ScanPlan::likely_addresses() const { return addresses_by_likelihood(true, *this); }
 std::vector<std::uint8_t> ScanPlan::other_addresses() const { return addresses_by_likelihood(false, *this); }
 
+std::size_t ScanPlan::place_of(std::uint8_t address) const {
+  std::vector<std::uint8_t> in_order = likely_addresses();
+  std::ranges::copy(other_addresses(), std::back_inserter(in_order));
+  return static_cast<std::size_t>(std::ranges::find(in_order, address) - in_order.begin()) + 1;
+}
+
 std::optional<std::set<std::uint8_t>> parse_addresses(std::string_view text) {
   std::set<std::uint8_t> addresses;
   for (std::size_t from = 0; from <= text.size();) {

@@ -28,6 +28,8 @@ struct ScanPlan {
   // are only one or two.
   std::vector<std::uint8_t> likely_addresses() const;
   std::vector<std::uint8_t> other_addresses() const;
+  // Counts from 1 through the likely addresses, and on through the others.
+  std::size_t place_of(std::uint8_t address) const;
   // The timeout for a device that has given some sign of life.
   Duration long_timeout() const { return std::max<Duration>(timeout, 1s); }
 };

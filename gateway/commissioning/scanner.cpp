@@ -23,22 +23,38 @@ void Scanner::run() {
   }
 }
 
-void Scanner::sweep(Survey& survey, const std::vector<std::uint8_t>& addresses, bool are_likely) {
+// This ends, since only a newly found device leaves addresses to try again.
+void Scanner::sweep(Survey& survey, std::vector<std::uint8_t> addresses, bool are_likely) {
   reader_.set_speed(survey.speed);
-  std::size_t number = are_likely ? 0 : plan_.addresses.size() - addresses.size();
-  std::optional<std::uint8_t> previous;
+  while (!addresses.empty()) addresses = try_in_turn(survey, addresses, are_likely);
+}
+
+std::vector<std::uint8_t> Scanner::try_in_turn(Survey& survey, const std::vector<std::uint8_t>& addresses,
+                                               bool are_likely) {
+  const bool thorough = are_likely || plan_.thorough;
+  std::vector<std::uint8_t> drowned;
+  // The latest silent addresses, for as long as a slow reply may still come from them.
+  std::deque<std::uint8_t> unanswered;
   for (const std::uint8_t address : addresses) {
-    progress_.on_address(survey.speed, address, ++number);
+    progress_.on_address(survey.speed, address, plan_.place_of(address));
     if (survey.devices.contains(address)) continue;
-    const bool thorough = are_likely || plan_.thorough;
+    const std::size_t found_before = survey.devices.size();
     // A slow device's reply is overheard while later addresses are tried. No address follows the last one, so that one
     // gets the long timeout instead.
     const Duration timeout = !thorough && address == addresses.back() ? plan_.long_timeout() : plan_.timeout;
     if (try_address(survey, address, timeout, thorough).kind == DirectReadResult::garbled)
-      recheck_garbled(survey, address, previous);
+      recheck_garbled(survey, address, unanswered);
     follow_up_stray_replies(survey);
-    previous = address;
+    if (timeout < plan_.long_timeout()) unanswered.push_back(address);
+    if (survey.devices.size() > found_before) {
+      // Identifying a device keeps the line so busy that a slow reply from another goes unheard.
+      std::ranges::copy(std::exchange(unanswered, {}), std::back_inserter(drowned));
+    } else if (std::ssize(unanswered) * plan_.timeout > plan_.long_timeout()) {
+      unanswered.pop_front();
+    }
   }
+  std::erase_if(drowned, [&](std::uint8_t address) { return survey.devices.contains(address); });
+  return drowned;
 }
 
 DirectReadResult Scanner::try_address(Survey& survey, std::uint8_t address, Duration timeout, bool thorough) {
@@ -59,7 +75,7 @@ DirectReadResult Scanner::try_address(Survey& survey, std::uint8_t address, Dura
   return result;
 }
 
-void Scanner::recheck_garbled(Survey& survey, std::uint8_t address, std::optional<std::uint8_t> previous) {
+void Scanner::recheck_garbled(Survey& survey, std::uint8_t address, const std::deque<std::uint8_t>& unanswered) {
   if (survey.is_noisy()) return;
   const auto try_again = [&](std::uint8_t slave) {
     const DirectReadResult result = try_address(survey, slave, plan_.long_timeout(), false);
@@ -67,9 +83,11 @@ void Scanner::recheck_garbled(Survey& survey, std::uint8_t address, std::optiona
     return result;
   };
   DirectReadResult again = try_again(address);
-  // The garbage may have been a slow reply from the previous address that collided with our request.
-  if (again.kind == DirectReadResult::silence && previous && !survey.devices.contains(*previous))
-    again = try_again(*previous);
+  // The garbage may have been an earlier address's slow reply that collided with our request.
+  for (auto earlier = unanswered.rbegin(); earlier != unanswered.rend() && again.kind == DirectReadResult::silence;
+       ++earlier) {
+    again = try_again(*earlier);
+  }
   if (!again.is_from_device()) ++survey.garbled_reply_count;
 }
 

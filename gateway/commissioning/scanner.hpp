@@ -1,5 +1,6 @@
 #pragma once
 
+#include <deque>
 #include <functional>
 #include <map>
 #include <optional>
@@ -35,12 +36,13 @@ struct Survey {
 
 // Finds and identifies the devices on one line, by reading only. It tries the likely addresses at every speed before it
 // tries the other addresses. A line has one speed, so it stays at the first speed at which a device replies.
+// It waits only briefly at each address, and overhears a slow device's reply while it tries the next ones.
 // The caller constructs it, calls run() once, and then takes surveys(). The reader must outlive it.
 class Scanner {
  public:
   // Callbacks that run() calls. Both must be set.
   struct Progress {
-    // Called before each address is tried. `number` counts the addresses at this speed, from 1.
+    // Called before each address is tried. `number` is its place among the addresses at this speed, from 1.
     std::function<void(const LineSpeed&, std::uint8_t address, std::size_t number)> on_address;
     std::function<void(const LineSpeed&, std::uint8_t address, const Identity&)> on_found;
   };
@@ -53,12 +55,16 @@ class Scanner {
   const std::vector<Survey>& surveys() const { return surveys_; }
 
  private:
-  void sweep(Survey& survey, const std::vector<std::uint8_t>& addresses, bool are_likely);
+  void sweep(Survey& survey, std::vector<std::uint8_t> addresses, bool are_likely);
+  // Tries each address once. Returns the silent ones whose slow replies may have been drowned by a device that was
+  // found.
+  std::vector<std::uint8_t> try_in_turn(Survey& survey, const std::vector<std::uint8_t>& addresses, bool are_likely);
   // Looks for a device at one address, and identifies it if it replies. `thorough` also tries each profile's probe and
   // a swapped CRC.
   DirectReadResult try_address(Survey& survey, std::uint8_t address, Duration timeout, bool thorough);
-  // Asks again, with the long timeout, after garbage came at `address`. `previous` was tried just before it.
-  void recheck_garbled(Survey& survey, std::uint8_t address, std::optional<std::uint8_t> previous);
+  // Asks again, with the long timeout, after garbage came at `address`. `unanswered` are the addresses whose slow
+  // replies could have been that garbage, oldest first.
+  void recheck_garbled(Survey& survey, std::uint8_t address, const std::deque<std::uint8_t>& unanswered);
   // Tries each address in `to_follow_up_` with the long timeout, since a slow device may be there.
   void follow_up_stray_replies(Survey& survey);
 

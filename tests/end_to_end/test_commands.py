@@ -53,6 +53,22 @@ def test_check_warns_when_passthrough_could_bypass_read_only(site: Site, port: s
     assert (result.returncode, "answer to any unit id" in result.stdout) == (0, warns)
 
 
+@pytest.mark.parametrize("second, warning", [
+    (device("two", 1, "unit = 2"), "devices one and two are both slave 1"),
+    (device("two", 2), None),
+    (device("two", 1, "unit = 2\nread_only = true"), None),
+    (device("two", 1, "unit = 2\nmap = [{ start = 0, count = 1, target = 256 }]"), "hides pv_start_voltage"),
+    (device("two", 1, "unit = 2\nmap = [{ start = 9000, count = 1, target = 256 }]"), None),
+    (device("two", 1, "unit = 2\nmap = [{ start = 0, count = 1, target = 0 }]"), None)])
+def test_check_warns_of_a_copied_entry_and_of_a_map_that_hides_a_value(
+        site: Site, second: str, warning: str | None) -> None:
+    site.configure(bus("a", "/dev/ttyUSB0") + device("one", 1, "profile = 'waaree'") + second)
+    result = modmux("check", "--config", site.config)
+    warnings = [line for line in result.stdout.splitlines() if line.startswith("warning: ")]
+    assert result.returncode == 0, result.stderr
+    assert [warning in line for line in warnings] == [True] if warning else not warnings, warnings
+
+
 def test_check_reports_every_error_with_its_file_and_line(site: Site) -> None:
     site.config.write_text(bus("a", "port", "baudrate = 9600") + device("one", 5) + device("two", 6, "unit = 5"))
     result = modmux("check", site.config)

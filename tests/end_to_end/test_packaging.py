@@ -60,7 +60,7 @@ def test_the_completion_offers_values() -> None:
 
 
 def test_the_unit_checks_and_runs_the_file_that_the_program_defaults_to() -> None:
-    [default] = re.findall(r"/etc/[\w/.]+", modmux("check", "--help").stdout)
+    [default] = set(re.findall(r"/etc/[\w/.]+", modmux("check", "--help").stdout))
     commands = re.findall(r"^Exec\w+=@bindir@/modmux (.*)", (PACKAGING / "modmux.service.in").read_text(), re.MULTILINE)
     assert commands == [f"run --config {default}", f"check {default}"]
 

@@ -74,6 +74,50 @@ def test_a_slow_device_is_overheard_and_asked_again(site: Site) -> None:
     assert profiles_in(site, scan(line, "2-9").stdout) == {3: None, 9: None}
 
 
+@pytest.mark.parametrize("latency_ms", [70, 100, 130, 400])
+def test_a_slow_device_among_quick_ones_is_found(site: Site, latency_ms: int) -> None:
+    line = site.line(baud=9600).add(2).add(3, latency_ms=latency_ms).add(4).add(6)
+    line.serve_only(3, 0, 1)
+    assert set(profiles_in(site, scan(line, "2-6").stdout)) == {2, 3, 4, 6}
+
+
+def test_several_lines_give_one_configuration_with_their_own_rates_and_unit_ids(site: Site) -> None:
+    slow, quick = site.line("a", baud=9600).add(1).add(247), site.line("b", baud=19200).add(1)
+    for line in slow, quick:
+        line.mind_rate()
+    quick.freeze(1)
+    quick.set(1, 500, [4321])
+    result = modmux("scan", "--port", slow.path, "--port", quick.path, "--addresses", "1,247", "--all-speeds")
+    assert result.returncode == 0, result.stderr
+    settings = checked_configuration(site, result.stdout)
+    assert [(bus["name"], bus["baud"]) for bus in settings["bus"]] == [("line1", 9600), ("line2", 19200)]
+    assert [(each["bus"], each["slave"], each.get("unit")) for each in settings["device"]] == [
+        ("line1", 1, None), ("line1", 247, None), ("line2", 1, 2)]
+    site.config.write_text(result.stdout.replace(':1502"', f':{site.port}"').replace(':8080"', f':{site.web_port}"'))
+    site.launch("run", site.config)
+    assert site.client().read(2, 500) == [4321]
+
+
+def test_a_line_that_fails_does_not_cost_what_the_others_gave(site: Site) -> None:
+    line = site.line().add(1)
+    result = modmux("scan", "--port", site.folder / "absent", "--port", line.path, "--baud", line.baud,
+                    "--addresses", 1)
+    assert result.returncode == 1 and "is the adapter plugged in?" in result.stderr
+    assert [bus["name"] for bus in checked_configuration(site, result.stdout)["bus"]] == ["line2"]
+    twice = modmux("scan", "--port", line.path, "--port", line.path)
+    assert twice.returncode == 2 and "is given twice" in twice.stderr
+
+
+@pytest.mark.parametrize("count, has_ages", [(1, False), (4, True)])
+def test_the_configuration_fits_its_line(site: Site, count: int, has_ages: bool) -> None:
+    line = site.line(baud=9600)
+    for slave in range(1, count + 1):
+        line.add(slave, profile="goodwe-et")
+    settings = checked_configuration(site, scan(line, f"1-{count}").stdout)
+    assert ["max_age" in each for each in settings["device"]] == [has_ages] * count
+    assert "warning" not in modmux("check", site.config).stdout
+
+
 def test_scan_says_when_it_is_unsure_and_escapes_text_from_the_device(site: Site) -> None:
     line = site.line().add(247, profile="goodwe-et")
     line.freeze(247)

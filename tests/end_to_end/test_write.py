@@ -72,3 +72,10 @@ def test_a_timed_power_limit_is_lifted_and_one_left_at_shutdown_is_logged(site: 
     client.write(126, model + 5, [30, 0, 0, 0, 1])
     site.stop()
     assert "stays limited to 30%" in site.log() and writes(inverter)[-1].endswith("1e")
+
+
+def test_nothing_is_written_at_address_0_unless_a_device_answers_there(inverter: Line) -> None:
+    arguments = ("--slave", 0, "--profile", "waaree", "--timeout", "100ms", "active_power_limit=50")
+    refused = write(inverter, *arguments)
+    assert refused.returncode == 1 and "would be a broadcast" in refused.stderr
+    assert not writes(inverter)

@@ -296,7 +296,7 @@ LoadEstimate load_of(const std::string& device_keys) {
 TEST(LoadEstimate, CountsEachRequestOfALongBlock) {
   const LoadEstimate load = load_of(block(0, 250, "2s"));
   // There are two reads in 2 s. Each takes 8 + 255 + 3.5 characters at 960 a second, plus 20 ms of latency.
-  EXPECT_NEAR(load.asked, 0.2976, 0.0001);
+  EXPECT_NEAR(load.with_clients, 0.2976, 0.0001);
   EXPECT_TRUE(load.warnings.empty());
 }
 
@@ -305,6 +305,35 @@ TEST(LoadEstimate, WarnsOfAgesThatTheBaudRateCannotMeet) {
   EXPECT_EQ(load_of(block(0, 125, "200ms")).warnings.size(), 2U);
   EXPECT_EQ(load_of("profile = 'goodwe-et'").warnings.size(), 0U);
   EXPECT_EQ(load_of("profile = 'goodwe-et'\npoll = '500ms'").warnings.size(), 1U);
+}
+
+BusSettings line_of_inverters(unsigned count, const std::string& keys, const char* profile = "goodwe-et") {
+  std::string text = "[[bus]]\nname = 'a'\nport = '/dev/a'\n";
+  for (unsigned slave = 1; slave <= count; ++slave)
+    text += fmt::format("[[device]]\nname = 'd{0}'\nslave = {0}\nprofile = '{1}'\n{2}\n", slave, profile, keys);
+  return load_settings(text, "site.toml").settings.buses.at(0);
+}
+
+TEST(LoadEstimate, WarnsOfAnOverloadWhetherTheProfileOrTheUserSetTheAges) {
+  for (const std::string keys : {"", "max_age = '2s'"}) {
+    const LoadEstimate load = estimate_load(line_of_inverters(12, keys, "waaree"));
+    ASSERT_EQ(load.warnings.size(), 1U) << keys;
+    EXPECT_THAT(load.warnings[0], testing::HasSubstr(fmt::format("{:.0f}% of the line", load.with_clients * 100)));
+  }
+}
+
+TEST(LoadEstimate, TheAgeThatItAdvisesIsTheShortestThatFits) {
+  for (const unsigned count : {3U, 12U, 100U}) {
+    const Duration age = fitting_max_age(line_of_inverters(count, "")).value();
+    const auto with_age = [&](Duration each) {
+      return line_of_inverters(
+          count, fmt::format("max_age = '{}'\npoll = '{}'", to_string(each), to_string(std::max(each, default_poll))));
+    };
+    EXPECT_TRUE(estimate_load(with_age(age)).warnings.empty());
+    EXPECT_EQ(fitting_max_age(with_age(age)), std::nullopt);
+    EXPECT_EQ(fitting_max_age(with_age(age - 1s)), age);
+  }
+  EXPECT_EQ(fitting_max_age(line_of_inverters(1, "")), std::nullopt);
 }
 
 }  // namespace
