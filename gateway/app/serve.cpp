@@ -12,6 +12,9 @@
 namespace modmux {
 namespace {
 
+// Feeding the watchdog this often leaves room for a message that is late or lost.
+constexpr int watchdog_feeds_per_timeout = 3;
+
 void report_ready() {
 #ifdef __GLIBC__
   // Parsing the configuration leaves much free memory in the heap, which this returns to the system.
@@ -30,6 +33,7 @@ void reload(Service& service, LoadedSettings loaded) {
     log::warn("the configuration was not reloaded; the previous one stays in force");
   }
   service.note_reload(loaded.problems.empty() ? Reload::applied : Reload::rejected);
+  // systemd waits for this after "RELOADING=1", even if the reload was rejected.
   report_ready();
 }
 
@@ -45,10 +49,12 @@ Problems serve(const std::function<LoadedSettings()>& load, bool trace,
   const LoadedSettings first = load_with_flags();
   if (!first.problems.empty()) return first.problems;
 
+  // While this lives, a thread of its own writes the log, so that a stalled reader of it cannot block the loop.
   const log::Background log_writer;
   EventLoop loop;
   Service service(loop);
   bool stopping = false;
+  // Signals are caught from here on, but one that comes during the start is handled only after it.
   Signals signals(loop, {SIGHUP, SIGINT, SIGTERM});
   if (Problems problems = service.start(first.settings); !problems.empty()) return problems;
   signals.deliver_to([&](int number) {
@@ -67,7 +73,7 @@ Problems serve(const std::function<LoadedSettings()>& load, bool trace,
   const auto watchdog_timeout = systemd::watchdog_timeout();
   Timer watchdog(loop, [&] {
     systemd::notify("WATCHDOG=1");
-    watchdog.fire_by(Clock::now() + *watchdog_timeout / 3);
+    watchdog.fire_by(Clock::now() + *watchdog_timeout / watchdog_feeds_per_timeout);
   });
   if (watchdog_timeout) watchdog.fire_soon();
   report_ready();

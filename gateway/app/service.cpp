@@ -20,6 +20,7 @@ constexpr Duration longest_wait_for_ports = 2s;
 // loop does not get to it in time.
 template <class Value>
 Value call_on_loop(EventLoop& loop, std::function<Value()> work) {
+  // The promise is shared, since the work may still run after this call has given up.
   const auto promise = std::make_shared<std::promise<Value>>();
   std::future<Value> future = promise->get_future();
   loop.post([promise, work = std::move(work)] { promise->set_value(work()); });
@@ -56,11 +57,12 @@ OpenLinks Service::try_serial_ports(const Settings& settings, Problems& problems
   std::vector<std::unique_ptr<LinkAttempt>> attempts;
   std::size_t ended = 0;
   const auto try_port = [&](const LinkSettings& port, const Place& place) {
-    attempts.push_back(open_link(loop_, port, 0s, [&](std::unique_ptr<Link> link, const LinkError& error) {
-      if (!link && error.needs_a_person()) problems.push_back({place, error.what()});
-      links[port.port] = std::move(link);
-      if (++ended == attempts.size()) loop_.stop();
-    }));
+    attempts.push_back(
+        open_link(loop_, port, /*min_timeout=*/0s, [&](std::unique_ptr<Link> link, const LinkError& error) {
+          if (!link && error.needs_a_person()) problems.push_back({place, error.what()});
+          links[port.port] = std::move(link);
+          if (++ended == attempts.size()) loop_.stop();
+        }));
   };
   for (const BusSettings& bus : settings.buses) {
     if (!bus.link.is_remote()) try_port(bus.link, bus.place);
@@ -79,8 +81,10 @@ OpenLinks Service::try_serial_ports(const Settings& settings, Problems& problems
 Problems Service::reload(Settings settings) {
   Problems problems = bind(settings);
   if (problems.empty()) {
-    apply_settings(std::move(settings), {});
+    apply_settings(std::move(settings), /*links=*/{});
   } else {
+    // The failed attempt has closed and opened sockets, so those of the settings in force are restored as far as
+    // possible.
     bind(gateway_.settings());
   }
   return problems;
@@ -101,6 +105,7 @@ Problems Service::bind(const Settings& settings) {
     }
   } catch (const std::system_error& error) {
     const std::string why = explain_listen_error(*web.address, error.code());
+    // `place` is where the configuration file sets the address, so it is empty for the default.
     if (web.place) {
       problems.push_back({*web.place, why});
     } else {
@@ -115,12 +120,16 @@ Problems Service::bind(const Settings& settings) {
 void Service::apply_settings(Settings settings, OpenLinks links) {
   log::set_level(settings.log_level);
   for (const ListenerSettings& listener : settings.listeners) {
+    // The gateway still has the previous settings here, so only new listeners are announced.
     if (std::ranges::count(gateway_.settings().listeners, listener.name(), &ListenerSettings::name) != 0) continue;
     log::info("listening for Modbus on {}", listener.name());
   }
+  // `removed` keeps the buses that are gone alive until their drivers are destroyed. `answers` end the requests that
+  // waited for those buses.
   auto [removed, answers] = gateway_.configure(std::make_shared<const Settings>(std::move(settings)), Clock::now());
   for (const auto& devices : removed) drivers_.erase(devices.get());
   dial_in_.expect(gateway_.settings().buses);
+  // A bus that survives the reload keeps its driver. Each new one takes its port from `links`, if it is there.
   const auto consumer = [this](std::vector<DeviceResult> results) { deliver(gateway_.resume(std::move(results))); };
   for (const auto& devices : gateway_.buses())
     drivers_.try_emplace(devices.get(), loop_, dial_in_, *devices, consumer,
@@ -136,6 +145,7 @@ void Service::apply_settings(Settings settings, OpenLinks links) {
 }
 
 void Service::deliver(std::vector<DeferredAnswer> answers) {
+  // MQTT picks out the answers to its own commands, which the listeners then discard as no client's.
   if (mqtt_) mqtt_->take(answers);
   listeners_.deliver(std::move(answers));
 }
@@ -156,9 +166,11 @@ void Service::check_certificates() {
 }
 
 void Service::drain() {
+  // Once the gateway has stopped, it can no longer renew or lift the power limits that it has set on inverters.
   gateway_.power_limits().warn_of_remaining_limits();
   listeners_.stop_accepting();
-  dial_in_.bind({});
+  // With no buses, this closes every dial-in address. Established connections stay.
+  dial_in_.bind(/*buses=*/{});
   web_.stop_listening();
   for (const auto& devices : gateway_.buses()) devices->bus().drain(Clock::now());
   stop_if_drained();

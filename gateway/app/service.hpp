@@ -20,6 +20,7 @@ class Service final : private web::StatusSource {
   Problems start(Settings settings);
   // Switches to these settings. If it returns problems, the previous settings stay in force.
   Problems reload(Settings settings);
+  // Counts a reload for the status.
   void note_reload(Reload result) { reloads_.add(result); }
   // Takes no more requests, and stops the loop once every line's exchange has ended and been answered.
   void drain();
@@ -33,6 +34,7 @@ class Service final : private web::StatusSource {
   void deliver(std::vector<DeferredAnswer> answers);
   void reconfigure_mqtt();
   void stop_if_drained();
+  // Logs the warnings about the configured TLS certificates, such as a near expiry.
   void check_certificates();
 
   Status status() override;
@@ -42,11 +44,14 @@ class Service final : private web::StatusSource {
 
   EventLoop& loop_;
   Gateway gateway_;
+  // Counts and logs the peers that are disconnected or turned away.
   DropLog drops_;
   Listeners listeners_;
+  // Accepts the serial device servers and modems that connect to the gateway, for their buses.
   DialIn dial_in_;
   std::map<const BusDevices*, BusDriver> drivers_;
   std::optional<mqtt::Driver> mqtt_;
+  // Has the gateway renew and lift the SunSpec power limits of inverters, whenever that is due.
   Timer power_limit_check_;
   Tally<Reload> reloads_;
   Timer drain_check_;

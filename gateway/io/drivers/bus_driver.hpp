@@ -41,12 +41,14 @@ class BusDriver {
   void run_round();
   void receive();
   void send(ByteView frame);
+  // Drops the link if the TCP peer has still not acknowledged all that was sent.
   void check_delivery();
   Duration delivery_limit() const;
   void close();
   void open();
   void adopt_link(std::unique_ptr<Link> link);
   // Closes the link and tells the bus, which decides when it is opened again.
+  // `Loss::plain` has no known cause. `Loss::turned_away` means that the peer took the connection and then refused it.
   void lose_link(const std::string& why, LinkState::Loss loss = LinkState::Loss::plain);
 
   EventLoop& loop_;
@@ -63,6 +65,7 @@ class BusDriver {
   std::optional<CloseNotice::Ends> tcp_ends_;
   // When the TCP peer must have acknowledged what was sent.
   Time delivery_deadline_ = never;
+  // Tells the peer of an earlier connection that it was closed, if that peer was out of reach at the time.
   std::optional<CloseNotice> close_notice_;
 };
 

@@ -9,6 +9,13 @@
 #include "protocol/modbus/request.hpp"
 
 namespace modmux {
+namespace {
+
+constexpr Duration pause_while_link_opens = 100ms;
+// While listening, the bus's traffic log is searched this often for new frames.
+constexpr Duration traffic_poll_interval = 50ms;
+
+}  // namespace
 
 BusReader::BusReader(BusSettings settings, bool trace)
     : settings_(std::move(settings)), signals_(loop_, {SIGINT, SIGTERM}) {
@@ -26,6 +33,7 @@ BusReader::BusReader(BusSettings settings, bool trace)
 }
 
 void BusReader::set_speed(const LineSpeed& speed) {
+  // The speed is set when a port is opened, which the next use does.
   if (std::exchange(settings_.link.speed, speed) != speed) close();
 }
 
@@ -33,6 +41,7 @@ void BusReader::prepare(const commissioning::DirectRead& direct_read) {
   // A new bus knows nothing of the slave's unanswered requests.
   if (devices_ && direct_read.forgets_unanswered && !devices_->bus().owes_nothing(direct_read.slave)) close();
   if (!devices_) open();
+  // The bus's defaults apply to each slave that has no settings of its own.
   settings_.defaults = {.timeout = direct_read.timeout,
                         .retries = direct_read.retries,
                         .gap = direct_read.gap,
@@ -47,7 +56,7 @@ JobOutcome BusReader::send(const commissioning::DirectRead& direct_read, const B
   // While a slow port is still opening or a name is being resolved, the bus refuses requests, as it would with
   // exception 0A for a client. A command can afford to wait.
   while (outcome.failure == Failure::port_down && driver_->is_opening()) {
-    run_for(100ms);
+    run_for(pause_while_link_opens);
     outcome = send_and_wait(direct_read.slave, request);
   }
   if (outcome.failure == Failure::port_down) throw link_error();
@@ -56,11 +65,13 @@ JobOutcome BusReader::send(const commissioning::DirectRead& direct_read, const B
 
 commissioning::DirectReadResult BusReader::read(const commissioning::DirectRead& direct_read) {
   prepare(direct_read);
+  // The observer notes what else the bus hears during the read, to tell silence from garbage.
   const commissioning::Observer observer(devices_->bus());
   commissioning::DirectRead prepared = direct_read;
   // send() must not replace the bus again, since the observer refers to it.
   prepared.forgets_unanswered = false;
   commissioning::DirectReadResult result = observer.answer(send(prepared, read_request(direct_read.range)));
+  // Without a valid reply, the bus may know of quirks with which the bytes that it heard would have been one.
   if (!result.is_from_device())
     result.needed_quirks = devices_->bus().health(direct_read.slave).quirk_detector().quirks();
   return result;
@@ -70,9 +81,10 @@ void BusReader::listen(Duration duration, const std::function<void(const Traffic
   settings_.listen_only = true;
   if (!devices_) open();
   const TrafficLog& traffic = devices_->bus().traffic();
+  // Records are numbered in rising order, and those from before this call are not reported.
   std::uint64_t last_seen = traffic.records().empty() ? 0 : traffic.records().back().number;
   for (const Time end = Clock::now() + duration; Clock::now() < end;) {
-    run_for(50ms);
+    run_for(traffic_poll_interval);
     for (const TrafficRecord& record : traffic.records()) {
       if (record.number > last_seen) on_frame(record);
       last_seen = std::max(last_seen, record.number);
@@ -93,12 +105,14 @@ LinkError BusReader::link_error() {
 }
 
 void BusReader::open() {
+  // bind() and expect() do nothing unless the far end of this bus connects to the gateway.
   const Problems problems = dial_in_.bind({settings_});
-  if (!problems.empty()) throw LinkError(problems.front().message, true);
+  if (!problems.empty()) throw LinkError(problems.front().message, /*needs_a_person=*/true);
   dial_in_.expect({settings_});
   devices_.emplace(settings_);
   const auto consumer = [this](std::vector<DeviceResult> results) {
     assert(!results.empty());
+    // Only one request is under way at a time, so the first result is its own.
     outcome_ = std::move(results.front().outcome);
     loop_.stop();
   };
@@ -114,7 +128,8 @@ void BusReader::close() {
 JobOutcome BusReader::send_and_wait(std::uint8_t slave, const Bytes& request) {
   assert(devices_ && driver_);
   outcome_.reset();
-  devices_->device(slave).forward({}, request, Clock::now());
+  // The requester is empty, since no client is behind a command's request.
+  devices_->device(slave).forward(/*requester=*/{}, request, Clock::now());
   while (!outcome_ && !interrupted_) loop_.run();
   if (interrupted_) throw commissioning::Interrupted();
   return *outcome_;

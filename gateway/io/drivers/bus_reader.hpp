@@ -31,17 +31,21 @@ class BusReader final : public commissioning::Reader {
   void prepare(const commissioning::DirectRead& direct_read);
   LinkError link_error();
   void open();
+  // Destroys the bus and its driver, and so forgets all that was learned about the devices.
   void close();
   JobOutcome send_and_wait(std::uint8_t slave, const Bytes& request);
 
   BusSettings settings_;
   EventLoop loop_;
   Signals signals_;
+  // DialIn needs this, for the connections that it turns away.
   DropLog drops_;
   DialIn dial_in_{loop_, drops_};
-  // The connection of a box that has dialed in is kept from close() to open(), since the box might not dial again soon.
+  // The connection of a serial device server or modem that has dialed in is kept from close() to open(), since it might
+  // not dial again soon.
   std::unique_ptr<Link> kept_link_;
   bool interrupted_ = false;
+  // How the request that send_and_wait() is waiting for has ended. It is empty until then.
   std::optional<JobOutcome> outcome_;
   std::optional<BusDevices> devices_;
   std::optional<BusDriver> driver_;

@@ -39,6 +39,7 @@ void Connection::take(DeferredAnswer deferred) {
 void Connection::receive(Watch::Event event) {
   if (event == Watch::failed) return end();
   try {
+    // `writable` means either buffered input, as await_input() explains, or room for output, which send() will use.
     if ((event == Watch::readable || link_->has_buffered_input()) && session_.wants_input()) read_from_link();
   } catch (const LinkError&) {
     return end();
@@ -53,6 +54,7 @@ void Connection::serve() {
 
 void Connection::send() {
   try {
+    // The session begins no request while too much output is unsent, so each flush may let it go on.
     while (flush() && !session_.is_idle()) gateway_.serve(session_, client_, Clock::now());
   } catch (const LinkError&) {
     return end();
@@ -61,7 +63,8 @@ void Connection::send() {
   standing_ = {session_.is_answering() ? Admission::Standing::awaiting_answer : Admission::Standing::idle,
                client_->last_request};
   if (!session_.output().empty()) watch_.await(Watch::writable);
-  // After reading was paused, the session takes requests for old ones until the link has been seen empty.
+  // Reading pauses while the session is full. Requests read afterwards may have waited in the link all that time, so
+  // the session dates them from the start of the pause, until it is told that the link is empty.
   pollfd input{link_->descriptor(), POLLIN, 0};
   if (session_.wants_input() && session_.suspects_backlog() && !link_->has_buffered_input() && poll(&input, 1, 0) == 0)
     session_.link_is_empty();
@@ -80,6 +83,7 @@ void Connection::send() {
   const auto size = link_->receive(buffer);
   if (!size) return session_.end_of_input();
   if (*size == 0) return;
+  // The session returns false if it had to discard bytes that were no request.
   if (!session_.receive(ByteView(buffer).first(*size), Clock::now())) on_event_(*this, Event::sent_garbage);
   if (session_.take_wrong_length()) on_event_(*this, Event::sent_wrong_length);
 }

@@ -14,7 +14,11 @@ namespace modmux {
 // requests, and writes the answers back. Listeners owns it, and uses it on the loop's thread.
 class Connection {
  public:
-  enum class Event { sent_garbage, sent_wrong_length, ended };
+  enum class Event {
+    sent_garbage,       // The client sent bytes that are no request.
+    sent_wrong_length,  // It sent a request that is valid except for its MBAP length field.
+    ended,              // The link has failed, or the session has nothing more to read or send.
+  };
   // Tells the owner of an event. After `ended` the owner must destroy the connection, and may do so within the call.
   // After any other event it must not.
   using EventHandler = std::function<void(Connection&, Event)>;

@@ -15,6 +15,8 @@ namespace {
 // When descriptors run out, this many clients are evicted. One would do for the new client, but a serial port may need
 // descriptors to reopen too.
 constexpr int evictions_after_failure = 4;
+// A role is the text in a client's TLS certificate that access rules go by. The status shows only this much of it.
+constexpr std::size_t longest_role_shown = 64;
 
 Endpoint address_of(const Acceptor& acceptor) { return acceptor.socket()->address(); }
 
@@ -31,7 +33,7 @@ ClientStatus status_of(const Client& client) {
           .exceptions = client.exceptions,
           .line_time = client.line_time,
           .certificate = certificate.name,
-          .role = printable(certificate.role.value_or("").substr(0, 64))};
+          .role = printable(certificate.role.value_or("").substr(0, longest_role_shown))};
 }
 
 }  // namespace
@@ -43,8 +45,8 @@ Problems Listeners::bind(const std::vector<ListenerSettings>& wanted) {
     });
   };
   // Unwanted sockets are closed first, since a new address may overlap an old one, as 0.0.0.0 does any other.
-  acceptors_.remove_if([&](const Acceptor& each) { return !is_wanted(address_of(each), false); });
-  udp_listeners_.remove_if([&](const UdpListener& each) { return !is_wanted(each.address(), true); });
+  acceptors_.remove_if([&](const Acceptor& each) { return !is_wanted(address_of(each), /*for_datagrams=*/false); });
+  udp_listeners_.remove_if([&](const UdpListener& each) { return !is_wanted(each.address(), /*for_datagrams=*/true); });
   Problems problems;
   for (const ListenerSettings& listener : wanted) {
     try {
@@ -70,13 +72,16 @@ void Listeners::stop_accepting() {
 }
 
 void Listeners::reconfigure_connections(std::size_t limit) {
+  // The reload has been accepted by now, so the writes of UDP listeners that it has removed can be forgotten.
   std::erase_if(recent_writes_, [&](const auto& each) {
     return std::ranges::count(udp_listeners_, each.first, [](const auto& udp) { return to_string(udp.address()); }) ==
            0;
   });
   for (UdpListener& listener : udp_listeners_) listener.expire_clients();
   for (auto next = connections_.begin(); next != connections_.end();) {
+    // The iterator moves on first, since close() erases the connection.
     Client& client = (next++)->second.client();
+    // readmit() moves the client to its listener in the new settings, and returns false if none accepts it.
     if (gateway_.readmit(client)) continue;
     drops_.note(Drop::reconfigured, client.address, "the new configuration does not admit it");
     close(client.id);
@@ -88,6 +93,7 @@ void Listeners::reconfigure_connections(std::size_t limit) {
 void Listeners::reconfigure_serial_ports(OpenLinks links) {
   std::erase_if(serial_ports_, [&](const auto& each) { return !gateway_.readmit(each.second.client()); });
   for (const ListenerSettings& listener : gateway_.settings().listeners) {
+    // Pointers can be compared, since readmit() has pointed each remaining client into the current settings.
     const auto is_its_driver = [&](const auto& each) { return each.second.client().listener.get() == &listener; };
     if (!listener.is_serial() || std::ranges::any_of(serial_ports_, is_its_driver)) continue;
     const auto client = gateway_.new_client(gateway_.share(&listener), Clock::now());
@@ -110,8 +116,10 @@ void Listeners::deliver(std::vector<DeferredAnswer> answers) {
 
 void Listeners::admit(Accepted accepted) {
   ++accepted_count_;
-  const auto client = gateway_.new_client(gateway_.share(gateway_.settings().listener_at(accepted.local, false)),
-                                          Clock::now(), accepted.peer, accepted.local);
+  // share() keeps the listener's settings alive across a reload. It gives null if no listener covers the local address.
+  const auto client =
+      gateway_.new_client(gateway_.share(gateway_.settings().listener_at(accepted.local, /*for_datagrams=*/false)),
+                          Clock::now(), accepted.peer, accepted.local);
   if (!client->listener || !admits(client->listener->allow, accepted.peer.address))
     return drops_.note(Drop::not_allowed, client->address, "its address is not in the listener's `allow`");
   tune_socket(accepted.socket.get());
@@ -127,6 +135,7 @@ void Listeners::begin_handshake(const std::shared_ptr<Client>& client, Descripto
       // The configuration may have been reloaded during the handshake.
       if (!gateway_.readmit(*client)) return done("the new configuration does not admit it");
       connect(client, std::move(link));
+      // The empty text reports success. This comes last, since it destroys the attempt.
       done("");
     };
     return accept_tls_link(loop_, std::move(socket), *client->listener->tls, ended);
@@ -134,6 +143,7 @@ void Listeners::begin_handshake(const std::shared_ptr<Client>& client, Descripto
 }
 
 void Listeners::connect(const std::shared_ptr<Client>& client, std::unique_ptr<Link> link) {
+  // At the limit a new client is never refused: the connection with the lowest standing makes room for it.
   if (const auto evicted = admission_.decide(Admission::Standing::idle).evicts) evict(*evicted);
   log::debug("client {} connected", client->name());
   const auto on_event = [this](Connection& connection, Connection::Event event) { handle_event(connection, event); };
@@ -158,7 +168,9 @@ void Listeners::handle_event(Connection& connection, Connection::Event event) {
         to_string(client.address));
   }
   // RTU and ASCII framings find the next frame after garbage, so their clients are not dropped for it.
-  if (!client.listener->protocol->framing->has_transaction_id) return gateway_.note_bad_frame();
+  const bool speaks_rtu_or_ascii = !client.listener->protocol->framing->has_transaction_id;
+  if (speaks_rtu_or_ascii) return gateway_.note_bad_frame();
+  // This only counts and logs. The session has stopped reading, and the connection ends by itself.
   drops_.note(Drop::garbage, client.address, "it does not speak Modbus TCP");
 }
 

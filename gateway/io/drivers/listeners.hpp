@@ -52,8 +52,10 @@ class Listeners {
   std::optional<Traffic> traffic_of_serial_master(std::uint64_t id) const;
 
  private:
+  // Checks a new connection against its listener's `allow`, and passes it to the TLS handshake or to connect().
   void admit(Accepted accepted);
   void begin_handshake(const std::shared_ptr<Client>& client, Descriptor socket);
+  // Starts serving a client that has been admitted.
   void connect(const std::shared_ptr<Client>& client, std::unique_ptr<Link> link);
   void note_accept_failure(const std::runtime_error& error);
   void handle_event(Connection& connection, Connection::Event event);
@@ -62,14 +64,16 @@ class Listeners {
 
   EventLoop& loop_;
   Gateway& gateway_;
+  // Counts and logs the clients that are disconnected or turned away.
   DropLog& drops_;
   std::list<Acceptor> acceptors_;
-  // Each UDP listener's recent writes, by its address. They are kept here so that they survive when a rejected reload
-  // closes a listener and opens it again.
+  // Each UDP listener's recent writes, by its address, which keep a repeated datagram from writing twice. They are kept
+  // here so that they survive when a rejected reload closes a listener and opens it again.
   std::map<std::string, RecentWrites> recent_writes_;
   std::list<UdpListener> udp_listeners_;
   PendingHandshakes handshakes_;
-  Admission admission_{0};
+  // Chooses which connection to evict. It gets its real limit from reconfigure_connections().
+  Admission admission_{/*limit=*/0};
   // Both maps are keyed by client id.
   std::map<std::uint64_t, Connection> connections_;
   std::map<std::uint64_t, SerialListener> serial_ports_;

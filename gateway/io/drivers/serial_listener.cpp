@@ -7,6 +7,8 @@ namespace modmux {
 namespace {
 
 constexpr Duration reopening_interval = 500ms;
+// One read takes at most this much, which is many frames. The next round gets the rest.
+constexpr std::size_t serial_master_read_size = 4096;
 
 }  // namespace
 
@@ -43,20 +45,23 @@ Traffic SerialListener::traffic(Time now) const {
 void SerialListener::run_round() {
   if (link_) receive();
   const Time now = Clock::now();
+  // `echo` says whether the adapter hears what it sends. It is passed on in each round, since a reload may change it.
   port_.set_echo(client_->listener->echo);
+  // The faults are what the master has sent that no slave will answer.
   const SlavePort::Faults faults = port_.advance(now);
   for (unsigned count = 0; count < faults.bad_frames; ++count) gateway_.note_bad_frame();
   for (const auto& request : faults.for_unknown_slaves)
-    gateway_.note_unknown_slave(client_, {0, request.slave, request.pdu}, now);
+    gateway_.note_unknown_slave(client_, {.unit = request.slave, .pdu = request.pdu}, now);
   gateway_.serve(port_.session(), client_, now);
   if (const Bytes answer = port_.take_answer(now); !answer.empty() && link_) send(answer);
   if (now >= open_at_) open();
   timer_.fire_by(std::min(port_.deadline(), open_at_));
+  // A watch fires only once, so each round renews it.
   if (watch_) watch_->await(Watch::readable);
 }
 
 void SerialListener::receive() {
-  std::array<std::uint8_t, 4096> buffer;
+  std::array<std::uint8_t, serial_master_read_size> buffer;
   try {
     const auto size = link_->receive(buffer);
     if (!size) throw LinkError("it was unplugged or closed");
@@ -68,6 +73,7 @@ void SerialListener::receive() {
 
 void SerialListener::send(ByteView frame) {
   try {
+    // A serial link takes the whole frame or throws, so the count that it returns says nothing new.
     link_->send(frame);
   } catch (const LinkError& error) {
     lose_link(error.what());
@@ -77,16 +83,17 @@ void SerialListener::send(ByteView frame) {
 void SerialListener::open() {
   open_at_ = never;
   try {
-    attempt_ =
-        open_link(loop_, client_->listener->link, 0s, [this](std::unique_ptr<Link> link, const LinkError& error) {
-          if (link) {
-            adopt_link(std::move(link));
-          } else {
-            lose_link(error.what());
-          }
-          timer_.fire_soon();
-          attempt_.reset();
-        });
+    attempt_ = open_link(loop_, client_->listener->link, /*min_timeout=*/0s,
+                         [this](std::unique_ptr<Link> link, const LinkError& error) {
+                           if (link) {
+                             adopt_link(std::move(link));
+                           } else {
+                             lose_link(error.what());
+                           }
+                           timer_.fire_soon();
+                           // This comes last, since it may destroy this lambda.
+                           attempt_.reset();
+                         });
   } catch (const std::system_error& error) {
     lose_link(error.what());
   }
@@ -94,6 +101,7 @@ void SerialListener::open() {
 
 void SerialListener::adopt_link(std::unique_ptr<Link> link) {
   assert(link && !link_);
+  // This is logged only after a failure, and not at the first opening.
   if (!std::exchange(problem_, "").empty()) log::info("listener {} is up", client_->name());
   open_at_ = never;
   client_->connected = Clock::now();

@@ -28,6 +28,7 @@ class SerialListener {
   Traffic traffic(Time now) const;
 
  private:
+  // Reads, serves the master's request, sends an answer or opens the port if that is due, and sets the next deadline.
   void run_round();
   void receive();
   void send(ByteView frame);

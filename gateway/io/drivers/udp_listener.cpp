@@ -5,11 +5,13 @@ namespace {
 
 // A flood of datagrams must not keep the loop from its other work.
 constexpr int datagrams_per_turn = 16;
+// UDP has no connection that ends, so clients that have fallen silent are looked for this often.
 constexpr Duration udp_expiry_interval = 10s;
 
 std::string explain_dropped_datagram(Drop cause) {
   if (cause == Drop::not_allowed) return "its address is not in the listener's `allow`";
   if (cause == Drop::garbage) return "its datagram is no request in the listener's `protocol`";
+  // The only other cause that UdpClients gives is overload.
   return "too many requests over UDP are waiting";
 }
 

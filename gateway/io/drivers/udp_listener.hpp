@@ -11,6 +11,7 @@ namespace modmux {
 // produces. Listeners owns it, and uses it on the loop's thread.
 class UdpListener {
  public:
+  // `writes` keeps a repeated datagram from writing twice, and must outlive the listener.
   // Throws std::system_error if the address cannot be bound.
   UdpListener(EventLoop& loop, Gateway& gateway, DropLog& drops, RecentWrites& writes, const Endpoint& address);
   ~UdpListener() { clients_.forget_all(Clock::now()); }

@@ -15,6 +15,7 @@ namespace {
 
 // When one registration is the beginning of another, the shorter counts as complete after this much silence.
 constexpr Duration registration_end_silence = 100ms;
+// A registration may take several reads, so this does not limit its length.
 constexpr std::size_t registration_read_size = 256;
 
 }  // namespace
@@ -82,6 +83,7 @@ class DialIn::WaitForBox final : public LinkAttempt {
  private:
   void claim() {
     if (!box_->unclaimed) return;
+    // The handler is moved out, since calling it may destroy this attempt. With a link, its error means nothing.
     const Handler handler = std::move(handler_);
     handler(std::make_unique<BoxLink>(box_), LinkError(""));
   }
@@ -116,8 +118,10 @@ class DialIn::RegistrationReader final : public LinkAttempt {
       log::debug("box {} sent {}", to_string(accepted_.peer), to_hex(first_bytes_));
       return finish("what it sent first is no bus's `registration`; the log level \"debug\" shows it");
     }
+    // `probably` means that the bytes are exactly one registration, but that more bytes could still make them another.
     const Time complete_at = last_heard_ + registration_end_silence;
     if (match.kind == Registered::known || (match.kind == Registered::probably && Clock::now() >= complete_at)) {
+      // The watch must go before the socket is handed on, since the bus's driver will watch that itself.
       watch_.reset();
       return finish(owner_.connect({address_, registrations[match.index]}, std::move(accepted_)));
     }
@@ -161,7 +165,7 @@ Problems DialIn::bind(const std::vector<BusSettings>& buses) {
     const Endpoint address = bus.link.dial_in->address;
     try {
       const auto socket = std::make_shared<ListeningSocket>(address);
-      // A CloseNotice has to be sent from this very port.
+      // A CloseNotice, which tells a box that its old connection is gone, has to be sent from this very port.
       allow_binding_its_port(socket->descriptor());
       acceptors_.emplace_back(loop_, socket,
                               Acceptor::Handlers{[this, address](Accepted each) { admit(address, std::move(each)); },
@@ -178,9 +182,11 @@ void DialIn::expect(const std::vector<BusSettings>& buses) {
   handshakes_.time_limit = PendingHandshakes::usual_time_limit;
   for (const BusSettings& bus : buses) {
     if (!bus.link.dial_in) continue;
+    // A box whose address and registration are unchanged keeps its connection across a reload.
     const auto known = find(*bus.link.dial_in);
     Box& box = *boxes.emplace_back(known ? known : std::make_shared<Box>(Box{*bus.link.dial_in}));
     box.bus_name = bus.name;
+    // A long timeout suggests a slow network, on which the registration may take as long.
     handshakes_.time_limit = std::max(handshakes_.time_limit, bus.longest_timeout());
     box.allow = bus.allow;
     if (!admits(box.allow, box.peer.address)) box.cut_off("the new configuration does not admit its box");
@@ -202,8 +208,9 @@ void DialIn::admit(const Endpoint& address, Accepted accepted) {
   if (std::ranges::none_of(boxes_, admits_peer))
     return drops_.note(Drop::not_allowed, peer, "its address is not in the bus's `allow`");
   // A bus without a `registration` takes every connection at its address.
-  if (find({address, {}})) {
-    connect({address, {}}, std::move(accepted));
+  if (find({.address = address, .registration = {}})) {
+    // The result is ignored, since this bus's `allow` has just been checked.
+    connect({.address = address, .registration = {}}, std::move(accepted));
     return;
   }
   handshakes_.add(peer, [&](PendingHandshakes::Done done) {

@@ -17,6 +17,7 @@ namespace {
 constexpr Duration usual_connect_timeout = 3s;  // Each address is given this long.
 // After this delay the next address is tried too, so that one that drops packets does not hold it up (RFC 8305).
 constexpr Duration next_address_delay = 250ms;
+// Any further addresses of a name are ignored, which bounds the sockets and the time that one attempt takes.
 constexpr std::size_t most_addresses = 16;
 
 struct ResolvedAddresses {
@@ -26,6 +27,7 @@ struct ResolvedAddresses {
 
 // This may block for a long time, unless `flags` has AI_NUMERICHOST.
 ResolvedAddresses resolve(const HostAndPort& remote, int flags) {
+  // Naming a socket type makes each address come only once. The addresses serve for UDP just as well.
   const addrinfo hints{.ai_flags = flags | AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
   addrinfo* found = nullptr;
   const int error = getaddrinfo(remote.host.c_str(), std::to_string(remote.port).c_str(), &hints, &found);
@@ -58,7 +60,8 @@ class Dialing final : public LinkAttempt {
     }
     const auto found = std::make_shared<ResolvedAddresses>();
     resolving_.emplace(
-        loop, "resolve " + remote.host, [found, remote](const auto& /*is_abandoned*/) { *found = resolve(remote, 0); },
+        loop, "resolve " + remote.host,
+        [found, remote](const auto& /*is_abandoned*/) { *found = resolve(remote, /*flags=*/0); },
         [this, found] {
           untried_ = std::move(*found);
           proceed();
@@ -117,6 +120,7 @@ class Dialing final : public LinkAttempt {
   void finish(Descriptor socket, const std::string& problem) {
     attempts_.clear();
     untried_.addresses.clear();
+    // The handler is taken out first: it may destroy this object, and a leftover deadline must not call it again.
     if (const DialHandler handler = std::exchange(handler_, nullptr)) handler(std::move(socket), LinkError(problem));
   }
 

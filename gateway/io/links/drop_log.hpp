@@ -10,10 +10,11 @@
 
 namespace modmux {
 
-// Counts the clients and boxes that the gateway disconnects or turns away, and logs each reason at most once a minute.
-// The listeners and DialIn share one, on the loop's thread.
+// Counts the peers that the gateway disconnects or turns away, and logs each reason at most once a minute. They are
+// clients, or serial device servers and modems that dial in. The listeners and DialIn share one, on the loop's thread.
 class DropLog {
  public:
+  // The peer is counted under `cause`, and `why` is the reason that the log gives.
   void note(Drop cause, const Endpoint& peer, const std::string& why) {
     counts_.add(cause);
     const bool has_room = warnings_.size() < most_reasons || warnings_.contains(why);

@@ -52,6 +52,7 @@ class Link {
 // Turns what read() or recv() has just returned, with errno, into the result of Link::receive(). Throws LinkError.
 inline std::optional<std::size_t> to_receive_result(ssize_t size) {
   if (size < 0 && errno != EAGAIN && errno != EINTR) throw LinkError(describe_errno(errno));
+  // From the system, 0 means that the other end has closed, and EAGAIN or EINTR that no bytes are waiting.
   return size == 0 ? std::nullopt : std::optional(size < 0 ? 0 : static_cast<std::size_t>(size));
 }
 

@@ -8,6 +8,7 @@ namespace modmux {
 void PendingHandshakes::add(const Endpoint& peer, const Begin& begin) {
   if (pending_.size() == capacity) make_room();
   assert(pending_.size() < capacity);
+  // The entry is made before its attempt, since the callback that ends the attempt has to refer to it.
   const auto handshake = pending_.insert(pending_.end(), {peer, Clock::now()});
   handshake->attempt = begin([this, handshake](const std::string& problem) { remove(handshake, problem); });
   assert(handshake->attempt);

@@ -10,9 +10,9 @@
 
 namespace modmux {
 
-// Holds the accepted connections that have yet to prove who they are, by a TLS handshake or by a box's registration. It
-// limits their number and the time they may take. They do not count towards `max_connections`, so they cannot displace
-// an established client.
+// Holds the accepted connections that have yet to prove who they are, by a TLS handshake or by a registration, which
+// is the name that a serial device server or modem sends first when it dials in. It limits their number and the time
+// they may take. They do not count towards `max_connections`, so they cannot displace an established client.
 //
 // Listeners and DialIn each own one, and use it on the loop's thread.
 class PendingHandshakes {
@@ -34,6 +34,7 @@ class PendingHandshakes {
   void add(const Endpoint& peer, const Begin& begin);
   void clear() { pending_.clear(); }
 
+  // How long a handshake may take. The owner may lengthen it for a slow network.
   Duration time_limit = usual_time_limit;
 
  private:

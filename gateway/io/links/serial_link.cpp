@@ -17,6 +17,7 @@ namespace {
 constexpr Duration longest_drain = 200ms;
 // A frame that has waited this long behind the previous one is not sent, and the link counts as failed.
 constexpr Duration longest_wait_to_send = 500ms;
+// This allows for the frame being sent and one behind it. More would mean that the port has stalled.
 constexpr unsigned most_unsent_frames = 2;
 
 // Names the port's background lane by its real path, so that closing and reopening stay in order even if the port is
@@ -40,6 +41,7 @@ struct SharedPort {
   }
 };
 
+// Marks the port as failed first, so that the frames queued ahead of the close are skipped.
 void close_in_background(const std::string& lane, const std::shared_ptr<SharedPort>& shared) {
   shared->has_failed = true;
   try {
@@ -111,6 +113,8 @@ class SerialLinkAttempt final : public LinkAttempt {
       if (is_abandoned) shared->close();
     };
     call_.emplace(loop, lane_, open, [this, handler = std::move(handler)] {
+      // The port passes to the link, so the destructor must not close it. The empty error only fills the place on
+      // success.
       const auto shared = std::exchange(shared_, nullptr);
       handler(shared->port ? std::make_unique<SerialLink>(lane_, shared) : nullptr,
               shared->opening_error.value_or(LinkError("")));
@@ -118,6 +122,7 @@ class SerialLinkAttempt final : public LinkAttempt {
   }
 
   ~SerialLinkAttempt() override {
+    // The call is abandoned first, so that an opening that has not begun is skipped.
     call_.reset();
     if (shared_) close_in_background(lane_, shared_);
   }

@@ -27,13 +27,14 @@ LinkError port_open_error(const std::string& path, int number) {
     return LinkError(fmt::format("not permitted to open {}; add this user to the dialout group "
                                  "(sudo usermod -aG dialout $USER) and log in again",
                                  path),
-                     true);
+                     /*needs_a_person=*/true);
   }
   if (number == EBUSY || number == EWOULDBLOCK) {
-    return LinkError(fmt::format("{} is busy: another program holds it; stop that one, or go through it", path), true);
+    return LinkError(fmt::format("{} is busy: another program holds it; stop that one, or go through it", path),
+                     /*needs_a_person=*/true);
   }
   if (number == ENOTTY || number == EISDIR) {
-    return LinkError(fmt::format("{} is not a serial port; look in /dev/serial/by-id/", path), true);
+    return LinkError(fmt::format("{} is not a serial port; look in /dev/serial/by-id/", path), /*needs_a_person=*/true);
   }
   if (number == ENOENT) return LinkError(fmt::format("{} does not exist; is the adapter plugged in?", path));
   return LinkError(fmt::format("cannot open {}: {}", path, describe_errno(number)));
@@ -87,6 +88,7 @@ SerialPort::SerialPort(const LinkSettings& settings)
   ask_for_low_latency(descriptor());
   // A pseudo-terminal would stay exclusive after a crash, for as long as its other end is open.
   if (!is_pseudo_terminal(descriptor())) ioctl(descriptor(), TIOCEXCL);
+  // Bytes from before the port was set up belong to no exchange.
   ioctl(descriptor(), TCFLSH, TCIOFLUSH);
 }
 
@@ -116,7 +118,8 @@ void SerialPort::lock() {
   // if that leaves it nothing to change.
   mode.c_iflag = IGNBRK;
   ioctl(lock_.get(), TCSETS, &mode);
-  if (direction_ == Direction::rts) set_transmitting(false);
+  // Opening has raised RTS, which makes the transceiver send and so blocks the line. set_direction() reports a failure.
+  if (direction_ == Direction::rts) set_transmitting(/*is_transmitting=*/false);
 }
 
 // Sets the exact baud rate, and checks that the rate and the format took effect. libmodbus silently turns a rate that
@@ -129,29 +132,33 @@ void SerialPort::set_speed() const {
   if (ioctl(descriptor(), TCSETS, &mode) != 0) throw port_open_error(path_, errno);
   termios2 exact{};
   if (ioctl(descriptor(), TCGETS2, &exact) == 0 && exact.c_ospeed != speed_.baud) {
+    // BOTHER makes the driver take the rate as a number, from c_ispeed and c_ospeed.
     exact.c_cflag = (exact.c_cflag & ~tcflag_t{CBAUD | CIBAUD}) | BOTHER;
     exact.c_ispeed = exact.c_ospeed = speed_.baud;
     ioctl(descriptor(), TCSETS2, &exact);
   }
+  // A pseudo-terminal has no real rate or format to check.
   if (is_pseudo_terminal(descriptor())) return;
   if (ioctl(descriptor(), TCGETS2, &exact) != 0) throw port_open_error(path_, errno);
   if (std::abs(static_cast<double>(exact.c_ospeed) / speed_.baud - 1) > greatest_rate_error) {
     throw LinkError(fmt::format("{} cannot run at {} baud, and its driver chose {}; use another rate or adapter", path_,
                                 speed_.baud, exact.c_ospeed),
-                    true);
+                    /*needs_a_person=*/true);
   }
   if ((exact.c_cflag & (CSIZE | PARENB | PARODD | CSTOPB)) != flags_of(speed_.format))
     throw LinkError(fmt::format("{} cannot do {}; use another format or adapter", path_, to_string(speed_.format)),
-                    true);
+                    /*needs_a_person=*/true);
 }
 
 void SerialPort::set_direction(const LinkSettings& settings) {
   if (direction_ == Direction::kernel) return enable_kernel_direction();
-  if (settings.gpio) gpio_ = claim_output(*settings.gpio, direction_ == Direction::gpio_inverted);
-  if (switches_direction() && !set_transmitting(false)) throw missing_feature_error("RTS line");
+  // The pin starts at the level for receiving, which is high only if it is inverted.
+  if (settings.gpio) gpio_ = claim_output(*settings.gpio, /*is_high=*/direction_ == Direction::gpio_inverted);
+  if (switches_direction() && !set_transmitting(/*is_transmitting=*/false)) throw missing_feature_error("RTS line");
 }
 
 bool SerialPort::set_transmitting(bool is_transmitting) const {
+  // The two inverted directions assert the signal to receive, and the plain ones to send.
   const bool is_asserted = is_transmitting == (direction_ == Direction::rts || direction_ == Direction::gpio);
   const int rts = TIOCM_RTS;
   return gpio_ ? set_output(gpio_, is_asserted) : ioctl(lock_.get(), is_asserted ? TIOCMBIS : TIOCMBIC, &rts) == 0;
@@ -169,15 +176,16 @@ void SerialPort::enable_kernel_direction() const {
 
 LinkError SerialPort::missing_feature_error(std::string_view what) const {
   return LinkError(
-      fmt::format(R"({} has no {}; use direction = "auto" if the adapter switches by itself)", path_, what), true);
+      fmt::format(R"({} has no {}; use direction = "auto" if the adapter switches by itself)", path_, what),
+      /*needs_a_person=*/true);
 }
 
 void SerialPort::transmit(ByteView frame) {
   // The transmitter is on for one character time before and after the frame, since no driver says exactly when the
   // frame has left.
   if (switches_direction()) {
-    set_transmitting(true);
-    std::this_thread::sleep_for(speed_.time_of(1));
+    set_transmitting(/*is_transmitting=*/true);
+    std::this_thread::sleep_for(speed_.time_of(/*characters=*/1));
   }
   const auto size = static_cast<int>(frame.size());
   // libmodbus appends the two CRC bytes itself, and so can only send a standard RTU frame. Any other is written
@@ -185,10 +193,12 @@ void SerialPort::transmit(ByteView frame) {
   const bool is_standard = frame.size() <= max_rtu_size && crc_matches(frame);
   const bool is_sent = is_standard ? modbus_send_raw_request(context_.get(), frame.data(), size - 2) == size
                                    : ::write(descriptor(), frame.data(), frame.size()) == size;
+  // It is saved now, since switching the direction may change it.
   const int error = errno;
   if (switches_direction()) {
+    // The write has returned as soon as the driver had the bytes, so the whole frame is still to go out.
     std::this_thread::sleep_for(speed_.time_of(frame.size() + 1));
-    set_transmitting(false);
+    set_transmitting(/*is_transmitting=*/false);
   }
   if (!is_sent) throw LinkError(fmt::format("cannot write to {}: {}", path_, modbus_strerror(error)));
 }

@@ -13,6 +13,7 @@ std::optional<std::size_t> TcpLink::receive(std::span<std::uint8_t> buffer) {
 
 std::size_t TcpLink::send(ByteView bytes) {
   const ssize_t sent = ::send(socket_.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
+  // A full buffer or a signal is no failure, and only means that no bytes were taken.
   if (sent < 0 && errno != EAGAIN && errno != EINTR) throw LinkError(describe_errno(errno));
   return sent < 0 ? 0 : static_cast<std::size_t>(sent);
 }

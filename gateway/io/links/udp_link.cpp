@@ -11,6 +11,7 @@
 namespace modmux {
 namespace {
 
+// A source port is avoided for this many requests. After the last try, a recently used one is accepted all the same.
 constexpr std::size_t recent_ports_kept = 256;
 constexpr int most_tries_for_fresh_port = 8;
 
@@ -44,6 +45,7 @@ class UdpLink final : public Link {
   }
 
  private:
+  // Closing the previous socket takes it out of the epoll set, and discards any reply that is still to come to it.
   void switch_to(Descriptor socket) {
     epoll_event readable{.events = EPOLLIN};
     throw_link_error_unless(epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, socket.get(), &readable) == 0);
@@ -79,7 +81,7 @@ std::unique_ptr<LinkAttempt> open_udp_link(EventLoop& loop, const LinkSettings& 
                                                                                                      LinkError error) {
     std::unique_ptr<Link> link;
     try {
-      if (socket) link = std::make_unique<UdpLink>(std::move(socket), !has_ids);
+      if (socket) link = std::make_unique<UdpLink>(std::move(socket), /*needs_fresh_ports=*/!has_ids);
     } catch (const LinkError& failure) {
       error = failure;
     }

@@ -43,6 +43,8 @@ void drain_lane(const std::string& lane) {
 
 void run(const std::string& lane, std::function<void()> work) {
   const std::lock_guard lock(lanes().mutex);
+  // The thread is started first, so that a failure leaves no entry behind. It waits for the mutex, and so finds the
+  // work.
   if (!lanes().queues.contains(lane)) std::thread(drain_lane, lane).detach();
   lanes().queues[lane].push_back(std::move(work));
 }
@@ -67,6 +69,7 @@ Call::Call(EventLoop& loop, const std::string& lane, Work work, std::function<vo
     const std::lock_guard lock(state->mutex);
     if (state->is_abandoned) return;
     loop.post([state] {
+      // The Call may have been destroyed between the post and now.
       if (!state->is_abandoned) state->done();
     });
   });
@@ -87,12 +90,13 @@ Interrupter::Interrupter(Duration interval) {
   sigevent event{};
   event.sigev_notify = SIGEV_THREAD_ID;
   event.sigev_signo = SIGURG;
+  // This is the field that the manual calls sigev_notify_thread_id, a name that older C libraries lack.
   event._sigev_un._tid = gettid();
   has_timer_ = timer_create(CLOCK_MONOTONIC, &event, &timer_) == 0;
   timespec period{};
   period.tv_sec = static_cast<time_t>(interval / 1s);
   period.tv_nsec = static_cast<long>(interval % 1s / 1ns);
-  const itimerspec schedule{period, period};
+  const itimerspec schedule{.it_interval = period, .it_value = period};
   if (has_timer_) timer_settime(timer_, 0, &schedule, nullptr);
 }
 

@@ -48,6 +48,7 @@ class Interrupter {
 
  private:
   timer_t timer_{};
+  // It is false if the kernel refused a timer. Nothing is interrupted then, and the call takes as long as it takes.
   bool has_timer_ = false;
 };
 

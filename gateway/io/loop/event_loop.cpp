@@ -10,6 +10,7 @@
 namespace modmux {
 namespace {
 
+// `owner` comes back with each event. It is a Watch, the address of `wake_fd_`, or null if there is nothing to call.
 void add_to_epoll(const Descriptor& epoll, int descriptor, std::uint32_t events, void* owner) {
   epoll_event event{events, {owner}};
   if (epoll_ctl(epoll.get(), EPOLL_CTL_ADD, descriptor, &event) != 0)
@@ -98,6 +99,7 @@ void EventLoop::post(std::function<void()> work) {
 
 void EventLoop::run_posted() {
   std::unique_lock lock(posted_mutex_);
+  // The work runs without the lock, since it may post more.
   const auto all = std::exchange(posted_, {});
   lock.unlock();
   for (const auto& work : all) work();
@@ -110,6 +112,7 @@ void EventLoop::fire_due_timers() {
     timers_.begin()->second->scheduled_.reset();
     timers_.begin()->second->fire_soon();
   }
+  // The timerfd has expired by now, so arm_timerfd() must set it again.
   if (timerfd_armed_for_ <= now) timerfd_armed_for_ = never;
   for (std::size_t left = due_.size(); left > 0 && !due_.empty() && !is_stopped_; --left) {
     Timer& timer = *due_.front();
@@ -124,6 +127,7 @@ void EventLoop::fire_due_timers() {
 // A timerfd is used because the timeout of epoll_wait counts in milliseconds, which is too coarse for the silence
 // between RTU frames.
 void EventLoop::arm_timerfd() {
+  // A timerfd that is armed too early is left alone: it only causes one needless turn of the loop.
   if (timers_.empty() || timers_.begin()->first >= timerfd_armed_for_) return;
   timerfd_armed_for_ = timers_.begin()->first;
   // A time of zero would disarm the timerfd.
@@ -150,6 +154,7 @@ void EventLoop::register_changes() {
 void EventLoop::wait_and_dispatch() {
   arm_timerfd();
   register_changes();
+  // The wait has no timeout, unless timers are already due. A failure, as when a signal interrupts it, gives no events.
   const int count = epoll_wait(epoll_.get(), events_.data(), events_per_turn, due_.empty() ? -1 : 0);
   ready_ = std::span(events_).first(static_cast<std::size_t>(std::max(count, 0)));
   for (epoll_event& ready : ready_) {
@@ -172,7 +177,7 @@ void EventLoop::wait_and_dispatch() {
     if ((watch->awaited_ & event) == 0 || (!has_failed && (ready.events & event) == 0)) continue;
     watch->awaited_ &= ~event;
     watch->note_change();
-    const auto handler = watch->handler_;
+    const auto handler = watch->handler_;  // The copy survives if the handler destroys its watch.
     (*handler)(event);
   }
 }

@@ -70,6 +70,7 @@ class Watch {
  private:
   friend class EventLoop;
 
+  // Queues this watch, so that the loop tells epoll what it awaits before the next wait.
   void note_change();
 
   EventLoop& loop_;

@@ -20,8 +20,11 @@ int open_signal_pipe() {
   return signal_pipe[0];
 }
 
+// The signal handler. It restores errno, since the code that it has interrupted may be about to read that.
 void write_signal_to_pipe(int number) {
   const int interrupted_errno = errno;
+  // The write fails only if the pipe is full, which takes thousands of signals that the loop has not read yet. This one
+  // is then dropped, since waiting for room could block the very thread that empties the pipe.
   [[maybe_unused]] const ssize_t written = ::write(signal_pipe[1], &number, sizeof number);
   errno = interrupted_errno;
 }
@@ -48,6 +51,7 @@ void Signals::deliver_to(std::function<void(int)> handler) {
 }
 
 void Signals::deliver_next() {
+  // A watch fires only once. It is renewed first, since the handler may destroy this object.
   watch_.await(Watch::readable);
   if (int number = 0; ::read(signal_pipe[0], &number, sizeof number) == sizeof number) handler_(number);
 }

@@ -28,12 +28,14 @@ void notify(std::string_view state) {
   path.copy(address.sun_path, path.size());
   // A leading "@" stands for the abstract socket namespace.
   if (path[0] == '@') address.sun_path[0] = '\0';
+  // A failure is ignored, since the gateway works the same whether or not systemd hears of it.
   sendto(socket.get(), state.data(), state.size(), MSG_NOSIGNAL, reinterpret_cast<const sockaddr*>(&address),
          static_cast<socklen_t>(offsetof(sockaddr_un, sun_path) + path.size()));
 }
 
 std::optional<Duration> watchdog_timeout() {
   const auto microseconds = parse_integer(environment("WATCHDOG_USEC"));
+  // The variables may be inherited from a parent process. Without WATCHDOG_PID, the watchdog counts as this one's.
   const bool is_ours = parse_integer(environment("WATCHDOG_PID")).value_or(getpid()) == getpid();
   if (!is_ours || !microseconds || *microseconds <= 0) return std::nullopt;
   // The cap keeps an absurd value from overflowing a Duration.

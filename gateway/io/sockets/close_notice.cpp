@@ -11,6 +11,7 @@ namespace {
 // This is the most that Linux allows. The attempts end up two minutes apart, and go on for about four hours.
 constexpr int connection_attempts = 127;
 
+// Returns nothing if the descriptor is not a TCP socket.
 std::optional<tcp_info> tcp_state_of(int descriptor) {
   tcp_info state{};
   socklen_t size = sizeof state;
@@ -29,13 +30,16 @@ std::optional<CloseNotice::Ends> CloseNotice::ends_of(int descriptor) {
 
 bool CloseNotice::is_unreachable(int descriptor) {
   const auto state = tcp_state_of(descriptor);
+  // The kernel counts the retransmissions, and the keepalive or window probes, that are still unanswered.
   return state && (state->tcpi_retransmits > 0 || state->tcpi_probes > 0);
 }
 
 CloseNotice::CloseNotice(EventLoop& loop, Ends ends)
     : socket_(socket(ends.local.storage.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)) {
   if (!socket_) return;
+  // This makes closing the socket send a reset.
   tune_bus_socket(socket_.get());
+  // If the peer had dialed in, the gateway's listening socket still holds the local port.
   allow_binding_its_port(socket_.get());
   setsockopt(socket_.get(), IPPROTO_TCP, TCP_SYNCNT, &connection_attempts, sizeof connection_attempts);
   if (bind(socket_.get(), ends.local.raw(), ends.local.size) != 0) return;
@@ -43,6 +47,7 @@ CloseNotice::CloseNotice(EventLoop& loop, Ends ends)
   // The socket becomes writable when the attempt ends, and by then the peer has dropped the old connection. If the
   // attempt has made a new connection, closing the socket resets that.
   watch_.emplace(loop, socket_.get(), [this](Watch::Event /*event*/) {
+    // This closes the socket at the end of the handler, since the watch must be destroyed first.
     const Descriptor closing = std::move(socket_);
     watch_.reset();
   });

@@ -27,6 +27,7 @@ struct DatagramMessage {
   }
 
   template <class Value>
+  // Returns the packet info that recvmsg() has stored, or zeros if there is none.
   Value packet_info() {
     Value value{};
     if (const cmsghdr* part = CMSG_FIRSTHDR(&header)) std::memcpy(&value, CMSG_DATA(part), sizeof value);
@@ -40,6 +41,7 @@ struct DatagramMessage {
     part.cmsg_level = level;
     part.cmsg_type = type;
     std::memcpy(control.data(), &part, sizeof part);
+    // CMSG_LEN(0) is the size of the padded header, after which the data begins.
     std::memcpy(&control[CMSG_LEN(0)], &value, sizeof value);
     header.msg_controllen = CMSG_SPACE(sizeof value);
   }
@@ -63,6 +65,7 @@ DatagramSocket::DatagramSocket(const Endpoint& address)
 
 std::optional<Datagram> DatagramSocket::receive() const {
   SocketAddress peer;
+  // An IPv4 address is held as ::ffff:a.b.c.d. `v4_any` supplies that prefix, and the rest is filled in below.
   Datagram datagram{.local = {v4_any, address_.port}, .bytes = Bytes(longest_datagram)};
   DatagramMessage message(peer, datagram.bytes);
   const ssize_t size = recvmsg(descriptor(), &message.header, 0);
@@ -71,6 +74,7 @@ std::optional<Datagram> DatagramSocket::receive() const {
   datagram.peer = peer.endpoint();
   auto& local = datagram.local.address.bytes;
   if (address_.address.is_v4()) {
+    // Unlike ipi_addr, this is an address of this machine even for a broadcast, so an answer can be sent from it.
     const in_addr destination = message.packet_info<in_pktinfo>().ipi_spec_dst;
     std::memcpy(&local[IpAddress::v4_offset], &destination, sizeof destination);
   } else {

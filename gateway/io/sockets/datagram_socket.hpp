@@ -11,6 +11,7 @@ namespace modmux {
 // a machine with several addresses answers from the one that the client used.
 class DatagramSocket {
  public:
+  // A longer datagram is cut off at this many bytes, which is far more than any Modbus frame has.
   static constexpr std::size_t longest_datagram = 2048;
 
   // A socket at "[::]" receives IPv4 datagrams too. Throws std::system_error.

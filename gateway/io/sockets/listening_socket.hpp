@@ -13,6 +13,7 @@ namespace modmux {
 struct Accepted {
   Descriptor socket;
   Endpoint peer;
+  // The address of this machine that the peer connected to. It is a specific one even if the listener's is 0.0.0.0.
   Endpoint local;
 };
 

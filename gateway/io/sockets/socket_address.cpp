@@ -35,6 +35,7 @@ SocketAddress SocketAddress::of(const Endpoint& endpoint) {
 }
 
 Endpoint SocketAddress::endpoint() const {
+  // An IPv4 address is held as ::ffff:a.b.c.d, and `v4_any` supplies that prefix.
   Endpoint result{v4_any};
   if (storage.ss_family == AF_INET) {
     const auto v4 = to_native_address<sockaddr_in>(*this);

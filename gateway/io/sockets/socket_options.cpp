@@ -9,6 +9,17 @@
 #include <initializer_list>
 
 namespace modmux {
+namespace {
+
+// Fixed sizes keep the kernel from growing the buffers to megabytes for a peer that floods or does not read.
+constexpr int socket_send_buffer_bytes = 32 * 1024;
+constexpr int socket_receive_buffer_bytes = 64 * 1024;
+
+constexpr int keepalive_idle_seconds = 60;
+constexpr int keepalive_interval_seconds = 10;
+constexpr int keepalive_probe_count = 3;
+
+}  // namespace
 
 void send_without_delay(int descriptor) {
   const int yes = 1;
@@ -20,18 +31,18 @@ void tune_socket(int descriptor) {
     setsockopt(descriptor, level, option, &value, sizeof value);
   };
   send_without_delay(descriptor);
-  set(SOL_SOCKET, SO_SNDBUF, 32 * 1024);
-  set(SOL_SOCKET, SO_RCVBUF, 64 * 1024);
+  set(SOL_SOCKET, SO_SNDBUF, socket_send_buffer_bytes);
+  set(SOL_SOCKET, SO_RCVBUF, socket_receive_buffer_bytes);
   set(SOL_SOCKET, SO_KEEPALIVE, 1);
-  set(IPPROTO_TCP, TCP_KEEPIDLE, 60);
-  set(IPPROTO_TCP, TCP_KEEPINTVL, 10);
-  set(IPPROTO_TCP, TCP_KEEPCNT, 3);
+  set(IPPROTO_TCP, TCP_KEEPIDLE, keepalive_idle_seconds);
+  set(IPPROTO_TCP, TCP_KEEPINTVL, keepalive_interval_seconds);
+  set(IPPROTO_TCP, TCP_KEEPCNT, keepalive_probe_count);
 }
 
 void tune_bus_socket(int descriptor) {
   tune_socket(descriptor);
   // Closing discards what is unsent, so that no write arrives long after its client was told that it failed.
-  const linger discard{1, 0};
+  const linger discard{.l_onoff = 1, .l_linger = 0};
   setsockopt(descriptor, SOL_SOCKET, SO_LINGER, &discard, sizeof discard);
 }
 
