@@ -38,15 +38,17 @@ void Backlog::client_stopped_sending(std::uint64_t client_id) {
 
 // The client's writes stay in the queue: it wanted them carried out, even if it does not wait for the answer.
 void Backlog::client_left(std::uint64_t client_id, Time now) {
-  withdraw_reads(client_id, std::nullopt, now);
+  withdraw_reads(client_id, /*request=*/std::nullopt, now);
   scheduler.forget_client(client_id);
+  // Writes that it never submitted will not come, so those that waited for them may go.
   if (scheduler.queue.write_order.cancel_reservations_of(client_id)) wake_();
 }
 
 void Backlog::expect_write(const Requester& requester, Destination destination, std::optional<Range> range) {
   assert(requester.client);
-  scheduler.queue.write_order.add(destination, requester.request,
-                                  {requester.client->id, range, requester.since + settings_.max_wait});
+  scheduler.queue.write_order.add(
+      destination, requester.request,
+      {.client_id = requester.client->id, .range = range, .deadline = requester.since + settings_.max_wait});
 }
 
 void Backlog::end_expectation(const Requester& requester) {
@@ -59,12 +61,14 @@ void Backlog::expire(std::optional<Failure> obstacle, Time now) {
     if (scheduler.queue.find(id)->deadline > now) continue;
     Job job = *scheduler.queue.take(id);
     const std::vector<JobId> others = scheduler.queue.of_client(job.client_id());
+    // Job ids rise with time. A read that waits behind its own connection's earlier job gets more time.
     const bool is_behind_own = (!others.empty() && others.front() < id) ||
                                (active && active->job.client_id() == job.client_id() && active->job.id < id);
     if (is_behind_own && is_pure_read(job.request)) {
       job.deadline = now + settings_.max_wait;
       scheduler.push(std::move(job));
     } else if (job.misses > 0 || job.exchanges > 0 || job.state == Job::State::held) {
+      // The job has had its turn, so the device is to blame, and not the queue.
       fail(job, job.misses > 0 ? Failure::timeout : Failure::reply_owed, now);
     } else if (obstacle) {
       fail(job, *obstacle, now);
@@ -82,6 +86,7 @@ JobOutcome& Backlog::finish(Job& job, Bytes reply, std::optional<Failure> failur
       other.deadline = std::max(other.deadline, now + settings_.max_wait);
   });
   const Presence& presence = health_[job.slave].presence;
+  // The device has had no misses since its last frame, other than this job's own.
   const bool was_answering = !presence.is_offline() && presence.misses() <= job.misses;
   events_.push_back({BusEvent::finished,
                      destination_of(job),

@@ -9,9 +9,9 @@
 namespace modmux {
 namespace {
 
-// Each ambiguous reply settles one owed request, and a client will not wait for a long backlog to be worked off.
+// Each unproven reply settles one owed request, and a client will not wait for a long backlog to be worked off.
 constexpr unsigned max_exchanges_per_job = 16;
-// Refreshes allow for the long exchanges of about one polling cycle.
+// recent_blocking() remembers a long exchange for this long, which is about one polling cycle.
 constexpr Duration blocking_memory = 5s;
 
 bool any_job(const Job& /*job*/) { return true; }
@@ -39,7 +39,8 @@ void Bus::set_up_tap() {
 }
 
 void Bus::reconfigure(BusSettings settings) {
-  // A reload may have mended what the far end objected to, so there is no backing off from that any longer.
+  // A reload may have mended what the far end objected to, so there is no backing off from that any longer. A device
+  // server that dials in is not hung up on, since it may take minutes to call again.
   if ((settings.link != settings_.link || link_.is_backing_off()) && !settings.link.dial_in) link_.reopen();
   settings_ = std::move(settings);
   health_.reconfigure();
@@ -54,6 +55,7 @@ void Bus::inherit_from(Bus& removed, Time now) {
 
 void Bus::set_profile(std::uint8_t slave, std::shared_ptr<const Profile> profile) {
   DeviceSettings& device = *std::ranges::find(settings_.devices, slave, &DeviceSettings::address);
+  // A probe that came from the old profile gives way to the new one's. One that the user set stays.
   if (device.probe == device.profile->probe && profile->probe) device.probe = profile->probe;
   device.profile = std::move(profile);
   health_[slave].reconfigure();
@@ -61,6 +63,7 @@ void Bus::set_profile(std::uint8_t slave, std::shared_ptr<const Profile> profile
 
 JobId Bus::submit(Job job, Time now) {
   assert(job.retries == 0 || is_pure_read(job.request));
+  // No device answers a broadcast, so the gateway must be able to make up its acknowledgement.
   assert(!job.broadcast || acknowledgement_of(job.request));
   const JobId id = job.id = ++last_job_id_;
   job.submitted = now;
@@ -112,6 +115,7 @@ void Bus::drain(Time now) {
 
 void Bus::link_opened(Time now) {
   if (link_.phase() == LinkState::down) events_.push_back({BusEvent::returned});
+  // The adapter may have been swapped, unless this is only a new connection to a server that stayed up.
   if (link_.phase() == LinkState::down || !settings_.link.is_remote()) master_->forget_echo();
   if (tap_) tap_->note_gap();
   master_->reset(now);
@@ -129,14 +133,16 @@ void Bus::link_lost(const std::string& why, Time now, LinkState::Loss loss) {
                               settings_.link.is_remote() && loss != LinkState::Loss::turned_away;
   const bool closes_after_reply = link_.lost(why, blames_request ? LinkState::Loss::caused_by_request : loss, now);
   if (blames_request && closes_after_reply && is_pure_read(backlog_.active->job.request)) {
-    backlog_.scheduler.push(end_exchange(true, now).job);
+    // The server was closing anyway, so the read is queued again with no miss or failed trial counted.
+    backlog_.scheduler.push(end_exchange(/*was_answered=*/true, now).job);
   } else if (blames_request) {
     handle_exchange_end({LineEvent::timed_out, backlog_.active->sending.exchange.slave}, now);
   } else if (backlog_.active) {
-    ActiveJob ended = end_exchange(true, now);
+    // The device is not to blame, so the exchange is not charged as a failed trial.
+    ActiveJob ended = end_exchange(/*was_answered=*/true, now);
     // A write that went out may have been carried out. It gets exception 0B, since 0A would claim that it was not sent.
     const bool may_have_changed = !ended.sending.probe && !is_pure_read(ended.job.request);
-    if (may_have_changed) health_[ended.job.slave].late_replies.note_change(now, false);
+    if (may_have_changed) health_[ended.job.slave].late_replies.note_change(now, /*was_answered=*/false);
     backlog_.fail(ended.job, may_have_changed ? Failure::timeout : Failure::port_down, now);
   }
   if (draining_ || link_.phase() == LinkState::down) backlog_.withdraw(any_job, Failure::port_down, now);
@@ -165,12 +171,14 @@ Job* Bus::next_job(Time now) {
     actions_.wake = wake_at;
     return nullptr;
   }
-  if (actions_.wake = link_.ready_at(!is_pure_read(job->request)); now < actions_.wake) return nullptr;
+  // is_link_ready() has only asked for a read. A write may have to wait longer.
+  if (actions_.wake = link_.ready_at(/*for_write=*/!is_pure_read(job->request)); now < actions_.wake) return nullptr;
   return is_line_silent_for(*job, now) ? job : nullptr;
 }
 
 bool Bus::is_link_ready(Time now) {
   if (link_.phase() == LinkState::up && master_->is_broken()) {
+    // A far end that has answered before does speak the protocol, so one request has upset it.
     const bool caused_by_request = has_sent_request_ && link_.has_answered();
     link_.lost("the stream from " + settings_.link.port + " is not in step, or not Modbus TCP",
                caused_by_request ? LinkState::Loss::caused_by_request : LinkState::Loss::plain, now);
@@ -180,7 +188,7 @@ bool Bus::is_link_ready(Time now) {
   actions_.wake = link_.deadline();
   if (link_.became_overdue(now)) backlog_.withdraw(any_job, Failure::port_down, now);
   if (link_.phase() != LinkState::up || tap_) return false;
-  actions_.wake = link_.ready_at(false);
+  actions_.wake = link_.ready_at(/*for_write=*/false);
   return now >= actions_.wake;
 }
 
@@ -214,6 +222,7 @@ bool Bus::is_line_silent_for(const Job& job, Time now) {
                         settings_.name);
   line_wanted_since_ = never;
   is_jammed_ = true;
+  // Writes stay in the queue until `max_wait`, in case the line clears.
   backlog_.withdraw([](const Job& each) { return is_pure_read(each.request); }, Failure::line_jammed, now);
   return false;
 }
@@ -229,7 +238,8 @@ const Job* Bus::start(JobId id, Time now) {
     backlog_.fail(job, *reason, now);
     return nullptr;
   }
-  Step step = Send{now};
+  Step step = Send{.serves_from = now};
+  // The echo probe also serves to learn a Solarman stick's serial number.
   if (!job.broadcast && last_echo_probe_.job != id && master_->needs_a_read_first(job.slave, job.request)) {
     step = probe_for_echo(health_[job.slave].settings(), job.request);
   } else if (!job.broadcast) {
@@ -249,6 +259,7 @@ const Job* Bus::start(JobId id, Time now) {
 
 void Bus::begin(Job job, const Step& step, Time now) {
   const Probe* probe = std::get_if<Probe>(&step);
+  // A probe may go to another device, whose owed reply could be taken for this job's.
   DeviceHealth& device = health_[probe != nullptr ? probe->slave : job.slave];
   Exchange exchange{.slave = device.settings().address,
                     .request = probe != nullptr ? probe->request : job.request,
@@ -296,8 +307,9 @@ void Bus::take_line_events(Time now) {
     if (event.ends_exchange()) {
       handle_exchange_end(event, now);
     } else if (event.kind == LineEvent::foreign_write) {
-      note_foreign_write(event.slave, std::nullopt, now);
+      note_foreign_write(event.slave, /*written=*/std::nullopt, now);
     } else if (health_.ledgers.find(event.slave) != nullptr) {
+      // A late or unfitting frame is noted only for a known device, so that stray addresses create none.
       const bool was_offline = health_[event.slave].is_offline();
       health_[event.slave].note_stray(event, backlog_.active && backlog_.active->sending.exchange.slave == event.slave,
                                       now);
@@ -323,9 +335,9 @@ void Bus::take_overheard(Tap::Event event, Time now) {
 
 void Bus::note_foreign_write(std::uint8_t slave, std::optional<Range> written, Time now) {
   for (auto& [address, device] : health_.devices()) {
-    if (slave == address || slave == broadcast_address) device.late_replies.note_change(now, false);
+    if (slave == address || slave == broadcast_address) device.late_replies.note_change(now, /*was_answered=*/false);
   }
-  events_.push_back({BusEvent::changed, slave == broadcast_address ? Destination{} : slave, {}, written});
+  events_.push_back({BusEvent::changed, slave == broadcast_address ? Destination{} : slave, /*outcome=*/{}, written});
 }
 
 // Resumes the device's interrupted jobs. Its frame may have ended the doubt that holds one, and shows that one which
@@ -344,6 +356,7 @@ void Bus::note_frame(std::uint8_t slave, bool was_offline, Time now) {
 ActiveJob Bus::end_exchange(bool was_answered, Time now) {
   ActiveJob ended = *std::exchange(backlog_.active, std::nullopt);
   const DeviceHealth& device = health_[ended.sending.exchange.slave];
+  // With transaction ids the far end runs the line, so the gateway keeps no silence of its own.
   const Duration silence = settings_.link.framing->has_transaction_id ? 0s : settings_.link.speed.silence();
   const Duration used = now - ended.sending.began + device.settings().gap + silence;
   counters.busy += used;
@@ -367,12 +380,13 @@ void Bus::handle_exchange_end(const LineEvent& event, Time now) {
   DeviceHealth& device = health_[event.slave];
   ActiveJob ended = end_exchange(device.has_replied_in(event), now);
   if (ended.job.broadcast) {
-    backlog_.finish(ended.job, *acknowledgement_of(ended.job.request), std::nullopt, now);
+    backlog_.finish(ended.job, *acknowledgement_of(ended.job.request), /*failure=*/std::nullopt, now);
     return;
   }
+  // A trial gets no retry, which would probably cost another timeout.
   if (ended.is_trial) ended.job.retries = 0;
   const bool was_offline = device.is_offline();
-  device.note_end(ended.sending, event, ended.job.misses >= ended.job.retries, now);
+  device.note_end(ended.sending, event, /*is_last_try=*/ended.job.misses >= ended.job.retries, now);
   if (!event.reply.empty()) {
     link_.note_answered(now);
     note_frame(event.slave, was_offline, now);
@@ -399,6 +413,7 @@ JobOutcome* Bus::continue_job(ActiveJob& ended, const LineEvent& event, Time now
     const bool has_failed = !has_replied && ++job.misses > job.retries;
     // When the last try gets a far gateway's 0A or 0B, the client gets that exception unchanged.
     if ((has_replied && is_usable) || (has_failed && is_certain)) {
+      // The reply may be that of an earlier sending, and its data is then that old.
       if (is_certain) job.sent = event.sent;
       JobOutcome& outcome =
           backlog_.finish(job, event.reply, exception ? std::optional(Failure::exception) : std::nullopt, now);
@@ -413,8 +428,8 @@ JobOutcome* Bus::continue_job(ActiveJob& ended, const LineEvent& event, Time now
   if (is_echo_probe) last_echo_probe_ = {job.id, event.was_silent};
   const bool was_heard = device.presence.last_heard() >= ended.sending.began;
   job.state = was_heard || is_echo_probe ? Job::State::resumed : Job::State::missed;
-  // | is_echo_probe) && job.deadline | Time on the line does not count against `max_wait`. For a write it does, except
-  // for the echo probe, so that a write is not carried out long after its client has given up.
+  // Time on the line does not count against `max_wait`. For a write it does, except for the echo probe, so that a write
+  // is not carried out long after its client has given up.
   if ((is_read || is_echo_probe) && job.deadline != never) job.deadline += now - ended.sending.began;
   backlog_.scheduler.push(std::move(job));
   return nullptr;
@@ -423,6 +438,7 @@ JobOutcome* Bus::continue_job(ActiveJob& ended, const LineEvent& event, Time now
 Duration Bus::cost_of(std::uint8_t slave, ByteView request) {
   const DeviceHealth& known = health_[slave];
   const Duration latency = known.latency().value_or(assumed_latency) + known.settings().gap;
+  // With transaction ids the far end runs the line, and the measured latency already includes its time there.
   if (settings_.link.framing->has_transaction_id) return latency;
   return latency + settings_.link.exchange_time(request.size(), expected_reply_size(request));
 }

@@ -97,12 +97,16 @@ class Bus {
   };
 
   void set_up_tap();
+  // Whether the job is a read that will probably fail, and so needs the trial budget.
   bool is_trial(const Job& job);
   std::optional<Failure> reason_to_refuse(const Job& job, Time now);
+  // Also asks for the link to be opened when that is due, and fails the queued jobs if it has gone down.
   bool is_link_ready(Time now);
   // When the job's device will accept it, or all devices for a broadcast.
   Time ready_at(const Job& job);
+  // Also sets when to wake, and fails the queued reads if the line never falls silent.
   bool is_line_silent_for(const Job& job, Time now);
+  // Puts the request or the probe of `step` on the line. The step is never a Wait.
   void begin(Job job, const Step& step, Time now);
 
   void take_line_events(Time now);

@@ -17,6 +17,7 @@ void CloseAfterReplyDetector::answered(Time now) {
     first_reply_ = now;
     return;
   }
+  // A second reply on one connection disproves the habit.
   closes_after_.reset();
   keeps_connections_ = true;
 }
@@ -37,6 +38,7 @@ bool CloseAfterReplyDetector::closed(bool during_request, Time now) {
 
 Time CloseAfterReplyDetector::ready_at(bool for_write) const {
   if (replies_ != 1) return long_ago;
+  // The next close may be slower than any so far, so the delay counts twice.
   if (closes_after_) return first_reply_ + 2 * *closes_after_ + time_to_see_a_close;
   return for_write && !keeps_connections_ ? first_reply_ + time_to_see_a_close : long_ago;
 }

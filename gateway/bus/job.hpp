@@ -19,7 +19,8 @@ inline JobClass class_of(const Requester& requester) {
 
 using JobId = std::uint64_t;
 
-// One request for a bus. It may take several exchanges: its probes, and a read's retries.
+// One request for a bus. It may take several exchanges: its probes, and a read's retries. A probe is a harmless request
+// of the gateway's own that goes first, so that no late reply or echo is taken for the job's.
 struct Job {
   enum class State {
     fresh,    // It waits for its first turn.
@@ -46,7 +47,7 @@ struct Job {
   unsigned misses = 0;                           // How often the request itself got no reply.
   unsigned exchanges = 0;                        // How many exchanges it has had, including probes.
   std::optional<Time> sent;                      // When the request itself last went out.
-  std::optional<Exception> ambiguous_exception;  // The last reply, if that may have been an older request's.
+  std::optional<Exception> ambiguous_exception;  // The last exception that may have been an older request's.
 
   // Returns 0 for a job without a client.
   std::uint64_t client_id() const { return requester.client ? requester.client->id : 0; }

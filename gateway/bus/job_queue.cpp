@@ -8,6 +8,7 @@
 namespace modmux {
 namespace {
 
+// The index is sorted by key and then by job id, and no id is below 0.
 std::vector<JobId> jobs_under(std::uint64_t key, const std::set<std::pair<std::uint64_t, JobId>>& index) {
   std::vector<JobId> ids;
   for (auto each = index.lower_bound({key, 0}); each != index.end() && each->first == key; ++each)
@@ -30,8 +31,9 @@ void JobQueue::insert(Job job, Duration used_by_client) {
   }
   if (job.state == Job::State::held || job.state == Job::State::missed) interrupted_.emplace(job.slave, job.id);
   if (!is_pure_read(job.request))
-    write_order.add(destination_of(job), job.requester.request,
-                    {job.client_id(), written_range(job.request), never, job.id});
+    write_order.add(
+        destination_of(job), job.requester.request,
+        {.client_id = job.client_id(), .range = written_range(job.request), .deadline = never, .job = job.id});
   jobs_.emplace(rank.id, Entry{std::move(job), rank});
 }
 

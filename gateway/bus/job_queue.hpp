@@ -13,7 +13,7 @@ class JobQueue {
  public:
   // A job's place in its lane. The fields are compared in order, and the lowest rank goes first.
   struct Rank {
-    Time held_until;
+    Time held_until;          // It is `long_ago` unless the job is held, so held jobs come last.
     bool waits_its_turn;      // False for a resumed job, which goes ahead of the others.
     Duration used_by_client;  // The line time that its client has had.
     JobId id;
@@ -56,7 +56,7 @@ class JobQueue {
   std::array<std::size_t, job_class_count> sizes_{};
   std::map<RequestId, unsigned> parts_;  // How many jobs each client's request has here.
   std::set<std::pair<Time, JobId>> deadlines_;
-  std::set<std::pair<std::uint64_t, JobId>> by_client_;
+  std::set<std::pair<std::uint64_t, JobId>> by_client_;    // The key is the client id.
   std::set<std::pair<std::uint64_t, JobId>> interrupted_;  // The key is the slave address.
 };
 

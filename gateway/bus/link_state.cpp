@@ -6,6 +6,7 @@
 namespace modmux {
 namespace {
 
+// A link that is down is tried again after this time, unless it is backing off.
 constexpr Duration retry_interval = 500ms;
 // A TLS handshake a minute comes to a few megabytes a day, which a metered link can bear.
 constexpr Duration longest_back_off = 1min;
@@ -19,11 +20,13 @@ constexpr unsigned silent_exchanges_until_stall = 3;
 constexpr Duration first_stall_time = 3s;
 // This takes its place while some device has answered its last request, which makes a stall less likely.
 constexpr Duration first_doubtful_stall_time = 6s;
+// Neither stall time doubles more often than this.
 constexpr unsigned max_doublings = 5;
 
 }  // namespace
 
 bool LinkState::begin_opening_if_due(bool is_request_waiting, Time now) {
+  // A waiting request cuts short the delay before reconnecting, unless the link is down.
   const bool is_due = now >= open_at_ || (phase_ == opening && is_request_waiting);
   if (!is_due || is_being_opened_) return false;
   open_at_ = never;
@@ -43,6 +46,7 @@ bool LinkState::became_overdue(Time now) {
   if (phase_ == down) return false;
   phase_ = down;
   if (bus_.link.dial_in) {
+    // A "box" is the serial device server or modem that connects to the gateway.
     problem_ = "waiting for its box to dial in at " + to_string(bus_.link.dial_in->address);
   } else {
     problem_ =
@@ -79,6 +83,8 @@ Duration LinkState::back_off() {
 
 bool LinkState::lost(const std::string& why, Loss loss, Time now) {
   const bool caused_by_request = loss == Loss::caused_by_request;
+  // A fruitless connection ended soon and without a reply. One that the gateway made counts as wasted, and delays the
+  // next.
   const bool was_fruitless =
       phase_ == up && last_sign_of_life_ == opened_at_ && now - opened_at_ < idle_connection_life;
   const bool was_wasted = bus_.link.is_remote() && !bus_.link.dial_in && (was_fruitless || loss == Loss::turned_away);
@@ -97,6 +103,7 @@ bool LinkState::lost(const std::string& why, Loss loss, Time now) {
     open_at_ = was_wasted ? now + back_off() : now;
     return closes_after_reply;
   }
+  // An outage is logged when it begins or its cause changes, and a link that keeps flapping only once.
   const bool should_log = phase_ == down ? why != problem_ : !flapping_ || has_worked;
   if (should_log) log::warn("bus {} is down: {}", bus_.name, why);
   flapping_ = phase_ == up && !has_worked;

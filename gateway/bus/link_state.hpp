@@ -42,6 +42,7 @@ class LinkState {
   bool is_in_connect_delay(Time now) const { return now < opened_at_ + bus_.connect_delay; }
   // Whether the next opening is being delayed because recent connections ended without a reply.
   bool is_backing_off() const { return phase_ != up && !is_being_opened_ && wasted_connections_ > 0; }
+  // Whether a reply has come since the link was last down.
   bool has_answered() const { return has_answered_; }
 
   // Makes an opening due at once. It also follows one that is under way, which may have used other settings.
@@ -55,6 +56,7 @@ class LinkState {
   // Reports that an offline device is back.
   void device_returned() { doubtful_reopens_ = 0; }
   // Reports an exchange without a reply. After a run of those the link is reopened, in case the adapter has stalled.
+  // `some_device_answered` says that a device on the bus answered the last request that it was sent.
   void heard_nothing(bool some_device_answered, Time now);
 
  private:
@@ -69,7 +71,7 @@ class LinkState {
   Time open_at_ = long_ago;
   Time overdue_at_ = never;
   bool is_being_opened_ = false;
-  bool was_up_ = false;
+  bool was_up_ = false;        // The link has been open at least once.
   bool has_answered_ = false;  // A reply has come since the link was last down.
   bool flapping_ = false;      // The link opens, but is lost before any reply. That is logged only once.
   std::uint64_t reopens_ = 0;

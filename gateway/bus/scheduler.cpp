@@ -14,13 +14,15 @@ constexpr Duration max_saved_line_time = 300ms;
 // After this much line time of writes, a read gets a turn. It is about one long read at 9600 baud, so a stream of
 // writes leaves half of the line to such reads.
 constexpr Duration longest_run_of_writes = 250ms;
-// A waiting class gets a turn once higher ones have had this many times the turn's cost. The index is the JobClass.
+// A waiting class gets a turn once higher ones have had this many times the turn's cost. The index is the JobClass:
+// write, high, normal, low, refresh, departing and poll.
 constexpr std::array<int, job_class_count> starvation_factors{0, 0, 5, 5, 10, 10, 20};
 
 }  // namespace
 
 Duration Scheduler::Share::used_by(const Job& job) const {
   const auto account = used.find(job.client_id());
+  // A newcomer starts level with a client that never paused.
   return account == used.end() ? fair_use : account->second;
 }
 
@@ -28,6 +30,7 @@ void Scheduler::push(Job job) {
   Share& share = share_of(job.job_class);
   // The gateway's own jobs have no client to be fair to.
   const Duration used = job.requester.client ? std::max(share.used_by(job), share.fair_use - max_saved_line_time) : 0s;
+  // A client that has left gets no account, since nothing would remove it again.
   if (job.requester.client && !job.requester.client->gone) share.used[job.client_id()] = used;
   queue.insert(std::move(job), used);
 }
@@ -52,6 +55,7 @@ Scheduler::Turn Scheduler::next(const ReadyAt& ready_at, Time now) {
   if (kept != nullptr && ready_at(*kept) <= now) return {write != nullptr && !has_kept_given_way_ ? write : kept};
   if (write != nullptr && run_of_writes_ < longest_run_of_writes) return {write};
   Job* chosen = nullptr;
+  // Rank 0 is the writes. Of the other classes the highest is chosen, unless a lower one starves.
   for (std::size_t rank = 1; rank < job_class_count; ++rank) {
     Job* job = first_in(static_cast<JobClass>(rank), search);
     if (job != nullptr && (chosen == nullptr || starves(*job))) chosen = job;
@@ -66,7 +70,9 @@ Job* Scheduler::first_in(JobClass job_class, Search& search) {
   Job* chosen = nullptr;
   const bool is_write_class = job_class == JobClass::write;
   for (const auto& [destination, lane] : queue.lanes(job_class)) {
-    if (!is_write_class && (search.held_back.contains(destination) || search.held_back.contains({}))) continue;
+    // The empty destination stands for a broadcast, which holds back every device.
+    if (!is_write_class && (search.held_back.contains(destination) || search.held_back.contains(Destination{})))
+      continue;
     for (JobQueue::Rank rank : lane) {
       Job* job = first_write_for(*queue.find(rank.id), search);
       if (job == nullptr) continue;
@@ -75,6 +81,7 @@ Job* Scheduler::first_in(JobClass job_class, Search& search) {
       const bool is_read_due = is_write_class && runs_of_writes_[destination] >= longest_run_of_writes;
       if (Job* read = is_read_due ? waiting_read_of(destination, search.now) : nullptr) job = read;
       const Time ready = std::max(job->held_until, search.ready_at(*job));
+      // A hold that has run out must not count against the job when lanes are compared.
       rank.held_until = long_ago;
       if (ready > search.now) {
         search.wake = std::min(search.wake, ready);
@@ -84,6 +91,7 @@ Job* Scheduler::first_in(JobClass job_class, Search& search) {
         best = rank;
         chosen = job;
       }
+      // Only the first job of a lane that is not waiting for a write is a candidate.
       break;
     }
   }
@@ -96,6 +104,7 @@ Job* Scheduler::first_write_for(Job& job, Search& search) {
   if (is_pure_read(job.request)) return &job;
   const WriteOrder::Place* earlier = queue.write_order.first_before(destination_of(job), job.requester.request,
                                                                     written_range(job.request), search.now);
+  // A place whose job is 0 is only reserved, and holds this write until it lapses.
   if (earlier != nullptr && earlier->job != 0) return first_write_for(*queue.find(earlier->job), search);
   const Time held_until = earlier != nullptr ? earlier->deadline : job.held_until;
   if (held_until <= search.now) return &job;
@@ -113,6 +122,7 @@ Job* Scheduler::waiting_read_of(Destination device, Time now) {
 }
 
 void Scheduler::keep_turn(JobId id) {
+  // A job that already keeps its turn does not lose it to the write that it gives way to.
   if (queue.find(kept_) != nullptr) return;
   kept_ = id;
   has_kept_given_way_ = false;
@@ -124,7 +134,10 @@ void Scheduler::charge(const Job& job, Duration used, Duration pause) {
   if (job.id == kept_) kept_ = 0;
   has_kept_given_way_ = has_kept_given_way_ || is_write_class;
   Share& own = share_of(job.job_class);
+  // The time is shared among the jobs of the class: those that wait, and this one.
   own.fair_use += used / static_cast<Duration::rep>(queue.size(job.job_class) + 1);
+  // A job that won its turn by rank had the least used client, so the fair use is at least that. A resumed one jumped
+  // the queue.
   if (job.state != Job::State::resumed) own.fair_use = std::max(own.fair_use, own.used_by(job));
   if (const auto account = own.used.find(job.client_id()); account != own.used.end()) account->second += used;
   // This ranks the client's other jobs by its new total.
@@ -139,9 +152,11 @@ void Scheduler::charge(const Job& job, Duration used, Duration pause) {
     others_wait = others_wait || waits;
   }
   run_of_writes_ = is_write_class && others_wait ? run_of_writes_ + used : 0s;
+  // A device's run goes on only while it needs pauses and a read waits for it, held or not.
   Duration& run = runs_of_writes_[destination_of(job)];
-  run =
-      is_write_class && pause > 0s && waiting_read_of(destination_of(job), never) != nullptr ? run + used + pause : 0s;
+  run = is_write_class && pause > 0s && waiting_read_of(destination_of(job), /*now=*/never) != nullptr
+            ? run + used + pause
+            : 0s;
 }
 
 void Scheduler::forget_client(std::uint64_t client_id) {

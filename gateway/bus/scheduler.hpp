@@ -64,7 +64,7 @@ class Scheduler {
   Duration run_of_writes_{};  // The line time of the present unbroken run of writes, while other jobs waited.
   std::map<Destination, Duration> runs_of_writes_;  // The same for each device, including its pauses.
   JobId kept_ = 0;                                  // The job of keep_turn(), or 0.
-  bool has_kept_given_way_ = false;
+  bool has_kept_given_way_ = false;                 // A write has gone ahead of that job.
 };
 
 }  // namespace modmux

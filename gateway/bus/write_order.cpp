@@ -30,11 +30,14 @@ const WriteOrder::Place* WriteOrder::first_before(Destination destination, Reque
     for (auto each = places.begin(); each != places.end() && each->first < request; ++each) {
       const Place& place = each->second;
       const bool overlaps = !range || !place.range || range->overlaps(*place.range);
+      // A place that is only reserved counts if it overlaps and has not lapsed.
       if (place.job == 0 && (!overlaps || place.deadline <= now)) continue;
       first = &place;
+      // From here on only a still earlier place is of interest, which also ends this loop.
       request = each->first;
     }
   };
+  // A broadcast waits for the writes to every device. Any other write waits for those to its own, and for broadcasts.
   if (!destination) {
     for (const auto& [other, places] : places_) look_at(places);
     return first;

@@ -28,6 +28,7 @@ class WriteOrder {
   // Each returns true if there was such a place.
   bool cancel_reservation(RequestId request);
   bool cancel_reservations_of(std::uint64_t client_id);
+  // Takes over the places of a removed bus. Its queue must be empty, so that all are reservations.
   void copy_reservations(const WriteOrder& other);
 
   // The earliest place that a write of this request must wait for, or null.

@@ -20,7 +20,7 @@ class BoundedTable {
   std::map<Key, Value> entries;
 
  private:
-  std::minstd_rand random_;
+  std::minstd_rand random_;  // It needs no seed: the choice only has to be unrelated to the order of use.
 };
 
 }  // namespace modmux

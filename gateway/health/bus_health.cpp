@@ -17,8 +17,10 @@ void BusHealth::inherit_from(BusHealth& other, Time now) {
   for (const auto& [address, device] : other.devices_) {
     if (other.ledgers[address].empty()) continue;
     ledgers[address].merge(other.ledgers[address]);
+    // This gives the merged requests the shapes that this bus's quirks call for.
     (*this)[address].reconfigure();
-    (*this)[address].late_replies.note_change(now, false);
+    // Any of those requests may have been a write.
+    (*this)[address].late_replies.note_change(now, /*was_answered=*/false);
   }
 }
 
@@ -26,6 +28,7 @@ Step BusHealth::next_step(std::uint8_t slave, const Candidate& request, Time now
   DeviceHealth& device = (*this)[slave];
   if (const auto step = settle_rival(slave, request.pdu, now)) {
     const Probe* probe = std::get_if<Probe>(&*step);
+    // This is when the doubt should be over. A probe is allowed two timeouts, to be on the safe side.
     const Time over =
         probe != nullptr ? now + 2 * (*this)[probe->slave].settings().timeout : std::get<Wait>(*step).until;
     // A write is sent all the same if it cannot wait that long. A reply that may be the rival's is then discarded.
@@ -41,10 +44,13 @@ std::optional<Step> BusHealth::settle_rival(std::uint8_t slave, ByteView request
     DeviceHealth& other = (*this)[rival->slave];
     const std::size_t owed = ledgers[rival->slave].size();
     other.late_replies.drop_stalled(now);
+    // Forgetting old requests may have ended the doubt, so the search begins again.
     if (ledgers[rival->slave].size() < owed) continue;
+    // A probe of an offline device would only cost a timeout.
     if (other.is_offline()) return Wait{rival->until};
-    if (const Time ready = other.ready_at(true); now < ready) return Wait{ready};
-    if (auto step = other.late_replies.settle(rival->doubt, {}, now)) return step;
+    if (const Time ready = other.ready_at(/*needs_cautious_rest=*/true); now < ready) return Wait{ready};
+    if (auto step = other.late_replies.settle(rival->doubt, /*waiting=*/{}, now)) return step;
+    // If settle() has given nothing up either, every probe has been tried, and only waiting is left.
     if (ledgers[rival->slave].size() == owed) return Wait{rival->until};
   }
   return std::nullopt;

@@ -13,6 +13,8 @@ namespace {
 constexpr Duration adapter_delay = 32ms;
 // Most devices answer within this time.
 constexpr Duration common_latency = 60ms;
+// The start of a reply is enough to show why it does not fit.
+constexpr std::size_t most_reply_bytes_logged = 8;
 
 }  // namespace
 
@@ -45,9 +47,10 @@ bool DeviceHealth::has_replied_in(const LineEvent& event) const {
 
 void DeviceHealth::note_sent(const Sending& sending) {
   const ByteView request = sending.exchange.request;
+  // The interval counts from when the request has left the line.
   if (const Duration interval = settings_.habits.interval.value_or(0s); interval > 0s)
     interval_ends_ = sending.began + bus_.link.speed.time_of(bus_.link.framing->line_size(request.size())) + interval;
-  if (sending.exchange.broadcast) return late_replies.note_change(sending.began, false);
+  if (sending.exchange.broadcast) return late_replies.note_change(sending.began, /*was_answered=*/false);
   last_client_id_ = sending.client_id;
   sending.probe ? late_replies.note_probe_sent(*sending.probe, sending.began) : late_replies.note_request_sent();
 }
@@ -58,7 +61,7 @@ void DeviceHealth::note_end(const Sending& sending, const LineEvent& event, bool
   if (!is_pure_read(request)) late_replies.note_change(sending.began, has_replied_in(event));
   if (!has_replied_in(event)) return note_miss(sending, event, is_last_try, now);
   quirk_detector_.note_answer(request);
-  // An ambiguous reply was noted as a stray frame when it came, and says nothing about this request.
+  // An unproven reply was noted as a stray frame when it came, and says nothing about this request.
   if (event.kind != LineEvent::answered) return;
   late_replies.note_frame(event.reply, event.sent, now);
   note_frame(std::min(now, event.last_byte_at));
@@ -77,6 +80,7 @@ void DeviceHealth::note_miss(const Sending& sending, const LineEvent& event, boo
   // A healthy device may ignore probes, so their misses say nothing about it.
   if (sending.probe) return;
   late_replies.note_miss();
+  // Only silence suggests that the device was still deaf. Any kind of reply shows that it heard the request.
   const bool was_unheard = event.kind != LineEvent::garbled && !event.heard_garbage && event.suspected_quirks.empty();
   if (was_unheard && is_pure_read(request)) pacing_.note_miss(request, sending.rest);
   const bool was_offline = is_offline();
@@ -86,6 +90,8 @@ void DeviceHealth::note_miss(const Sending& sending, const LineEvent& event, boo
 }
 
 void DeviceHealth::explain_miss(ByteView request, const LineEvent& event, Time now) {
+  // A framing with transaction ids means a Modbus TCP server or the like. If that has never answered, the protocol in
+  // `port` may be wrong.
   if (!event.suspected_quirks.empty()) {
     if (quirk_detector_.note_suspected_quirks(request, event.suspected_quirks))
       quirk_warning_.raise(now, "{} {}", name(), notice());
@@ -115,10 +121,13 @@ void DeviceHealth::note_stray(const LineEvent& event, bool is_awaited, Time now)
                           name(), event.latency / 1ms);
     }
   } else if (!is_awaited) {
+    // Nothing was asked that this fits, so it does not count as a sign of life.
     return late_replies.note_unowed_frame(now);
   } else if (quirk_detector_.quirks().empty()) {
-    mismatch_warning_.raise(now, "{} sent a reply that does not fit the request: {}", name(),
-                            to_hex(ByteView(event.reply).first(std::min<std::size_t>(event.reply.size(), 8))));
+    // This is left out if a quirk is suspected, since the warning about that says more.
+    mismatch_warning_.raise(
+        now, "{} sent a reply that does not fit the request: {}", name(),
+        to_hex(ByteView(event.reply).first(std::min<std::size_t>(event.reply.size(), most_reply_bytes_logged))));
   }
   note_frame(std::min(now, event.last_byte_at));
 }
@@ -145,6 +154,7 @@ void DeviceHealth::note_latency(Duration latency) {
   latency_ = std::max(latency, (latency_.value_or(latency) * 7 + latency) / 8);
 }
 
+// Twice the estimate leaves room for a device whose speed varies.
 Duration DeviceHealth::usual_latency() const { return 2 * latency_.value_or(common_latency) + adapter_delay; }
 
 std::optional<Time> DeviceHealth::last_answer() const {

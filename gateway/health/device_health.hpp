@@ -52,7 +52,9 @@ class DeviceHealth {
   bool is_offline() const { return presence.is_offline(); }
   // Returns "online", "offline" or "unknown".
   std::string_view state_name() const;
+  // When its last frame came, if one ever did.
   std::optional<Time> last_answer() const;
+  // The client whose job last went to the device, or 0 if that job had none.
   std::uint64_t last_client_id() const { return last_client_id_; }
   // A decaying peak of the response time.
   std::optional<Duration> latency() const { return latency_; }

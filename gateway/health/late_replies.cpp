@@ -8,8 +8,9 @@ namespace modmux {
 // last write.
 Send LateReplies::sending_of(const Candidate& request, Time now) const {
   if (!is_pure_read(request.pdu)) {
+    // An earlier write with this function may have gone unanswered, and its late reply would then come first.
     const bool follows_a_miss = ledger_.first_sent_with(request.pdu[0]) <= last_unanswered_change_;
-    return {now, follows_a_miss || !is_only_acknowledged(request.pdu)};
+    return {.serves_from = now, .listens_in_full = follows_a_miss || !is_only_acknowledged(request.pdu)};
   }
   if (request.is_cacheable) return {request.submitted};
   return {std::min(request.submitted, std::max(now - device_.late_limit(), last_change_))};
@@ -18,8 +19,9 @@ Send LateReplies::sending_of(const Candidate& request, Time now) const {
 Step LateReplies::next_step(const Candidate& request, bool is_offline, Time now) {
   drop_stalled(now);
   const Send send = sending_of(request, now);
+  // A plain write brings no data that could be wrong, so it is never held up.
   if (is_only_acknowledged(request.pdu)) return send;
-  const auto doubt = ledger_.doubt_about({request.pdu, false, send.serves_from});
+  const auto doubt = ledger_.doubt_about({.request = request.pdu, .serves_from = send.serves_from});
   // A device that may be off gets the read first: a probe would cost a second timeout, and the ledger still keeps a
   // doubtful reply from being used.
   const bool can_be_asked_again = is_pure_read(request.pdu);
@@ -30,6 +32,7 @@ Step LateReplies::next_step(const Candidate& request, bool is_offline, Time now)
 std::optional<Step> LateReplies::settle(Ledger::Doubt doubt, ByteView waiting, Time now) {
   std::vector<Probe> probes = probes_to_settle(doubt, ledger_, device_, waiting);
   const auto response_to = [&](const Probe& probe) { return probes_[probe.kind].response; };
+  // The kinds that the device is known to answer go first.
   std::ranges::stable_partition(probes,
                                 [&](const Probe& probe) { return response_to(probe) == ProbeRecord::answered; });
   for (const Probe& probe : probes) {
@@ -40,6 +43,7 @@ std::optional<Step> LateReplies::settle(Ledger::Doubt doubt, ByteView waiting, T
     for (const Probe& probe : probes) tried_[probe.kind] = response_to(probe) != ProbeRecord::answered;
     return std::nullopt;
   }
+  // The device ignores every probe that could help, so only silence can end the doubt.
   if (const Time silent_enough = last_settled_ + late_limit(now); now < silent_enough) return Wait{silent_enough};
   ledger_.forget_until(last_settled_);
   given_up_ = std::min(doubt.sent, last_settled_);
@@ -65,11 +69,13 @@ void LateReplies::note_frame(ByteView reply, Time sent, Time now) {
   for (ProbeRecord& probe : probes_) {
     if (sent < probe.unanswered_since) continue;
     // The frame answers this probe, or else something that was sent after it.
+    // The better response is kept, since one answer proves that the device takes such probes.
     probe = {std::max(probe.response, sent == probe.unanswered_since ? ProbeRecord::answered : ProbeRecord::ignored)};
   }
 }
 
 void LateReplies::note_delay(Duration delay, Time now) {
+  // A shorter delay replaces the longest only once that is too old to count.
   if (delay < longest_delay_ && now - longest_delay_seen_ < delay_memory) return;
   longest_delay_ = delay;
   longest_delay_seen_ = now;

@@ -12,13 +12,13 @@ struct Candidate {
   ByteView pdu;
   Time submitted;
   Time deadline = never;
-  bool is_cacheable = false;
+  bool is_cacheable = false;  // The reply may be cached, so it must not be that of a sending from before `submitted`.
 };
 
 // A Step is what to do next for a candidate: send it, send a probe first, or wait.
 struct Send {
   Time serves_from;              // The reply to the same request serves as well, if that was sent then or later.
-  bool listens_in_full = false;  // An ambiguous reply does not shorten the timeout.
+  bool listens_in_full = false;  // A reply that may be an earlier request's does not shorten the timeout.
 };
 struct Wait {
   Time until;
@@ -61,6 +61,7 @@ class LateReplies {
   void note_delay(Duration delay, Time now);
   // A frame came that fits nothing owed, and so may be a reply that was given up by time.
   void note_unowed_frame(Time now);
+  // A request got no reply, which is a new doubt, so every kind of probe may be tried again.
   void note_miss() { tried_.reset(); }
   // Reports that something other than a read has gone to the device, from any master.
   void note_change(Time sent, bool was_answered);
@@ -71,7 +72,7 @@ class LateReplies {
  private:
   // How the device treats one kind of probe.
   struct ProbeRecord {
-    enum Response { unknown, ignored, answered };
+    enum Response { unknown, ignored, answered };  // A later one is stronger evidence, and replaces an earlier one.
     Response response = unknown;
     Time unanswered_since = never;  // When the first such probe went out that no frame has settled yet.
   };

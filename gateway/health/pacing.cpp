@@ -7,6 +7,7 @@ namespace modmux {
 
 // Back-to-back requests differ a little in their timing, so a rest counts as shorter only if it is so by a fifth.
 bool Pacing::is_hurried(Duration rest) const {
+  // Dividing first keeps the initial Duration::max() from overflowing.
   return rest < std::min(shortest_sufficient_rest_ / 5 * 4, longest_rest);
 }
 
@@ -23,6 +24,7 @@ bool Pacing::note_answer(const Bytes& request, Duration rest) {
   const auto earlier = std::exchange(last_too_short_, missed.mapped());
   if (!earlier) return false;
   const Duration too_short = std::max(rest_, std::min(*earlier, missed.mapped()));
+  // The new rest is twice what was too short, within its bounds. The result says whether it is the first.
   return std::exchange(rest_,
                        std::min({std::max(short_rest, 2 * too_short), shortest_sufficient_rest_, longest_rest})) == 0s;
 }

@@ -37,20 +37,25 @@ bool Presence::admits(const Bytes& trial, Time now) {
   assert(is_trial(trial));
   const Read read = record_of(trial);
   if (!is_offline())
-    return budget_.admits({device_.address, trial}, {read.last_tried, read.last_good, device_.timeout}, 0, now);
+    return budget_.admits({device_.address, trial}, {read.last_tried, read.last_good, device_.timeout}, /*ahead=*/0,
+                          now);
   // An offline device's reads take turns, because it may ignore some of them even when it is back.
+  // One that was tried longer ago has been refused, so the credit must cover that one too.
   const int ahead = read.last_tried > next_in_turn_ ? 1 : 0;
+  // A claim without a read is that of the whole device.
   if (budget_.admits({device_.address, {}}, {last_tried_, last_heard_, device_.timeout}, ahead, now)) return true;
   next_in_turn_ = std::min(next_in_turn_, read.last_tried);
   return false;
 }
 
 Presence::Read& Presence::note_tried(const Bytes& read, Time now) {
+  // The read has had its turn, which ends both its own claim and the whole device's.
   budget_.withdraw({device_.address, read});
   budget_.withdraw({device_.address, {}});
   next_in_turn_ = never;
   Read& record = reads_[read];
   record.last_tried = now;
+  // This changes only a new record, whose outage begins now.
   record.last_good = std::min(record.last_good, now);
   return record;
 }
@@ -65,7 +70,8 @@ void Presence::note_frame(Time now) {
 
 void Presence::note_answer(const Bytes& read, Time now) {
   assert(is_pure_read(read));
-  note_tried(read, now) = {Read::History::answered_last_time, 0, now, now};
+  note_tried(read, now) = {
+      .history = Read::History::answered_last_time, .failures = 0, .last_good = now, .last_tried = now};
 }
 
 void Presence::note_miss(const Bytes& request, Time sent, bool is_last_try, Time now) {
@@ -78,6 +84,7 @@ void Presence::note_miss(const Bytes& request, Time sent, bool is_last_try, Time
     has_missed_a_good_read_ = has_missed_a_good_read_ || was_good;
   }
   const bool is_silent = misses_ >= conclusive_failures * (device_.retries + 1);
+  // A device that misses only reads that it may not like is not offline while it has a good one.
   if (is_silent && !is_offline() && (has_missed_a_good_read_ || !has_a_good_read())) state_ = State::offline;
   if (read == nullptr || !is_last_try) return;
   if (was_good) read->history = Read::History::answered_earlier;

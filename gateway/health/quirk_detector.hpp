@@ -21,6 +21,7 @@ class QuirkDetector {
   void note_answer(ByteView request) {
     if (!quirks_.empty() && function_and_address_of(request) == request_) *this = {};
   }
+  // Reports the configured quirks. A suspicion that they cover is dropped.
   void note_declared(Quirks declared) {
     if (declared.has_all(quirks_)) *this = {};
   }
@@ -30,7 +31,8 @@ class QuirkDetector {
 
  private:
   static Bytes function_and_address_of(ByteView request) {
-    return copy_of(request.first(std::min<std::size_t>(request.size(), 3)));
+    constexpr std::size_t function_and_address = 3;
+    return copy_of(request.first(std::min(request.size(), function_and_address)));
   }
 
   Quirks quirks_;

@@ -38,6 +38,7 @@ class TrialBudget {
   // The bus reports the beginning and the end of every exchange.
   void begin_exchange(Time now);
   void end_exchange(bool was_failed_trial, Time now);
+  // Takes line time from the credit, which may become negative.
   void charge(Duration cost) { credit_ -= cost; }
 
   // Returns true if the trial may be sent now. Either way the claim stands until it is withdrawn or lapses. `ahead`
@@ -54,6 +55,7 @@ class TrialBudget {
     Time renewed;
   };
 
+  // Credits the time since `earned_until_`, divided by `time_per_credit`.
   void earn(int time_per_credit, Time now);
 
   Duration max_credit_{};

@@ -8,9 +8,11 @@
 namespace modmux {
 
 std::optional<AsciiScanner::Piece> AsciiScanner::next(bool quiet) {
+  // The PDU is decoded from hex into this.
   Bytes storage;
   const Parsed parsed = parse_ascii(buffer_, storage);
   if (parsed.kind == Parsed::need_more) return std::nullopt;
+  // A bad frame that reached its line end was damaged. Any other broke off before it.
   if (parsed.kind == Parsed::invalid && is_ascii_start(buffer_[0]))
     return take(buffer_[parsed.size - 1] == '\n' ? Piece::damaged : Piece::cut_short, parsed.size);
   if (parsed.kind == Parsed::invalid) {
@@ -48,6 +50,7 @@ bool AsciiScanner::is_request(const Frame& frame) const {
   };
   if (std::ranges::any_of(ledgers_.owed(frame.unit, frame.pdu), fits, &Ledgers::Owed::length)) return false;
   const Length length = request_length(frame.pdu);
+  // validate_request() returns an exception, so nothing means that the request is valid.
   return role_ == Role::passive_listener ? fits(length) : length.kind == Length::known && !validate_request(frame.pdu);
 }
 

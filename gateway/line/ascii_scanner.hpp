@@ -11,6 +11,7 @@ class AsciiScanner final : public FrameScanner {
   AsciiScanner(Ledgers& ledgers, Role role) : ledgers_(ledgers), role_(role) {}
 
   void add(ByteView bytes) override { append(buffer_, bytes); }
+  // Certainty does not matter here, since only whole frames are compared with the echo.
   void watch_for_echo(Bytes frame, bool /*certain*/) override { echo_ = std::move(frame); }
   std::optional<Piece> next(bool quiet) override;
   std::optional<Piece> flush() override;

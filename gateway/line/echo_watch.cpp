@@ -21,9 +21,11 @@ constexpr int absences_amid_garbage = 4;
 bool could_pass_for_its_reply(const Frame& request) {
   const Bytes bytes = rtu_frame(request.unit, request.pdu, request.quirks);
   const ByteView frame = bytes;
+  // The request is read as if it were its own reply, from the byte after the address.
   const Length length = reply_length(pdu_of_rtu(frame), frame.subspan(1));
   if (length.kind != Length::known) return length.kind != Length::invalid;
   const std::size_t size = length.size + rtu_overhead;
+  // A reply that is at least as long could be the whole echo. A shorter one must end in a CRC within it.
   return size >= frame.size() || crc_matches(frame.first(size)) || crc_matches(frame.first(size), Quirk::swapped_crc);
 }
 
@@ -50,6 +52,7 @@ void EchoWatch::heard_none(bool heard_garbage) {
 }
 
 void EchoWatch::heard_lone_copy() {
+  // After so many the adapter may no longer echo. That is no proof of absence, so it must be learned anew.
   if (learned_ == Echo::present && ++absences_ >= absences_to_unlearn) forget();
 }
 

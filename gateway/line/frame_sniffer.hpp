@@ -32,6 +32,7 @@ class FrameSniffer {
 
  private:
   void resolve_lookalike_request(Piece& piece);
+  // When the silence will have lasted too long to be a pause within a frame.
   Time quiet_at() const { return last_heard_ + link_.speed.silence() + scanner_->longest_pause(); }
 
   const LinkSettings& link_;

@@ -34,6 +34,7 @@ void Ledger::add(ByteView request, Time sent) {
   const auto extends = [&](const Entry& run) {
     return run.shape == entries_.back().shape && entries_.back().last_sent - run.first_sent <= longest_run;
   };
+  // The last entry joins the run before it. The new request gets its own, since settle() needs the latest exactly.
   if (entries_.size() > max_unmerged_entries && extends(entries_[entries_.size() - 2])) {
     const Entry last = std::move(entries_.back());
     entries_.pop_back();
@@ -56,6 +57,7 @@ void Ledger::add_foreign(ByteView request, Time sent) {
 void Ledger::merge(const Ledger& other) {
   std::deque<Entry> both;
   std::ranges::merge(entries_, other.entries_, std::back_inserter(both), {}, &Entry::last_sent, &Entry::last_sent);
+  // As in add(), the oldest and the newest are kept.
   if (both.size() > max_entries) both.erase(both.begin() + max_entries / 2, both.end() - max_entries / 2);
   entries_ = std::move(both);
 }
@@ -97,6 +99,7 @@ Length Ledger::reply_length(ByteView start) const {
 bool Ledger::resembles_acknowledgement(ByteView frame) const {
   constexpr std::size_t function_and_address = 3;
   return frame.size() > function_and_address && std::ranges::any_of(entries_, [&](const Entry& entry) {
+           // A write whose shape is the request itself is one that is acknowledged with a copy.
            return entry.is_uniform && entry.request.size() == frame.size() && entry.shape == entry.request &&
                   written_range(entry.request) &&
                   std::equal(frame.begin(), frame.begin() + function_and_address, entry.request.begin());
@@ -123,8 +126,10 @@ std::size_t Ledger::settled_by(const Expected& reply) const {
   const Bytes shape = shape_of(reply.request);
   for (std::size_t position = 1; position <= entries_.size(); ++position) {
     const Entry& entry = entries_[position - 1];
+    // A reply settles only one request of a run, so the run itself remains.
     if (entry.could_give(reply, shape)) return entry.count == 1 ? position : position - 1;
   }
+  // No owed reply looks like it, so it would settle its own request and all before that.
   return entries_.size();
 }
 

@@ -30,6 +30,7 @@ std::vector<Ledgers::Owed> Ledgers::owed(std::uint8_t address, ByteView start) c
 }
 
 Ledgers::Owner Ledgers::owner_of(std::uint8_t address, ByteView reply, Time now) {
+  // Without `any-reply-address` on the line, the address says it all.
   if (any_address_.empty()) return {address};
   // Both hold devices that owe such a reply. A likely one is known to use this address, or has yet to show which it
   // uses.
@@ -44,6 +45,7 @@ Ledgers::Owner Ledgers::owner_of(std::uint8_t address, ByteView reply, Time now)
     (known.answered_from[address] || is_new ? likely : possible).push_back(slave);
   }
   const auto& candidates = likely.empty() ? possible : likely;
+  // A sole candidate has shown that it uses this address. Each of several only may have.
   for (const std::uint8_t slave : candidates) {
     const auto found = any_address_.find(slave);
     if (found == any_address_.end()) continue;
@@ -55,17 +57,20 @@ Ledgers::Owner Ledgers::owner_of(std::uint8_t address, ByteView reply, Time now)
 std::optional<Ledgers::Rival> Ledgers::rival_of(std::uint8_t slave, ByteView request, Time now) const {
   if (any_address_.empty()) return std::nullopt;
   std::bitset<256> own_addresses = addresses_of(slave);
+  // Only a device with `any-reply-address` can have no known address.
   if (own_addresses.none()) own_addresses = any_address_.at(slave).perhaps_answered_from;
   const Ledger& own = ledgers_.at(slave);
   for (const auto& [other, ledger] : ledgers_) {
     if (other == slave || ledger.empty()) continue;
     const std::bitset<256> addresses = addresses_of(other);
+    // A device that is known to use only other addresses is no rival. One that has shown none may use any.
     if (addresses.any() && (addresses & own_addresses).none()) continue;
     // Where the function alone makes the shape, a reply of any size is accepted, so any with that function could
     // mislead.
     const bool by_function = own.shape_of(request).size() == 1;
-    const auto doubt = ledger.doubt_about({request, by_function});
+    const auto doubt = ledger.doubt_about({.request = request, .is_exception = by_function});
     if (!doubt) continue;
+    // owner_of() expects a new device up to and including `late_limit`, so the risk ends just after that.
     const Time until = addresses.any() ? never : doubt->sent + any_address_.at(other).late_limit + 1ms;
     if (now < until) return Rival{other, *doubt, until};
   }

@@ -50,9 +50,9 @@ class Ledgers {
  private:
   // What is known of a device with `any-reply-address`.
   struct AnyAddress {
-    std::bitset<256> answered_from;
+    std::bitset<256> answered_from;          // It has one bit for each address.
     std::bitset<256> perhaps_answered_from;  // The addresses of replies that another device may have sent instead.
-    Duration late_limit{};
+    Duration late_limit{};                   // See configure().
   };
 
   // The addresses that `slave` is known to answer from.

@@ -20,15 +20,19 @@ constexpr std::size_t min_frame_start_bytes = most_stray_bytes + 1;
 // A garbled reply may have up to two stray bytes at either end.
 constexpr std::size_t max_strays_around_a_frame = 4;
 
+constexpr std::size_t dongle_prefix_size = 2;
+
 // GoodWe's Wi-Fi dongle puts AA 55 before each reply. Left in, that could pass for the start of a frame.
 bool has_dongle_prefix(ByteView datagram) {
-  return datagram.size() > 2 && word_at(datagram, 0) == 0xAA55 && crc_matches(datagram.subspan(2));
+  return datagram.size() > dongle_prefix_size && word_at(datagram, 0) == 0xAA55 &&
+         crc_matches(datagram.subspan(dongle_prefix_size));
 }
 
 // Whether another address or function would make the frame's CRC right. It may then be the reply to another request.
 bool may_have_a_damaged_header(ByteView frame) {
   for (const std::size_t at : {0U, 1U}) {
     Bytes mended = copy_of(frame);
+    // The byte wraps around, so this tries each of its other values.
     while (++mended[at] != frame[at]) {
       if (crc_matches(mended)) return true;
     }
@@ -49,18 +53,19 @@ Time LineMaster::quiet_at() const { return last_heard_ + speed().silence() + lon
 
 Time LineMaster::ready_at() const {
   const Time silent = std::max({busy_until_ + speed().silence(), yielding_until_, second_reply_due_until_});
+  // A frame that has begun may only be held up in the adapter, so it needs the longer silence.
   return scanner_->pending() >= min_frame_start_bytes ? std::max(silent, quiet_at()) : silent;
 }
 
 bool LineMaster::needs_a_read_first(std::uint8_t slave, ByteView request) const {
-  return echo_.state() == Echo::unknown && echo_.must_learn_before({0, slave, request});
+  return echo_.state() == Echo::unknown && echo_.must_learn_before({.unit = slave, .pdu = request});
 }
 
 Bytes LineMaster::begin(const Exchange& exchange, Time now) {
   assert(!active_);
   // The first bytes of another master's request may be all that the adapter has passed on yet.
   if (scanner_->pending() == 0 || now >= quiet_at()) flush(now);
-  const Frame request{0, exchange.slave, exchange.request, ledgers_[exchange.slave].quirks()};
+  const Frame request{/*transaction=*/0, exchange.slave, exchange.request, ledgers_[exchange.slave].quirks()};
   Bytes frame;
   framing().append(frame, request);
   const bool could_mislead = echo_.must_learn_before(request);
@@ -74,6 +79,7 @@ Bytes LineMaster::begin(const Exchange& exchange, Time now) {
   const EchoSeen echo = watching || could_mislead ? EchoSeen::not_yet : EchoSeen::not_watched_for;
   active_ = {exchange,   busy_until_, busy_until_ + exchange.timeout + held_back,
              reply_size, echo,        !exchange.broadcast && could_pass_for_its_reply(request)};
+  // The reply to this very sending always serves.
   active_->exchange.serves_from = std::min(exchange.serves_from, now);
   traffic_.sent(exchange.purpose, frame, now);
   return frame;
@@ -85,19 +91,20 @@ void LineMaster::hear(ByteView bytes, Time now) {
   scanned_when_quiet_ = false;
   if (active_) active_->heard_anything = true;
   if (bus_.link.kind == LinkKind::udp && has_dongle_prefix(bytes)) {
-    traffic_.discarded(Discard::noise, bytes.first(2), now);
-    bytes = bytes.subspan(2);
+    traffic_.discarded(Discard::noise, bytes.first(dongle_prefix_size), now);
+    bytes = bytes.subspan(dongle_prefix_size);
   }
   scanner_->add(bytes);
-  scan(false, now);
+  scan(/*quiet=*/false, now);
 }
 
 std::vector<LineEvent> LineMaster::advance(Time now) {
   if (!scanned_when_quiet_ && now >= quiet_at()) {
     scanned_when_quiet_ = true;
-    scan(true, now);
+    scan(/*quiet=*/true, now);
     if (reply_seems_garbled()) {
       flush(now);
+      // Flushing may itself have ended the exchange.
       if (active_) settle_by_damaged_reply();
       if (active_) finish({LineEvent::garbled});
     }
@@ -105,7 +112,8 @@ std::vector<LineEvent> LineMaster::advance(Time now) {
   if (active_ && now >= give_up_at()) {
     // A frame that is still arriving stays in the scanner, to be recognized as late.
     if (scanned_when_quiet_ && scanner_->pending() > 0) flush(now);
-    if (active_ && !active_->unproven_reply.empty()) finish({LineEvent::unproven, 0, active_->unproven_reply});
+    if (active_ && !active_->unproven_reply.empty())
+      finish({.kind = LineEvent::unproven, .reply = active_->unproven_reply});
     if (active_) finish({active_->exchange.broadcast ? LineEvent::answered : LineEvent::timed_out});
   }
   for (LineEvent& event : events_) event.last_byte_at = last_heard_;
@@ -129,11 +137,12 @@ void LineMaster::settle_by_damaged_reply() {
   const Exchange& exchange = active_->exchange;
   Ledger& ledger = ledgers_[exchange.slave];
   if (&framing() != &rtu_framing || frame.size() != active_->garbage || frame.size() != active_->reply_size) return;
+  // The frame may be a damaged echo instead.
   if (may_still_echo() && active_->echo_could_mislead) return;
   if (frame[0] != exchange.slave || !reply_fits(exchange.request, pdu_of_rtu(frame), ledger.quirks())) return;
   if (may_have_a_damaged_header(frame)) return;
   const Ledger::Match match = ledger.settle(pdu_of_rtu(frame), exchange.serves_from);
-  events_.push_back({LineEvent::late, exchange.slave, copy_of(pdu_of_rtu(frame)), 0s, match.oldest});
+  events_.push_back({LineEvent::late, exchange.slave, copy_of(pdu_of_rtu(frame)), /*latency=*/0s, match.oldest});
 }
 
 Time LineMaster::give_up_at() const {
@@ -143,6 +152,7 @@ Time LineMaster::give_up_at() const {
   if (active_->exchange.broadcast || scanner_->pending() == 0) return first_byte;
   // Gaps in a frame are forgiven, but a line that never stops talking must not hold the bus.
   const Time extended = std::max(last_heard_ + timeout, quiet_at());
+  // The limit is generous: twice what a whole reply may take.
   const Time limit = first_byte + 2 * (timeout + reply_time + longest_burst_gap);
   return std::clamp(extended, first_byte, limit);
 }
@@ -153,8 +163,9 @@ Time LineMaster::deadline() const {
 }
 
 void LineMaster::end_of_input(Time now) {
-  scan(true, now);
-  if (active_ && !active_->unproven_reply.empty()) finish({LineEvent::unproven, 0, active_->unproven_reply});
+  scan(/*quiet=*/true, now);
+  if (active_ && !active_->unproven_reply.empty())
+    finish({.kind = LineEvent::unproven, .reply = active_->unproven_reply});
 }
 
 void LineMaster::reset(Time now) {
@@ -181,6 +192,7 @@ void LineMaster::take(const Piece& piece, Time now) {
     case Piece::cut_short: return take_garbage(Discard::cut_short, piece.bytes, now);
     case Piece::echo:
       if (active_) active_->echo = EchoSeen::seen;
+      // A copy that could be the reply proves nothing yet, and is left to finish().
       if (active_ && !active_->echo_could_mislead) note_echo();
       return traffic_.discarded(Discard::echo, piece.bytes, now);
   }
@@ -204,20 +216,22 @@ void LineMaster::take_reply(const Piece& frame, Time now) {
   if (match.kind == Match::unproven) {
     active_->unproven_reply = standard_form(active_->exchange.request, frame.pdu);
     active_->first_byte_by = active_->exchange.end_after_unproven(active_->first_byte_by, now);
-    return take_stray_reply(slave, frame, match, true, now);
+    return take_stray_reply(slave, frame, match, /*may_be_timely=*/true, now);
   }
+  // A slow reply may be that of an earlier sending. This sending's own reply would then follow.
   if (!is_prompt && !ledger->empty()) second_reply_due_until_ = now + active_->exchange.usual_latency;
   yielding_until_ = long_ago;
   // The reply proves that the request is off the line, also where the line is faster than its rate says.
   busy_until_ = last_heard_;
   traffic_.accepted(frame.bytes, now);
-  scanner_->watch_for_echo({}, false);
+  scanner_->watch_for_echo(/*frame=*/{}, /*certain=*/false);
   finish({LineEvent::answered, slave, standard_form(active_->exchange.request, frame.pdu),
           latency_of(frame, active_->request_end), match.oldest});
 }
 
 void LineMaster::take_stray_reply(std::uint8_t slave, const Piece& frame, const Ledger::Match& match,
                                   bool may_be_timely, Time now) {
+  // This is the reply that the line was left free for, so the wait is over.
   if (std::exchange(yielding_until_, long_ago) > now)
     return traffic_.discarded(Discard::second_master, frame.bytes, now);
   if (match.kind == Ledger::Match::none) {
@@ -237,6 +251,7 @@ void LineMaster::take_foreign_request(const Piece& frame, Time now) {
   // A device that acknowledges the value it stored, not the one asked for, sends what looks like a request.
   const bool is_probably_a_reply = slave != broadcast_address && ledgers_[slave].resembles_acknowledgement(request);
   traffic_.discarded(is_probably_a_reply ? Discard::mismatch : Discard::second_master, frame.bytes, now);
+  // Even a probable acknowledgement counts, since the device may have changed either way.
   if (!is_pure_read(request)) events_.push_back({LineEvent::foreign_write, slave});
   if (slave == broadcast_address) return;
   ledgers_[slave].add_foreign(request, now);
@@ -263,6 +278,7 @@ void LineMaster::note_echo() {
   if (echo_.heard_echo()) log::info("bus {}: the adapter echoes requests", bus_.name);
 }
 
+// Ends the exchange. It fills in the event's slave, and what was heard instead of a reply.
 void LineMaster::finish(LineEvent event) {
   assert(active_ && event.ends_exchange());
   // A copy that could be the reply was surely an echo only if a reply followed it.
@@ -275,8 +291,9 @@ void LineMaster::finish(LineEvent event) {
   event.was_silent = !active_->heard_anything;
   if (event.reply.empty()) {
     event.heard_garbage = !active_->damaged_reply.empty() || active_->was_cut_short;
-    event.suspected_quirks = recognize_quirks_on_line(framing(), {0, event.slave, active_->exchange.request},
-                                                      traffic_.unexplained(), ledgers_[event.slave].quirks());
+    event.suspected_quirks =
+        recognize_quirks_on_line(framing(), {.unit = event.slave, .pdu = active_->exchange.request},
+                                 traffic_.unexplained(), ledgers_[event.slave].quirks());
   }
   events_.push_back(std::move(event));
   active_.reset();

@@ -47,7 +47,9 @@ class LineMaster final : public Master {
   const Framing& framing() const { return *bus_.link.framing; }
   // When the silence will have lasted so long that no adapter can still be holding bytes back.
   Time quiet_at() const;
+  // When the active exchange times out. A reply that is still arriving puts that off.
   Time give_up_at() const;
+  // These two pass the pieces to take(): those that are complete, and all that is left.
   void scan(bool quiet, Time now);
   void flush(Time now);
   void take(const FrameScanner::Piece& piece, Time now);

@@ -17,8 +17,8 @@ struct Exchange {
   bool listens_in_full = false;  // Wait out the whole timeout even after an unproven reply.
   bool expects_no_echo = false;  // Assume that the adapter does not echo, though that has not been learned.
 
-  // When to stop listening after an unproven reply, which is one that may be an earlier request's. If it was, the true
-  // reply is close behind.
+  // When to stop listening, instead of at `usual_end`, after an unproven reply, which is one that may be an earlier
+  // request's. If it was, the true reply is close behind.
   Time end_after_unproven(Time usual_end, Time now) const {
     return std::max(now + std::min(usual_latency, timeout), listens_in_full ? usual_end : now);
   }
@@ -79,6 +79,7 @@ class Master {
   virtual void end_of_input(Time /*now*/) {}
   // Forgets whether the adapter echoes, since another adapter may have taken its place.
   virtual void forget_echo() {}
+  // Whether the adapter is configured or known to hear its own frames.
   virtual Echo echo() const { return Echo::absent; }
   // Whether this request must wait for a read that shows something about the link: whether the adapter echoes, if an
   // echo could pass for this request's reply, or the serial number of a Solarman stick.

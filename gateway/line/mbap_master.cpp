@@ -13,6 +13,9 @@ namespace {
 
 // A reply to a request older than this many unanswered ones counts as a mismatch, and not as late.
 constexpr std::size_t max_unanswered = 64;
+// These are offsets in an MBAP header, which begins with the transaction id. The protocol id is zero in Modbus.
+constexpr std::size_t mbap_protocol_id_at = 2;
+constexpr std::size_t mbap_unit_at = 6;
 
 bool is_text(std::uint8_t byte) { return (byte >= ' ' && byte <= '~') || byte == '\r' || byte == '\n' || byte == '\t'; }
 // Whether the byte may be part of what some servers send between frames: their name, or zeroed memory.
@@ -27,6 +30,7 @@ Bytes MbapMaster::begin(const Exchange& exchange, Time now) {
   Bytes frame;
   append_mbap(frame, {++transaction_, exchange.slave, exchange.request});
   active_ = exchange;
+  // The reply to this very sending always serves.
   active_->serves_from = std::min(exchange.serves_from, now);
   began_ = now;
   heard_earlier_reply_ = false;
@@ -48,6 +52,7 @@ Bytes MbapMaster::begin(const Exchange& exchange, Time now) {
 void MbapMaster::hear(ByteView bytes, Time now) {
   append(stream_, bytes);
   if (out_of_step_) return traffic_.discarded(Discard::damaged, std::exchange(stream_, {}), now);
+  // `strays` counts the bytes at the front of the stream at which no frame begins.
   for (std::size_t strays = 0;;) {
     const Parsed parsed = parse(ByteView(stream_).subspan(strays));
     if (parsed.kind == Parsed::invalid || hides_an_owed_reply(ByteView(stream_).subspan(strays), parsed)) {
@@ -58,6 +63,7 @@ void MbapMaster::hear(ByteView bytes, Time now) {
       skip(strays, now);
       break;
     }
+    // The frame is copied, since `parsed` points into the stream, which is about to change.
     const Bytes frame = copy_of(ByteView(stream_).subspan(strays, parsed.size));
     const Frame parts{parsed.frame.transaction, parsed.frame.unit,
                       ByteView(frame).subspan(mbap_header_size, parsed.frame.pdu.size())};
@@ -84,12 +90,11 @@ const MbapMaster::Unanswered* MbapMaster::find_unanswered(std::uint16_t transact
                                                                                                          : nullptr;
 }
 
-// An MBAP header has the transaction id at byte 0, the protocol id (zero) at 2, the length at 4 and the unit at 6.
 bool MbapMaster::begins_an_owed_reply(ByteView stream) const {
-  if (stream.size() <= mbap_header_size || word_at(stream, 2) != 0) return false;
+  if (stream.size() <= mbap_header_size || word_at(stream, mbap_protocol_id_at) != 0) return false;
   const ByteView start = stream.subspan(mbap_header_size);
-  const Unanswered* unanswered = find_unanswered(word_at(stream, 0), stream[6]);
-  if (unanswered == nullptr) return !ledgers_.owed(stream[6], start).empty();
+  const Unanswered* unanswered = find_unanswered(word_at(stream, 0), stream[mbap_unit_at]);
+  if (unanswered == nullptr) return !ledgers_.owed(stream[mbap_unit_at], start).empty();
   return reply_length(unanswered->request, start, ledgers_[unanswered->slave].quirks()).kind != Length::invalid;
 }
 
@@ -106,19 +111,22 @@ bool MbapMaster::hides_an_owed_reply(ByteView stream, const Parsed& parsed) cons
 // Some servers send a wrong length field. So where the id, the unit, the function and the byte count are those of an
 // owed reply, the length comes from the request instead.
 Parsed MbapMaster::parse(ByteView stream) const {
-  if (stream.size() >= 4 && word_at(stream, 2) != 0) return {Parsed::invalid};
+  if (stream.size() >= mbap_protocol_id_at + sizeof(std::uint16_t) && word_at(stream, mbap_protocol_id_at) != 0)
+    return {Parsed::invalid};
   if (stream.size() <= mbap_header_size) return {Parsed::need_more};
   // No function has the code 0, so these are stray zeros.
   if (stream[mbap_header_size] == 0) return {Parsed::invalid};
   const Parsed by_header = parse_mbap(stream);
   const ByteView start = stream.subspan(mbap_header_size);
   Length length;
-  if (const Unanswered* unanswered = find_unanswered(word_at(stream, 0), stream[6])) {
+  if (const Unanswered* unanswered = find_unanswered(word_at(stream, 0), stream[mbap_unit_at])) {
     const Quirks quirks = ledgers_[unanswered->slave].quirks();
     if (by_header.kind == Parsed::complete && reply_fits(unanswered->request, by_header.frame.pdu, quirks))
       return by_header;
     length = reply_length(unanswered->request, start, quirks);
-  } else if (const auto owed = ledgers_.owed(stream[6], start); !owed.empty()) {
+  } else if (const auto owed = ledgers_.owed(stream[mbap_unit_at], start); !owed.empty()) {
+    // Some inverters refuse a write without setting the exception bit. That reply is shorter than the one owed, so its
+    // header is believed.
     const bool is_unflagged_exception =
         by_header.size == stream.size() && exception_in(standard_form(by_header.frame.pdu));
     length = is_unflagged_exception ? Length{} : owed.front().length;
@@ -141,6 +149,7 @@ void MbapMaster::take(const Frame& frame, ByteView bytes, Time now) {
   const auto [slave, is_ambiguous] = ledgers_.owner_of(frame.unit, frame.pdu, now);
   const Ledger* ledger = ledgers_.find(slave);
   const bool fits_a_ledger = ledger != nullptr && ledger->last_fitting(frame.pdu);
+  // The reply is not used if several devices may have sent it, as when its id names one and a ledger another.
   if (is_ambiguous || (unanswered != nullptr && fits_a_ledger && slave != unanswered->slave))
     return traffic_.discarded(Discard::unproven, bytes, now);
   if (unanswered != nullptr) return take_by_id(*unanswered, frame, bytes, now);
@@ -166,6 +175,7 @@ void MbapMaster::take_by_id(const Unanswered& unanswered, const Frame& frame, By
     traffic_.discarded(Discard::mismatch, bytes, now);
     events_.push_back({LineEvent::mismatch, slave, copy_of(frame.pdu)});
     unmatched_frame_ = copy_of(bytes);
+    // The request stays unanswered, since its true reply may yet come.
     return;
   }
   std::erase_if(unanswered_, [&](const Unanswered& each) { return each.transaction == frame.transaction; });
@@ -187,6 +197,7 @@ void MbapMaster::take_by_ledger(std::uint8_t slave, const Frame& frame, ByteView
     unproven_reply_ = standard_form(active_->request, frame.pdu);
     give_up_at_ = active_->end_after_unproven(give_up_at_, now);
   }
+  // A reply that may have been in time is given no latency, so that the device does not count as slow.
   events_.push_back(
       {LineEvent::late, slave, copy_of(frame.pdu), is_unproven || is_prompt ? 0s : now - match.newest, match.oldest});
 }
@@ -197,6 +208,7 @@ std::vector<LineEvent> MbapMaster::advance(Time now) {
 }
 
 void MbapMaster::give_up(Time now) {
+  // is_broken() asks for a new connection before the ids wrap around to this one.
   if (!first_timed_out_) first_timed_out_ = transaction_;
   const bool has_partial_frame = !std::ranges::all_of(stream_, is_filler);
   LineEvent event{active_->broadcast ? LineEvent::answered : LineEvent::timed_out, active_->slave};

@@ -15,6 +15,7 @@ class MbapMaster final : public Master {
   MbapMaster(const BusSettings& bus, Ledgers& ledgers, TrafficLog& traffic)
       : bus_(bus), ledgers_(ledgers), traffic_(traffic) {}
 
+  // Modbus TCP needs no silence. The bus counts a device's `gap` from this time.
   Time ready_at() const override { return last_ended_; }
   Bytes begin(const Exchange& exchange, Time now) override;
   void hear(ByteView bytes, Time now) override;
@@ -60,9 +61,9 @@ class MbapMaster final : public Master {
   std::deque<Unanswered> unanswered_;             // The most recent unanswered requests, oldest first.
   bool out_of_step_ = false;                      // The stream cannot be trusted until the next connection.
   // The remaining members describe the latest exchange.
-  bool heard_earlier_reply_ = false;
-  Bytes unmatched_frame_;  // The last whole frame that fitted no request, or empty.
-  Bytes unproven_reply_;   // A fitting reply that may be an earlier request's, or empty.
+  bool heard_earlier_reply_ = false;  // A reply with the id of an earlier request came.
+  Bytes unmatched_frame_;             // The last whole frame that fitted no request, or empty.
+  Bytes unproven_reply_;              // A fitting reply that may be an earlier request's, or empty.
   Time began_;
   Time give_up_at_;
   Time last_ended_ = long_ago;

@@ -20,6 +20,7 @@ Quirks quirks_needed_for(const Frame& request, const Frame& reply, Quirks needed
 }
 
 Quirks recognize_quirks_in_rtu(const Frame& request, ByteView discarded, Quirks declared) {
+  // Less than this could not have strays cut from both ends, and is too short for a reply anyway.
   if (discarded.size() < 2 * most_strays_at_either_end) return {};
   for (std::size_t before = 0; before <= most_strays_at_either_end; ++before) {
     for (std::size_t after = 0; after <= most_strays_at_either_end; ++after) {
@@ -32,7 +33,7 @@ Quirks recognize_quirks_in_rtu(const Frame& request, ByteView discarded, Quirks 
       const bool is_padded = length.kind == Length::known && length.size + rtu_overhead < frame.size() &&
                              crc_matches(frame.first(length.size + rtu_overhead), crc_order);
       const ByteView reply = is_padded ? frame.subspan(1, length.size) : pdu_of_rtu(frame);
-      return quirks_needed_for(request, {0, frame[0], reply}, crc_order, declared);
+      return quirks_needed_for(request, {.unit = frame[0], .pdu = reply}, crc_order, declared);
     }
   }
   return {};
@@ -44,13 +45,14 @@ Quirks recognize_quirks_on_line(const Framing& framing, const Frame& request, By
   if (&framing == &rtu_framing) return recognize_quirks_in_rtu(request, discarded, declared);
   Bytes storage;
   const auto reply = framing.whole_frame(discarded, storage);
-  return reply ? quirks_needed_for(request, *reply, {}, declared) : Quirks{};
+  return reply ? quirks_needed_for(request, *reply, /*needed=*/{}, declared) : Quirks{};
 }
 
 Quirks recognize_quirks_in_mbap(const Frame& request, ByteView discarded, Quirks declared) {
+  // The word at 2 is the protocol id, which is zero in Modbus. The length field may be wrong, and is ignored.
   if (discarded.size() <= mbap_header_size || word_at(discarded, 2) != 0) return {};
-  return quirks_needed_for(request, parse_mbap_of_length(discarded, discarded.size() - mbap_header_size).frame, {},
-                           declared);
+  return quirks_needed_for(request, parse_mbap_of_length(discarded, discarded.size() - mbap_header_size).frame,
+                           /*needed=*/{}, declared);
 }
 
 }  // namespace modmux

@@ -15,6 +15,7 @@ void RtuScanner::watch_for_echo(Bytes frame, bool certain) {
 
 std::optional<RtuScanner::Piece> RtuScanner::next(bool quiet) {
   for (; garbage_ < buffer_.size(); ++garbage_) {
+    // Endless garbage is given out in pieces, so that the buffer stays small.
     if (garbage_ == max_rtu_size) return take_garbage();
     const Finding found = examine(ByteView(buffer_).subspan(garbage_), quiet);
     if (found.state == Finding::partial) return std::nullopt;
@@ -22,6 +23,7 @@ std::optional<RtuScanner::Piece> RtuScanner::next(bool quiet) {
     // Mistaking data for a request only makes the gateway more careful; overlooking one could cost a wrong answer.
     const bool is_data = garbage_ + found.size <= damaged_end_ && found.kind != Piece::request;
     if (found.state != Finding::whole || is_data) continue;
+    // The garbage before the frame goes first. The next call finds the frame again.
     if (garbage_ > 0) return take_garbage();
     if (found.kind == Piece::echo) echo_.clear();
     return take(found.kind, found.size);
@@ -35,7 +37,7 @@ std::optional<RtuScanner::Piece> RtuScanner::flush() {
   // What looked like the rest of a reply may have been another master's request.
   std::size_t size = garbage_;
   for (; size < buffer_.size(); ++size) {
-    const Finding found = find_foreign(ByteView(buffer_).subspan(size), true);
+    const Finding found = find_foreign(ByteView(buffer_).subspan(size), /*quiet=*/true);
     if (found.kind == Piece::request && size == 0) return take(Piece::request, found.size);
     if (found.kind == Piece::request) break;
   }
@@ -68,6 +70,7 @@ RtuScanner::Finding RtuScanner::reply_or_longer_request(ByteView rest, Finding r
   const Length length = request_length(rest.subspan(1));
   if (length.kind != Length::known || length.size + rtu_overhead <= reply.size) return reply;
   Bytes pdu = copy_of(rest.subspan(1));
+  // Bytes that have not come yet are taken as zeros, to see whether a valid request could follow.
   pdu.resize(length.size);
   const Finding request = validate_request(pdu) ? Finding{} : find_request(rest);
   return request.state == Finding::whole || (request.state == Finding::partial && !quiet) ? request : reply;
@@ -95,6 +98,7 @@ RtuScanner::Finding RtuScanner::find_owed(ByteView rest, bool quiet) const {
 }
 
 RtuScanner::Finding RtuScanner::measure_by_silence(ByteView rest, bool quiet, Quirks quirks) {
+  // No frame is this long, so there is no use in waiting for silence.
   if (rest.size() > max_rtu_size + most_stray_bytes) return {Finding::broken, rest.size()};
   for (std::size_t strays = 0; quiet && strays <= most_stray_bytes && strays < rest.size(); ++strays) {
     const std::size_t size = rest.size() - strays;
@@ -111,6 +115,7 @@ RtuScanner::Finding RtuScanner::find_request(ByteView rest) const {
   }
   const Finding found = measure(rest, request_length(rest.subspan(1)));
   if (found.state != Finding::whole) return found;
+  // validate_request() returns an exception for an invalid request, which a master takes for garbage.
   return validate_request(pdu_of_rtu(rest.first(found.size))) ? Finding{}
                                                               : Finding{Finding::whole, found.size, Piece::request};
 }
@@ -118,6 +123,7 @@ RtuScanner::Finding RtuScanner::find_request(ByteView rest) const {
 // Looks for a frame that no ledger expects: another master's request, or any reply. Stray bytes can look like the start
 // of one, so an unfinished frame is waited for only until the line is quiet.
 RtuScanner::Finding RtuScanner::find_foreign(ByteView rest, bool quiet) const {
+  // A reserved address begins a frame only if the gateway deals with a device there.
   if (role_ == Role::master && rest[0] > last_slave_address && ledgers_.find(rest[0]) == nullptr) return {};
   const ByteView start = rest.subspan(1);
   const Finding as_request = find_request(rest);

@@ -35,7 +35,8 @@ class RtuScanner final : public FrameScanner {
     Piece::Kind kind = Piece::reply;
   };
 
-  // In all of these, `rest` is the buffer from that position on, and `quiet` is as for next().
+  // In all of these, `rest` is the buffer from that position on, and `quiet` is as for next(). A Length is that of the
+  // PDU, which begins after the address in `rest[0]`.
   static Finding measure(ByteView rest, Length length, Quirks quirks = {});
   static Finding measure_by_silence(ByteView rest, bool quiet, Quirks quirks);
   Finding examine(ByteView rest, bool quiet) const;
@@ -54,8 +55,8 @@ class RtuScanner final : public FrameScanner {
   std::size_t garbage_ = 0;  // No frame begins in this many bytes at the front of the buffer.
   // Where a damaged reply ends in the buffer, or 0. What lies wholly inside it is its data, however valid that looks.
   std::size_t damaged_end_ = 0;
-  Bytes echo_;  // The frame whose echo is expected, or empty.
-  bool echo_is_certain_ = false;
+  Bytes echo_;                    // The frame whose echo is expected, or empty.
+  bool echo_is_certain_ = false;  // See FrameScanner::watch_for_echo().
 };
 
 }  // namespace modmux

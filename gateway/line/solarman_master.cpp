@@ -17,6 +17,7 @@ Bytes SolarmanMaster::begin(const Exchange& exchange, Time now) {
   // The stick answers only once its own line has carried the request and the whole reply.
   const std::size_t reply_size = exchange.broadcast ? 0 : expected_reply_size(exchange.request);
   give_up_at_ = now + exchange.timeout + bus_.link.exchange_time(exchange.request.size(), reply_size);
+  // `logger` is the stick's serial number. While that is unknown 0 is sent, in the hope that the refusal reveals it.
   Bytes frame = solarman_request(bus_.link.logger.value_or(heard_serial_number_.value_or(0)),
                                  {sequence_, exchange.slave, exchange.request, ledgers_[exchange.slave].quirks()});
   traffic_.sent(exchange.purpose, frame, now);
@@ -26,6 +27,7 @@ Bytes SolarmanMaster::begin(const Exchange& exchange, Time now) {
 void SolarmanMaster::hear(ByteView bytes, Time now) {
   append(stream_, bytes);
   ByteView rest = stream_;
+  // `strays` counts the bytes at the front of `rest` at which no envelope begins.
   for (std::size_t strays = 0;;) {
     const SolarmanEnvelope envelope = parse_solarman(rest.subspan(strays));
     if (envelope.state == Parsed::invalid) {
@@ -42,6 +44,7 @@ void SolarmanMaster::hear(ByteView bytes, Time now) {
 }
 
 void SolarmanMaster::take(const SolarmanEnvelope& envelope, ByteView bytes, Time now) {
+  // A request can only be the gateway's own, sent back.
   if (envelope.kind == SolarmanEnvelope::request) return traffic_.discarded(Discard::echo, bytes, now);
   if (envelope.logger != 0) heard_serial_number_ = envelope.logger;
   // A heartbeat can bear the sequence byte of the last request.
@@ -57,12 +60,16 @@ void SolarmanMaster::take(const SolarmanEnvelope& envelope, ByteView bytes, Time
   if (is_right_slave && reply_fits(active_->request, frame->pdu, quirks)) {
     traffic_.accepted(bytes, now);
     unanswered_[sequence_] = false;
-    return finish({LineEvent::answered, 0, standard_form(active_->request, frame->pdu), now - began_, began_});
+    return finish({.kind = LineEvent::answered,
+                   .reply = standard_form(active_->request, frame->pdu),
+                   .latency = now - began_,
+                   .sent = began_});
   }
   // Content too short for a frame is the stick's own error code: the inverter was silent, or the serial number wrong.
   // That counts as a miss, and not as the inverter's exception.
   const bool is_stick_error = envelope.content.size() <= rtu_overhead;
   traffic_.discarded(frame || is_stick_error ? Discard::mismatch : Discard::damaged, bytes, now);
+  // After any other bad reply, the true one may yet come.
   if (!is_stick_error) return;
   if (bus_.link.logger && heard_serial_number_ && bus_.link.logger != heard_serial_number_) {
     setup_warning_.raise(now,

@@ -15,6 +15,7 @@ class SolarmanMaster final : public Master {
   SolarmanMaster(const BusSettings& bus, Ledgers& ledgers, TrafficLog& traffic)
       : bus_(bus), ledgers_(ledgers), traffic_(traffic) {}
 
+  // The stick keeps the silence on its own line.
   Time ready_at() const override { return long_ago; }
   Bytes begin(const Exchange& exchange, Time now) override;
   void hear(ByteView bytes, Time now) override;

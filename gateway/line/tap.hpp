@@ -42,7 +42,7 @@ class Tap {
   struct OverheardRequest {
     std::uint8_t slave = 0;
     Bytes request;
-    Time at;
+    Time at;  // When its last byte was heard.
     bool is_answered = false;
   };
 

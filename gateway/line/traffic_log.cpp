@@ -4,14 +4,14 @@ namespace modmux {
 
 void TrafficLog::sent(std::string_view purpose, ByteView frame, Time now) {
   unexplained_.clear();
-  record(true, purpose, frame, now);
+  record(/*was_sent=*/true, purpose, frame, now);
 }
-void TrafficLog::accepted(ByteView frame, Time now) { record(false, "reply", frame, now); }
+void TrafficLog::accepted(ByteView frame, Time now) { record(/*was_sent=*/false, "reply", frame, now); }
 
 void TrafficLog::discarded(Discard reason, ByteView bytes, Time now) {
   discards_.add(reason);
   discarded_bytes_.add(reason, bytes.size());
-  record(false, name_of(reason), bytes, now);
+  record(/*was_sent=*/false, name_of(reason), bytes, now);
   if (reason == Discard::second_master)
     second_master_warning_.raise(now, "bus {}: heard another master's request; a line should have only one", name_);
   const bool is_explained = reason == Discard::echo || reason == Discard::late || reason == Discard::unproven ||

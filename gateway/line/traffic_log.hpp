@@ -11,8 +11,8 @@ namespace modmux {
 // the web page. Whoever frames the line's bytes reports each of them here once.
 class TrafficLog {
  public:
-  static constexpr std::size_t capacity = 400;  // This many records are kept.
-  static constexpr std::size_t most_unexplained_bytes = 1024;
+  static constexpr std::size_t capacity = 400;                 // This many records are kept.
+  static constexpr std::size_t most_unexplained_bytes = 1024;  // unexplained() stops growing at this size.
 
   // `kind` is "bus" or "listener". The `name` must outlive the log, and is read anew each time.
   TrafficLog(std::string_view kind, const std::string& name) : kind_(kind), name_(name) {}
@@ -20,9 +20,9 @@ class TrafficLog {
   // Records a frame that the gateway sent. `purpose` must outlive the log.
   void sent(std::string_view purpose, ByteView frame, Time now);
   // Records another master's request, on a bus that only listens.
-  void overheard(ByteView frame, Time now) { record(false, "overheard", frame, now); }
+  void overheard(ByteView frame, Time now) { record(/*was_sent=*/false, "overheard", frame, now); }
   // Records a serial master's request to the gateway.
-  void asked(ByteView frame, Time now) { record(false, "request", frame, now); }
+  void asked(ByteView frame, Time now) { record(/*was_sent=*/false, "request", frame, now); }
   // Records a valid reply.
   void accepted(ByteView frame, Time now);
   void discarded(Discard reason, ByteView bytes, Time now);
@@ -30,6 +30,7 @@ class TrafficLog {
   const std::deque<TrafficRecord>& records() const { return records_; }
   // What was discarded since the last frame was sent, other than an echo or a frame that belongs to another request.
   ByteView unexplained() const { return unexplained_; }
+  // These count, for each reason, the pieces that were discarded and their bytes.
   const Tally<Discard>& discards() const { return discards_; }
   const Tally<Discard>& discarded_bytes() const { return discarded_bytes_; }
 
