@@ -19,17 +19,20 @@ struct Client {
   Time connected;
   Time last_request;
   std::uint64_t requests = 0;
-  std::uint64_t exceptions = 0;
-  Duration line_time{};  // The bus time spent on its requests, and on the cache refreshes that they cause.
-  bool gone = false;     // It has disconnected, so nobody waits for its answers.
+  std::uint64_t exceptions = 0;  // How many of its answers were exceptions.
+  Duration line_time{};          // The bus time spent on its requests, and on the cache refreshes that they cause.
+  bool gone = false;             // It has disconnected, so nobody waits for its answers.
+  // Only a TLS client has a certificate. It may name a role (Modbus/TCP Security), which selects the access rules.
   std::optional<PeerCertificate> certificate;
   std::string internal_name;    // Set only if the client is a part of the gateway.
   bool was_readmitted = false;  // A reload has given it new listener settings since it was last served.
   // It has closed its connection, or only the sending half. Nothing tells the two apart until an answer is sent.
   bool has_stopped_sending = false;
-  // Each of its latest requests has a bit, which is set if it had stopped waiting before the answer was ready.
+  // Each of its latest requests has a bit, which is set if it had stopped waiting before the answer was ready. Bit 0
+  // is the newest.
   std::bitset<10> late_answers;
 
+  // The rules for what the client may write.
   const Access& access() const { return listener->access_for(certificate); }
   // The client's network address, or its serial port.
   std::string place() const { return listener->is_serial() ? listener->name() : to_string(address); }
@@ -49,7 +52,7 @@ struct Requester {
   Time since;                      // When the wait began that the bus's `max_wait` limits.
   RequestId request = 0;
   std::uint8_t unit = 0;  // The unit id that the client addressed.
-  std::size_t part = 0;   // Which job this is, if the request takes several.
+  std::size_t part = 0;   // Which job this is, if the request takes several. A job is one request on a bus.
 };
 
 // The device that a request is for. Requests for one device keep their order.
@@ -68,12 +71,12 @@ using SharedReadings = std::vector<SharedReading>;
 // The gateway's answer to a client's request. If `pdu` is empty, nothing is sent.
 struct Answer {
   Bytes pdu;
-  std::optional<Failure> failure;
-  Time good_until = never;  // When the cached data in the answer expires.
+  std::optional<Failure> failure;  // Why the request failed, if it did.
+  Time good_until = never;         // When the cached data in the answer expires.
   // If the answer contains cached data, these are the readings that were made for this request. If the cached data
   // expires before the answer is sent, they are reused and only the rest is read again.
   SharedReadings own_readings;
-  Duration device_time{};  // How long the device itself took to reply, without queues, probes and retries.
+  Duration device_time{};  // How long the device itself took to reply, without queueing or other exchanges.
 };
 
 // An exception answer. Without `code`, it carries the usual exception for `cause`.

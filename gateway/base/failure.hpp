@@ -23,13 +23,13 @@ enum class Failure {
   ignored,           // The device keeps ignoring this read, so it was not sent.
   reply_owed,        // A late reply to an earlier request could not be ruled out in time.
   forbidden,         // The bus is listen-only, or a reload forbade the request while it was queued.
-  not_overheard,     // A listen-only bus has no fresh data for the read.
+  not_overheard,     // On a listen-only bus, the other master has not read this data recently.
   profile_mismatch,  // The device's replies do not fit its profile or map.
   // These are the gateway's own refusals, which are counted for no bus. is_refusal() relies on their coming last.
   unknown_unit,     // The unit id leads to no device.
   invalid_request,  // The request breaks the Modbus specification.
   read_only,        // The access rules do not allow the write.
-  across_windows,   // The write crosses the edge of a mapped range.
+  across_windows,   // The write crosses the edge of a window: a range that is mapped to other addresses.
   write_too_long,   // The write has more registers than the device accepts.
   bad_frame,        // The client's bytes were not a valid frame.
   outside_map,      // The unit cannot serve those addresses, as when a SunSpec unit has no such register.

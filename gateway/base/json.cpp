@@ -16,6 +16,7 @@ void write_string(std::string& text, std::string_view string) {
 }
 
 void write(std::string& text, const json::value& value) {
+  // This is empty before the first member or element, and a comma from then on.
   const char* comma = "";
   if (const auto* object = value.if_object()) {
     text += '{';
@@ -36,6 +37,7 @@ void write(std::string& text, const json::value& value) {
   } else if (const auto* string = value.if_string()) {
     write_string(text, *string);
   } else if (const auto* number = value.if_double()) {
+    // JSON has no way to write NaN or infinity.
     text += std::isfinite(*number) ? fmt::to_string(*number) : "null";
   } else {
     text += json::serialize(value);

@@ -30,6 +30,7 @@ spdlog::level::level_enum level_of(LogLevel level) {
 
 // The background queue is never destroyed, since its thread may be stuck in a write.
 std::shared_ptr<spdlog::details::thread_pool>* queue = nullptr;
+// ~Background() compares these two to tell when the queue has drained.
 std::atomic<std::uint64_t> lines_queued = 0;
 std::atomic<std::uint64_t> lines_written = 0;
 
@@ -41,6 +42,7 @@ class StandardError final : public spdlog::sinks::base_sink<spdlog::details::nul
     if (const std::uint64_t dropped = dropped_lines(); dropped > reported_drops_) {
       const std::string text = fmt::format("{} lines of the log were dropped, since it was not read in time",
                                            dropped - std::exchange(reported_drops_, dropped));
+      // The notice is printed directly, since the queue may still be full. The empty argument is its source location.
       print({message.time, {}, message.logger_name, spdlog::level::warn, text});
     }
     print(message);
@@ -64,8 +66,9 @@ class StandardError final : public spdlog::sinks::base_sink<spdlog::details::nul
       const ssize_t written = ::write(STDERR_FILENO, rest.data(), rest.size());
       if (written > 0) rest.remove_prefix(static_cast<std::size_t>(written));
       // Standard error may be non-blocking, so a full pipe is waited for. Any other error abandons the line.
+      constexpr int no_timeout = -1;
       pollfd writable{STDERR_FILENO, POLLOUT, 0};
-      if (written < 0 && errno != EINTR && (errno != EAGAIN || poll(&writable, 1, -1) < 0)) return;
+      if (written < 0 && errno != EINTR && (errno != EAGAIN || poll(&writable, 1, no_timeout) < 0)) return;
     }
   }
 
@@ -76,13 +79,15 @@ class StandardError final : public spdlog::sinks::base_sink<spdlog::details::nul
 
 void install(std::shared_ptr<spdlog::logger> logger) {
   const bool journal_adds_the_time = goes_to_journal();
+  // In spdlog's patterns, %l is the level, %v the message and %e the milliseconds. %^ and %$ mark the part to colour.
   logger->set_pattern(journal_adds_the_time ? "%l: %v" : "%Y-%m-%d %H:%M:%S.%e %^%l%$: %v");
   spdlog::set_default_logger(std::move(logger));
 }
 
 }  // namespace
 
-// A program whose output is redirected inherits JOURNAL_STREAM too, so the device and inode in it must be compared.
+// systemd puts the device and inode of the journal's stream in JOURNAL_STREAM. A program whose output is redirected
+// inherits the variable too, so they must be compared with those of standard error.
 bool goes_to_journal() {
   const char* journal = std::getenv("JOURNAL_STREAM");
   struct stat stream{};
@@ -92,8 +97,10 @@ bool goes_to_journal() {
 
 void use_standard_error() { install(std::make_shared<spdlog::logger>("modmux", std::make_shared<StandardError>())); }
 
+// A single thread does the writing, which keeps the lines in order.
 Background::Background() {
-  queue = new auto(std::make_shared<spdlog::details::thread_pool>(max_waiting_lines, 1));
+  constexpr std::size_t thread_count = 1;
+  queue = new auto(std::make_shared<spdlog::details::thread_pool>(max_waiting_lines, thread_count));
   install(std::make_shared<spdlog::async_logger>("modmux", std::make_shared<StandardError>(), *queue,
                                                  spdlog::async_overflow_policy::overrun_oldest));
 }

@@ -7,7 +7,7 @@
 // A thin front for spdlog that keeps every message to one line of plain text.
 namespace modmux::log {
 
-// Whether standard error is the journal, which takes a line's priority from a prefix such as "<4>".
+// Whether standard error is systemd's journal, which takes a line's priority from a prefix such as "<4>".
 bool goes_to_journal();
 // Sends the log to standard error, written by the thread that logs.
 void use_standard_error();
@@ -29,6 +29,7 @@ class Background {
 std::uint64_t dropped_lines();
 
 void set_level(LogLevel level);
+// Turns the log off, warnings included.
 void silence();
 bool is_enabled(LogLevel level);
 void write(LogLevel level, std::string_view message);
@@ -58,6 +59,7 @@ class RateLimitedWarning {
   }
 
  private:
+  // Whether the warning may be logged now. If not, it is counted as suppressed.
   bool is_due(Time now);
   void emit(const std::string& message);
 

@@ -45,8 +45,8 @@ struct SlaveStatus {
   std::string device;      // The configured device's name, or empty.
   std::string_view state;  // Either "online" or "offline".
   std::optional<Time> last_answer;
-  std::optional<Duration> latency;
-  std::string notice;  // What is wrong with the device and how to fix it, or empty.
+  std::optional<Duration> latency;  // A slowly decaying peak of its response time.
+  std::string notice;               // What is wrong with the device and how to fix it, or empty.
   std::vector<WriteCount> writes;
 };
 
@@ -57,25 +57,26 @@ struct BusStatus {
   std::string_view state;  // One of "up", "opening" and "down".
   std::string problem;     // Why it is down.
   std::string_view echo;   // Whether the adapter hears its own requests: "present", "absent" or "unknown".
-  std::size_t queued = 0;
-  Duration busy{};  // The line time used since the start.
+  std::size_t queued = 0;  // The requests that are waiting for the line.
+  Duration busy{};         // The line time used since the start.
   std::uint64_t requests = 0;
-  std::uint64_t probes = 0;
+  std::uint64_t probes = 0;  // The harmless reads that the gateway sent to check on a device.
   std::uint64_t retries = 0;
-  std::uint64_t reopens = 0;
-  std::vector<Count> failures;  // Requests that failed, by cause.
-  std::vector<Count> discards;  // How often received bytes were thrown away, by reason.
-  std::vector<Count> discarded_bytes;
-  std::vector<Count> cache;  // Clients' reads, by CacheResult.
-  Histogram queue_wait;
-  Histogram exchange_time;
+  std::uint64_t reopens = 0;           // How often the port or connection was opened again.
+  std::vector<Count> failures;         // Requests that failed, by cause.
+  std::vector<Count> discards;         // How often received bytes were thrown away, by reason.
+  std::vector<Count> discarded_bytes;  // How many bytes that was, by reason.
+  std::vector<Count> cache;            // Clients' reads, by CacheResult.
+  Histogram queue_wait;                // How long clients' requests waited to be sent.
+  Histogram exchange_time;             // From sending a request to its reply or failure.
   std::vector<SlaveStatus> slaves;
 };
 
 // Whether a device serves one block of its profile.
 struct BlockStatus {
-  std::size_t block = 0;   // An index into the profile's blocks.
-  std::string_view state;  // One of "pending", "ok", "refused" and "ignored".
+  std::size_t block = 0;  // An index into the profile's blocks.
+  // One of "pending" (not yet read), "ok", "refused" (answered with an exception) and "ignored" (not answered).
+  std::string_view state;
 };
 
 // One `[[device]]` entry of the configuration.
@@ -83,12 +84,12 @@ struct DeviceStatus {
   std::string name;
   std::string bus;
   std::uint8_t slave = 0;
-  std::vector<std::uint8_t> units;  // Its unit ids on listeners that do not assign their own.
-  std::optional<std::uint8_t> sunspec_unit;
-  std::string_view state;  // One of "online", "offline" and "unknown".
+  std::vector<std::uint8_t> units;           // Its unit ids on listeners that do not assign their own.
+  std::optional<std::uint8_t> sunspec_unit;  // The unit id at which the gateway presents it as a SunSpec device.
+  std::string_view state;                    // One of "online", "offline" and "unknown".
   std::optional<Time> last_answer;
-  std::optional<Duration> latency;
-  std::optional<Values> values;  // Empty if the device has no profile.
+  std::optional<Duration> latency;  // A slowly decaying peak of its response time.
+  std::optional<Values> values;     // Empty if the device has no profile.
   std::vector<BlockStatus> blocks;
   std::string notice;  // What is wrong with the device and how to fix it, or empty.
 };
@@ -97,17 +98,18 @@ struct ClientStatus {
   std::uint64_t id = 0;
   std::string address;
   std::string listener;
-  std::string_view priority;
+  std::string_view priority;  // Its listener's: "high", "normal" or "low".
   Time connected;
   Time last_request;
   std::uint64_t requests = 0;
   std::uint64_t exceptions = 0;
-  Duration line_time{};
+  Duration line_time{};     // The bus time spent on its requests.
   std::string certificate;  // The name in the client's TLS certificate, or empty.
-  std::string role;         // The role in that certificate, or empty.
+  std::string role;         // The Modbus/TCP Security role in that certificate, or empty.
 };
 
-// The port of a serial listener. It is among the clients only while it is up.
+// The port of a serial listener, on which the gateway answers an RTU or ASCII master as a slave. It is among the
+// clients only while it is up.
 struct SerialMasterStatus {
   std::uint64_t id = 0;  // Its id among the clients.
   std::string port;
@@ -119,9 +121,9 @@ struct MqttStatus {
   std::string broker;
   std::string_view state = "opening";  // One of "up", "opening" and "down".
   std::string problem;                 // Why it is down.
-  std::uint64_t connections = 0;
-  std::uint64_t messages = 0;   // The messages published.
-  std::vector<Count> commands;  // The commands received, by outcome.
+  std::uint64_t connections = 0;       // The connections made to the broker since the start.
+  std::uint64_t messages = 0;          // The messages published.
+  std::vector<Count> commands;         // The commands received, by outcome.
 };
 
 // The whole gateway at the moment `now`.
@@ -136,7 +138,7 @@ struct Status {
   std::vector<Count> refusals;  // Requests answered with an exception before they reached a bus, by cause.
   std::vector<Count> drops;     // Connections that the gateway closed or turned away, by cause.
   std::vector<Count> reloads;   // Reloads of the configuration, as "applied" and "rejected".
-  Histogram answer_time;
+  Histogram answer_time;        // How long clients waited for their answers.
   std::uint64_t dropped_log_lines = 0;
   std::optional<MqttStatus> mqtt;
   std::vector<SerialMasterStatus> serial_masters;
@@ -161,7 +163,7 @@ struct TrafficRecord {
   bool sent = false;
   // Sent bytes are a "request", "retry", "probe", "refresh" or "poll". Heard bytes are a "reply", "overheard" for
   // another master's request, or named by the reason for discarding them. A serial master's "request" is heard, and its
-  // "answer" is sent.
+  // "answer" is sent. A "refresh" renews cached data, and a "poll" reads a profile's values.
   std::string_view kind;
   Bytes bytes;  // The raw bytes with their framing, which are not always a whole frame.
 

@@ -6,14 +6,17 @@
 namespace modmux {
 
 void CounterWatch::observe(const Profile& profile, std::span<const Sample> samples, const Reading& reading) {
+  // The decoder is given no last totals, so it yields the counters as the device reports them.
   const Decoder decoder(profile, samples);
   for (const std::size_t index : profile.counters) {
     const Point& point = profile.points[index];
+    // A reading that has none of the counter's registers says nothing new about it.
     if (std::ranges::none_of(point.needs, [&](Range need) { return need.overlaps(reading.range); })) continue;
     const Decoded decoded = decoder.point(index);
     const auto* number = std::get_if<double>(&decoded.value);
     if (number == nullptr || decoded.quality != Quality::good) continue;
     const LastTotal current{*number, *decoded.asked};
+    // The first value that is seen of a counter is trusted as it is.
     LastTotal& last = last_totals_.try_emplace(index, current).first->second;
     if (current.value < last.value && !has_lasted(index, point.counter, current)) continue;
     last = current;

@@ -26,7 +26,7 @@ class CounterWatch {
  private:
   // A run of readings in which a counter was below its trusted value.
   struct Decrease {
-    Time since;
+    Time since;            // When the first was requested.
     Time last = long_ago;  // When the latest was requested, so that none counts twice.
     unsigned readings = 0;
   };

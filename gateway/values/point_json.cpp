@@ -23,6 +23,7 @@ json::object point_json(const Point& point, const Decoded& decoded, Time now) {
                       {"quality", to_string(decoded.quality)},
                       {"age_ms", age_of(decoded.asked, now)}};
   const auto* number = std::get_if<double>(&decoded.value);
+  // The remaining keys are present only for the kinds of point that they apply to.
   if (point.enumeration) object["text"] = number != nullptr ? json::value(point.text_for(*number)) : json::value();
   if (point.flags) {
     const auto flags = number != nullptr ? point.active_flags(*number) : std::vector<std::string>{};

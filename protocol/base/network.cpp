@@ -20,6 +20,7 @@ std::optional<unsigned> parse_decimal_up_to(std::string_view text, unsigned limi
 
 }  // namespace
 
+// An address is IPv4 if it lies in ::ffff:0:0/96.
 bool IpAddress::is_v4() const { return Subnet{v4_any, v4_offset * 8}.contains(*this); }
 bool IpAddress::is_any() const { return *this == v4_any || *this == IpAddress{}; }
 bool IpAddress::is_loopback() const { return is_v4() ? bytes[v4_offset] == 127 : *this == v6_loopback; }
@@ -46,6 +47,7 @@ std::optional<IpAddress> parse_address(std::string_view text) {
   // inet_pton() would stop at a NUL, and so accept whatever follows it.
   if (text.find('\0') != std::string_view::npos) return std::nullopt;
   const std::string terminated(text);
+  // This supplies the ::ffff: prefix in case the address is IPv4.
   IpAddress address = v4_any;
   if (inet_pton(AF_INET, terminated.c_str(), &address.bytes[IpAddress::v4_offset]) == 1) return address;
   if (inet_pton(AF_INET6, terminated.c_str(), address.bytes.data()) == 1) return address;
@@ -60,6 +62,7 @@ std::optional<Subnet> parse_subnet(std::string_view text) {
   const unsigned address_bits = text.find(':') == std::string_view::npos ? 32 : 128;
   const auto prefix = parse_decimal_up_to(text.substr(slash + 1), address_bits);
   if (!prefix) return std::nullopt;
+  // An IPv4 prefix is counted on from the 96 bits that begin the mapped form.
   return Subnet{*address, 128 - address_bits + *prefix};
 }
 
@@ -68,6 +71,7 @@ std::optional<HostAndPort> parse_host_and_port(std::string_view text) {
   if (colon == std::string_view::npos) return std::nullopt;
   const auto port = parse_decimal_up_to(text.substr(colon + 1), 0xFFFF);
   std::string_view host = text.substr(0, colon);
+  // An IPv6 address must be in brackets, and nothing else may be.
   if (host.starts_with('[') && host.ends_with(']') && host.find(':') != std::string_view::npos) {
     host = host.substr(1, host.size() - 2);
   } else if (host.find_first_of(":[]/ ") != std::string_view::npos) {

@@ -25,6 +25,7 @@ struct IpAddress {
   bool operator==(const IpAddress&) const = default;
 };
 
+// The address 0.0.0.0, in its mapped form.
 inline constexpr IpAddress v4_any{{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xFF, 0xFF}};
 
 struct Endpoint {

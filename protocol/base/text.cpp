@@ -19,6 +19,8 @@ struct Utf8Character {
 Utf8Character first_character(std::string_view text) {
   const auto lead = static_cast<unsigned char>(text[0]);
   if (lead < 0x80) return {lead, 1};
+  // The lead byte gives the size: 110xxxxx is two bytes, 1110xxxx three and 11110xxx four. The bytes that follow it are
+  // 10xxxxxx, with six bits of the code point each.
   const std::size_t size = lead >= 0xF0 ? 4 : lead >= 0xE0 ? 3 : 2;
   if (lead < 0xC0 || lead > 0xF4 || text.size() < size) return {};
   char32_t code_point = lead & (0x7FU >> size);
@@ -34,6 +36,7 @@ Utf8Character first_character(std::string_view text) {
   return {code_point, size};
 }
 
+// These are Unicode's control characters: C0, DEL and C1.
 bool is_control(char32_t code_point) { return code_point < 0x20 || (code_point >= 0x7F && code_point < 0xA0); }
 
 }  // namespace
@@ -50,6 +53,7 @@ std::string printable(std::string_view text) {
 
 void append_utf8(std::string& text, char32_t code_point) {
   const unsigned continuation_bytes = code_point < 0x80 ? 0 : code_point < 0x800 ? 1 : code_point < 0x10000 ? 2 : 3;
+  // These are the first byte's marker bits, by the number of bytes that follow it. Each of those is 10xxxxxx.
   constexpr std::array<unsigned, 4> lead{0x00, 0xC0, 0xE0, 0xF0};
   text += static_cast<char>(lead[continuation_bytes] | code_point >> (6 * continuation_bytes));
   for (unsigned left = continuation_bytes; left > 0; --left) {
@@ -77,6 +81,7 @@ std::optional<double> parse_real(std::string_view text) {
 
 std::string_view trimmed(std::string_view text) {
   constexpr std::array<std::string_view, 3> spaces{" ", "\t", no_break_space};
+  // The kinds of space may be mixed, so this repeats until a pass removes nothing.
   for (std::size_t previous_size = 0; previous_size != text.size();) {
     previous_size = text.size();
     for (const std::string_view space : spaces) {

@@ -58,10 +58,16 @@ void append_ascii(Bytes& stream, const Frame& frame) {
 
 }  // namespace
 
-const Framing ascii_framing{"ascii", false, parse_ascii_request, whole_ascii_frame, append_ascii, ascii_size};
+const Framing ascii_framing{.name = "ascii",
+                            .has_transaction_id = false,
+                            .parse_request = parse_ascii_request,
+                            .whole_frame = whole_ascii_frame,
+                            .append = append_ascii,
+                            .line_size = ascii_size};
 
 Parsed parse_ascii(ByteView stream, Bytes& storage) {
   if (stream.empty()) return {Parsed::need_more};
+  // No frame is longer than this, so the search for its end stops there.
   stream = stream.first(std::min(stream.size(), ascii_size(max_pdu_size)));
   const bool has_started = is_ascii_start(stream[0]);
   for (std::size_t at = 1; at < stream.size(); ++at) {
@@ -69,9 +75,10 @@ Parsed parse_ascii(ByteView stream, Bytes& storage) {
     if (is_ascii_start(stream[at])) return {Parsed::invalid, {}, at};
     if (stream[at] != '\n' || !has_started) continue;
     if (!decode_line(stream.subspan(1, at - 1), storage)) return {Parsed::invalid, {}, at + 1};
-    return {Parsed::complete, {0, storage[0], ByteView(storage).subspan(1, storage.size() - 2)}, at + 1};
+    return {Parsed::complete, {.unit = storage[0], .pdu = ByteView(storage).subspan(1, storage.size() - 2)}, at + 1};
   }
   if (has_started && stream.size() < ascii_size(max_pdu_size)) return {Parsed::need_more};
+  // The bytes have no start character, or no end within the longest frame, so all of them are skipped.
   return {Parsed::invalid, {}, stream.size()};
 }
 

@@ -7,7 +7,7 @@
 namespace modmux {
 
 inline constexpr std::uint8_t ascii_start = ':';
-// ABL's wallboxes begin their replies with this character instead of the colon.
+// ABL's electric vehicle chargers begin their replies with this character instead of the colon.
 inline constexpr std::uint8_t ascii_reply_start = '>';
 constexpr bool is_ascii_start(std::uint8_t character) {
   return character == ascii_start || character == ascii_reply_start;

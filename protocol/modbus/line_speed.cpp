@@ -23,6 +23,7 @@ Duration LineSpeed::time_of(std::size_t characters) const {
   return Duration{1s} * static_cast<Duration::rep>(characters * bits) / baud;
 }
 
+// Half of seven characters is the specification's 3.5.
 Duration LineSpeed::silence() const { return baud > 19200 ? Duration{1750us} : time_of(7) / 2; }
 
 Duration LineSpeed::exchange_time(const Framing& framing, std::size_t request_pdu_size,

@@ -27,13 +27,25 @@ Parsed parse_mbap_by_function(ByteView stream, Bytes& /*storage*/) {
 
 }  // namespace
 
-const Framing mbap_framing{"mbap", true, parse_mbap_by_header, whole_mbap_frame, append_mbap, rtu_size};
-const Framing mbap_framing_by_function{"mbap", true, parse_mbap_by_function, whole_mbap_frame, append_mbap, rtu_size};
+// Time on the line is reckoned with rtu_size(), since the line behind a Modbus TCP server is assumed to be RTU.
+const Framing mbap_framing{.name = "mbap",
+                           .has_transaction_id = true,
+                           .parse_request = parse_mbap_by_header,
+                           .whole_frame = whole_mbap_frame,
+                           .append = append_mbap,
+                           .line_size = rtu_size};
+const Framing mbap_framing_by_function{.name = "mbap",
+                                       .has_transaction_id = true,
+                                       .parse_request = parse_mbap_by_function,
+                                       .whole_frame = whole_mbap_frame,
+                                       .append = append_mbap,
+                                       .line_size = rtu_size};
 
 Parsed parse_mbap(ByteView stream) {
   if (has_wrong_protocol_id(stream)) return {Parsed::invalid};
-  if (stream.size() < 6) return {Parsed::need_more};
-  const std::size_t length = word_at(stream, 4);  // The length counts the unit id too.
+  if (stream.size() < 6) return {Parsed::need_more};  // The length field is not complete yet.
+  const std::size_t length = word_at(stream, 4);      // The length counts the unit id too.
+  // The least that a frame holds is a unit id and a function code.
   if (length < 2 || length > max_pdu_size + 1) return {Parsed::invalid};
   return parse_mbap_of_length(stream, length - 1);
 }
@@ -46,7 +58,7 @@ Parsed parse_mbap_of_length(ByteView stream, std::size_t pdu_size) {
 
 void append_mbap(Bytes& stream, const Frame& frame) {
   const std::size_t start = stream.size();
-  stream.resize(start + mbap_header_size);
+  stream.resize(start + mbap_header_size);  // The zeros that this adds are also the protocol id.
   put_word(stream, start, frame.transaction);
   put_word(stream, start + 4, frame.pdu.size() + 1);
   stream.back() = frame.unit;

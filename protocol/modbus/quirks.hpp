@@ -8,7 +8,14 @@
 namespace modmux {
 
 // A way in which a device consistently deviates from the protocol; see docs/quirks.md.
-enum class Quirk { any_transaction_id, any_reply_address, loose_write_ack, any_reply_size, swapped_crc, exact_reads };
+enum class Quirk {
+  any_transaction_id,  // It does not echo the Modbus TCP transaction id.
+  any_reply_address,   // It replies with another slave address or unit id.
+  loose_write_ack,     // It acknowledges a write with the wrong fields.
+  any_reply_size,      // It replies with another length than was asked for.
+  swapped_crc,         // It expects and sends the CRC high byte first.
+  exact_reads,         // A register's data depends on the read's start or length, so reads are never split or widened.
+};
 // The names that configuration and profile files use, in the order of `Quirk`.
 inline constexpr auto quirk_names = std::to_array<std::string_view>(
     {"any-transaction-id", "any-reply-address", "loose-write-ack", "any-reply-size", "swapped-crc", "exact-reads"});

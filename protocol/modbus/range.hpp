@@ -14,7 +14,7 @@ namespace modmux {
 enum class Table : std::uint8_t { coil = 1, discrete = 2, holding = 3, input = 4 };
 
 inline constexpr std::array all_tables{Table::holding, Table::input, Table::coil, Table::discrete};
-inline constexpr unsigned address_space = 0x10000;
+inline constexpr unsigned address_space = 0x10000;  // The number of addresses in each table.
 
 constexpr bool holds_bits(Table table) { return table == Table::coil || table == Table::discrete; }
 
@@ -57,6 +57,7 @@ constexpr Range hull(Range a, Range b) {
   return range_between(a.table, std::min(a.start, b.start), std::max(a.end(), b.end()));
 }
 
+// Returns the addresses that are in both, which are of the same table. The result may be empty.
 constexpr Range intersection(Range a, Range b) {
   return range_between(a.table, std::max(a.start, b.start), std::min(a.end(), b.end()));
 }

@@ -35,6 +35,7 @@ Reading joined(std::span<const SharedReading> parts) {
 
 Bytes read_reply(Table table, std::span<const std::uint16_t> values) {
   const unsigned size = Range{table, 0, static_cast<unsigned>(values.size())}.data_bytes();
+  // The data follows the function code, which is the table's number, and the byte count.
   Bytes reply(2 + size);
   reply[0] = static_cast<std::uint8_t>(table);
   reply[1] = low_byte(size);

@@ -26,8 +26,8 @@ Quirk quirk_for_any_reply_to(ByteView request);
 // Returns the PDU size of the normal reply to a plain read or write, and the largest PDU size for any other request.
 std::size_t expected_reply_size(ByteView request);
 
-// Returns `reply` in the form that the specification prescribes. GoodWe and Waaree inverters refuse a write with `10
-// 02`, without the exception bit, so this sets the bit.
+// Returns `reply` in the form that the specification prescribes. GoodWe and Waaree inverters refuse a write with
+// `10 02`, without the exception bit, so this sets the bit.
 Bytes standard_form(ByteView reply);
 // Does the same, and also replaces a write acknowledgement of the wrong size, which no client could parse, by the
 // standard one. `reply` must fit `request`.

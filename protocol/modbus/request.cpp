@@ -12,12 +12,16 @@ using ExceptionIfInvalid = std::optional<Exception>;
 constexpr unsigned max_written_coils = 1968;        // Section 6.11.
 constexpr unsigned max_read_write_registers = 121;  // Section 6.17.
 constexpr std::size_t file_record_header = 7;       // Sections 6.14 and 6.15.
-constexpr unsigned last_file_record = 9999;
-constexpr std::uint8_t file_reference_type = 6;
-constexpr unsigned return_query_data = 0;  // Section 6.8.1.
+constexpr unsigned last_file_record = 9999;         // Section 6.14.
+constexpr std::uint8_t file_reference_type = 6;     // Section 6.14 allows no other.
+constexpr unsigned return_query_data = 0;           // Section 6.8.1.
 // Only a diagnostics request with the standard two bytes of data counts as a pure read. A longer one has room to embed
-// a write frame.
+// a write frame, which a device that scans its input for a valid CRC could carry out.
 constexpr std::size_t diagnostics_size = 5;
+// These are the offsets of the byte count: in functions 0F and 10, in the two file functions, and in function 17.
+constexpr std::size_t write_byte_count_at = 5;
+constexpr std::size_t file_byte_count_at = 1;
+constexpr std::size_t read_write_byte_count_at = 9;
 
 // The byte at offset `count_at` says how many bytes follow it.
 Length length_from_count_at(ByteView start, std::size_t count_at) {
@@ -25,6 +29,7 @@ Length length_from_count_at(ByteView start, std::size_t count_at) {
   return {Length::known, count_at + 1 + start[count_at]};
 }
 
+// The start address is at byte `at`, and the count follows it.
 Range range_at(ByteView request, Table table, std::size_t at) {
   return {table, word_at(request, at), word_at(request, at + 2)};
 }
@@ -47,9 +52,10 @@ ExceptionIfInvalid check_written(Range range, unsigned limit, unsigned byte_coun
 
 // The specification checks both counts (exception 03) before either address (exception 02).
 ExceptionIfInvalid check_read_write(ByteView request) {
-  const Range read = range_at(request, Table::holding, 1);
+  const Range read = range_at(request, Table::holding, /*at=*/1);
   if (const auto exception = check_count(read, max_read_count(read.table))) return exception;
-  if (const auto exception = check_written(*written_range(request), max_read_write_registers, request[9]))
+  if (const auto exception =
+          check_written(*written_range(request), max_read_write_registers, request[read_write_byte_count_at]))
     return exception;
   return check_range(read, max_read_count(read.table));
 }
@@ -58,6 +64,7 @@ ExceptionIfInvalid check_read_write(ByteView request) {
 // In a write, the registers follow.
 ExceptionIfInvalid check_file_records(ByteView request) {
   const bool is_writing = request[0] == function::write_file;
+  // The request and its reply both begin with a function code and a byte count.
   ByteView rest = request.subspan(2);
   std::size_t reply_size = 2;
   if (rest.empty()) return Exception::illegal_value;
@@ -65,6 +72,7 @@ ExceptionIfInvalid check_file_records(ByteView request) {
     if (rest.size() < file_record_header) return Exception::illegal_value;
     const std::size_t data_size = std::size_t{2} * word_at(rest, 5);
     const std::size_t size = file_record_header + (is_writing ? data_size : 0);
+    // In the reply to a read, each record has a length and a reference type before its registers.
     reply_size += 2 + data_size;
     if (rest.size() < size || reply_size > max_pdu_size) return Exception::illegal_value;
     if (rest[0] != file_reference_type || word_at(rest, 3) > last_file_record) return Exception::illegal_address;
@@ -98,11 +106,11 @@ Length request_length(ByteView start) {
     case function::event_log:
     case function::report_server_id: return {Length::known, 1};
     case function::write_coils:
-    case function::write_registers: return length_from_count_at(start, 5);
+    case function::write_registers: return length_from_count_at(start, write_byte_count_at);
     case function::read_file:
-    case function::write_file: return length_from_count_at(start, 1);
+    case function::write_file: return length_from_count_at(start, file_byte_count_at);
     case function::mask_write: return {Length::known, 7};
-    case function::read_write: return length_from_count_at(start, 9);
+    case function::read_write: return length_from_count_at(start, read_write_byte_count_at);
     case function::read_fifo: return {Length::known, 3};
     case function::encapsulated:
       if (start.size() < 2) return {Length::need_more};
@@ -118,9 +126,12 @@ std::optional<Exception> validate_request(ByteView request) {
   if (length.kind == Length::known && length.size != request.size()) return Exception::illegal_value;
   if (const auto range = read_range(request)) return check_range(*range, max_read_count(range->table));
   switch (request[0]) {
+    // The request must at least have its sub-function.
     case function::diagnostics: return illegal_value_unless(request.size() >= 3);
-    case function::write_coils: return check_written(*written_range(request), max_written_coils, request[5]);
-    case function::write_registers: return check_written(*written_range(request), max_written_registers, request[5]);
+    case function::write_coils:
+      return check_written(*written_range(request), max_written_coils, request[write_byte_count_at]);
+    case function::write_registers:
+      return check_written(*written_range(request), max_written_registers, request[write_byte_count_at]);
     case function::read_file:
     case function::write_file: return check_file_records(request);
     case function::read_write: return check_read_write(request);
@@ -141,9 +152,9 @@ std::optional<Range> written_range(ByteView request) {
     case function::write_coil: return Range{Table::coil, word_at(request, 1), 1};
     case function::write_register:
     case function::mask_write: return Range{Table::holding, word_at(request, 1), 1};
-    case function::write_coils: return range_at(request, Table::coil, 1);
-    case function::write_registers: return range_at(request, Table::holding, 1);
-    case function::read_write: return range_at(request, Table::holding, 5);
+    case function::write_coils: return range_at(request, Table::coil, /*at=*/1);
+    case function::write_registers: return range_at(request, Table::holding, /*at=*/1);
+    case function::read_write: return range_at(request, Table::holding, /*at=*/5);
     default: return std::nullopt;
   }
 }
@@ -167,6 +178,7 @@ bool is_pure_read(ByteView request) {
 
 std::optional<Bytes> acknowledgement_of(ByteView request) {
   if (!is_only_acknowledged(request)) return std::nullopt;
+  // Two functions echo the whole request. The others echo the function code, the address, and the value or count.
   return copy_of(request[0] == function::mask_write || request[0] == function::write_file ? request : request.first(5));
 }
 

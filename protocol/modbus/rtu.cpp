@@ -8,7 +8,9 @@
 namespace modmux {
 namespace {
 
-Parsed parsed_rtu_frame(ByteView bytes) { return {Parsed::complete, {0, bytes[0], pdu_of_rtu(bytes)}, bytes.size()}; }
+Parsed parsed_rtu_frame(ByteView bytes) {
+  return {Parsed::complete, {.unit = bytes[0], .pdu = pdu_of_rtu(bytes)}, bytes.size()};
+}
 
 Parsed parse_by_crc(ByteView stream) {
   const std::size_t limit = std::min(stream.size(), max_rtu_size);
@@ -23,6 +25,7 @@ Parsed parse_by_crc(ByteView stream) {
 }
 
 std::optional<Frame> whole_rtu_frame(ByteView bytes, Bytes& /*storage*/) {
+  // The sender's quirks are not known here, so the CRC may be in either byte order.
   const bool is_intact = crc_matches(bytes) || crc_matches(bytes, Quirk::swapped_crc);
   return bytes.size() <= max_rtu_size && is_intact ? std::optional(parsed_rtu_frame(bytes).frame) : std::nullopt;
 }
@@ -33,10 +36,16 @@ Parsed parse_rtu_stream(ByteView stream, Bytes& /*storage*/) { return parse_rtu_
 
 }  // namespace
 
-const Framing rtu_framing{"rtu", false, parse_rtu_stream, whole_rtu_frame, append_rtu, rtu_size};
+const Framing rtu_framing{.name = "rtu",
+                          .has_transaction_id = false,
+                          .parse_request = parse_rtu_stream,
+                          .whole_frame = whole_rtu_frame,
+                          .append = append_rtu,
+                          .line_size = rtu_size};
 
 std::uint16_t crc16(ByteView bytes) {
-  // These are the parameters of CRC-16/MODBUS: polynomial 0x8005, initial value 0xFFFF, bits reflected.
+  // These are the parameters of CRC-16/MODBUS: polynomial 0x8005, initial value 0xFFFF, no final XOR, and both input
+  // and output reflected.
   boost::crc_optimal<16, 0x8005, 0xFFFF, 0, true, true> crc;
   crc.process_bytes(bytes.data(), bytes.size());
   return crc.checksum();
@@ -62,8 +71,10 @@ Bytes rtu_frame(std::uint8_t slave, ByteView pdu, Quirks quirks) {
 }
 
 bool embeds_write_frame(std::uint8_t slave, ByteView request) {
+  // The device's quirks are not known here, so both byte orders of the CRC are tried.
   for (const Quirks crc_order : {Quirks{}, Quirks{Quirk::swapped_crc}}) {
     const Bytes frame = rtu_frame(slave, request, crc_order);
+    // Each byte after the real slave address is tried as the address of an embedded frame.
     for (ByteView rest = ByteView(frame).subspan(1); rest.size() > rtu_overhead; rest = rest.subspan(1)) {
       const Length length = request_length(rest.subspan(1));
       const std::size_t size = length.size + rtu_overhead;

@@ -47,13 +47,22 @@ Parsed parse_solarman_request(ByteView stream, Bytes& /*storage*/) {
   return {frame ? Parsed::complete : Parsed::invalid, frame.value_or(Frame{}), envelope.size};
 }
 
-void append_solarman_request(Bytes& stream, const Frame& frame) { append(stream, solarman_request(0, frame)); }
+// A `Frame` has no place for the stick's serial number, so it is sent as 0. A bus that needs the real one calls
+// solarman_request() itself.
+void append_solarman_request(Bytes& stream, const Frame& frame) {
+  append(stream, solarman_request(/*logger=*/0, frame));
+}
 
 }  // namespace
 
-const Framing solarman_framing{"solarman", true, parse_solarman_request, whole_solarman_frame, append_solarman_request,
-                               rtu_size};
+const Framing solarman_framing{.name = "solarman",
+                               .has_transaction_id = true,
+                               .parse_request = parse_solarman_request,
+                               .whole_frame = whole_solarman_frame,
+                               .append = append_solarman_request,
+                               .line_size = rtu_size};
 
+// An empty result, `{}`, has the state `invalid`.
 SolarmanEnvelope parse_solarman(ByteView stream) {
   if (!stream.empty() && stream[0] != start_byte) return {};
   if (stream.size() > 3 && stream[3] != control_prefix) return {};
@@ -89,6 +98,7 @@ std::optional<Frame> frame_in(const SolarmanEnvelope& envelope, Quirks quirks) {
 Bytes solarman_request(std::uint32_t logger, const Frame& frame) {
   const Bytes content = rtu_frame(frame.unit, frame.pdu, frame.quirks);
   const std::size_t payload_size = request_preamble + content.size();
+  // The sequence field has two bytes. Only the first identifies the request, and the second is sent as 0.
   Bytes bytes{start_byte,
               low_byte(payload_size),
               high_byte(payload_size),
@@ -98,7 +108,7 @@ Bytes solarman_request(std::uint32_t logger, const Frame& frame) {
               0};
   for (unsigned shift = 0; shift < 32; shift += 8) bytes.push_back(low_byte(logger >> shift));
   bytes.push_back(inverter_frame_type);
-  bytes.resize(header_size + request_preamble);
+  bytes.resize(header_size + request_preamble);  // The preamble's other fields are zero.
   append(bytes, content);
   bytes.push_back(checksum_of(bytes));
   bytes.push_back(end_byte);

@@ -16,7 +16,7 @@ struct SolarmanEnvelope {
   std::size_t size = 0;  // The length of the whole envelope.
   Kind kind = other;
   std::uint8_t sequence = 0;
-  std::uint32_t logger = 0;  // The stick's serial number.
+  std::uint32_t logger = 0;  // The serial number of the stick, which Solarman calls a data logger.
   // The RTU frame of a request or reply, or two bytes of the stick's own error code. It points into the stream.
   ByteView content;
 };

@@ -8,6 +8,7 @@ namespace {
 
 int decimals_of_quotient(int of_dividend, const Expression& divisor) {
   const auto* number = std::get_if<double>(&divisor.constant);
+  // `number` is null if the divisor is not a constant number, and then the quotient's decimals may never end.
   if (number == nullptr || *number == 0) return std::max(of_dividend, default_decimals);
   // Dividing by a constant is multiplying by its reciprocal. If that has no short decimal form, as with 3600, a place
   // is added for each power of ten in the divisor.
@@ -19,8 +20,10 @@ int decimals_of_quotient(int of_dividend, const Expression& divisor) {
 }  // namespace
 
 int decimals_of(double number) {
+  // A relative difference this small from a whole number is only the error of binary floating point.
+  constexpr double tolerance = 1e-9;
   int decimals = 0;
-  for (; decimals < max_decimals && std::abs(number - std::round(number)) > 1e-9 * std::abs(number); ++decimals)
+  for (; decimals < max_decimals && std::abs(number - std::round(number)) > tolerance * std::abs(number); ++decimals)
     number *= 10;
   return decimals;
 }
@@ -36,6 +39,7 @@ int decimals_of(const Expression& formula, int of_self, const std::function<int(
     case multiply: return std::min(of_operand(0) + of_operand(1), max_decimals);
     case divide: return std::min(decimals_of_quotient(of_operand(0), formula.operands[1]), max_decimals);
     case pow: return default_decimals;
+    // Operand 0 is the condition, which does not become the result.
     case choose: return std::max(of_operand(1), of_operand(2));
     case negate:
     case add:

@@ -14,7 +14,8 @@ inline constexpr int default_decimals = 3;
 
 // Returns the places needed to write `number` exactly, up to `max_decimals`: 2 for 0.25.
 int decimals_of(double number);
-// Returns the places that the formula's result needs, given those of `self` and of each point that it names.
+// Returns the places that the formula's result needs, given those of each point that it names and of `self`, which in a
+// formula is the value of the point's own registers.
 int decimals_of(const Expression& formula, int of_self, const std::function<int(std::size_t point)>& of_point);
 
 }  // namespace modmux

@@ -44,6 +44,7 @@ class Evaluation {
     Decoded decoded = decode(profile_.points[index]);
     if (last_totals_ == nullptr || profile_.points[index].counter == Counter::none) return decoded;
     const auto last = last_totals_->find(index);
+    // A counter that has never been above zero has nothing to fall from.
     if (last == last_totals_->end() || last->second.value <= 0) return decoded;
     const auto* number = std::get_if<double>(&decoded.value);
     // A reading older than the last total may rightly be lower, though not zero.
@@ -66,6 +67,7 @@ class Evaluation {
     }
     const auto rank = [&](const Source& source) {
       const bool measured = profile_.block_containing(source.need)->kind == BlockKind::live;
+      // The lowest tuple wins, and false sorts before true.
       return std::tuple(!source.used, !measured, !source.sample->stale, source.sample->reading->asked);
     };
     return sources_.empty() ? nullptr : std::ranges::min(sources_, {}, rank).sample;
@@ -93,6 +95,7 @@ class Evaluation {
       if (source == nullptr || !exponent) return decoded;
       source->used = true;
       value = point.layout->decode(*source->sample->reading, *exponent);
+      // Each power of ten by which the value is multiplied takes one decimal place away.
       decoded.decimals = std::clamp(point.decimals - *exponent, 0, max_decimals);
     }
     if (point.formula) value = evaluate(*point.formula, value);
@@ -116,6 +119,7 @@ class Evaluation {
     return is_valid ? std::optional(static_cast<int>(*number)) : std::nullopt;
   }
 
+  // Returns the value of a point that an expression names. Each is decoded only once.
   Scalar input_value(std::size_t index) {
     if (const auto known = inputs_.find(index); known != inputs_.end()) return known->second;
     return inputs_.emplace(index, decode_guarding_counter(index).value).first->second;
@@ -141,6 +145,7 @@ std::string_view to_string(Quality quality) {
 Decoder::Decoder(const Profile& profile, std::span<const Sample> samples, const LastTotals* last_totals)
     : profile_(profile), samples_(samples), last_totals_(last_totals) {
   if (!profile.requirement) return;
+  // While the requirement has no value, as before the first read, it is not met, but there is no objection either.
   const Scalar met = evaluate(profile.requirement->when);
   requirement_met_ = is_true(met);
   if (has_value(met) && !requirement_met_) objection_ = profile.requirement->otherwise;
@@ -171,6 +176,7 @@ bool Decoder::has_counter_dropout(const Expression& expression) const {
   std::vector<Range> needs;
   profile_.add_needs(expression, needs);
   Evaluation evaluation(profile_, samples_, last_totals_, needs);
+  // Zero counts as no value here, since that is what a counter shows when it drops out.
   const bool has_no_value = !is_true(evaluation.evaluate(expression));
   // A missing counter does not matter if first() found another value.
   return evaluation.held_total_time != never || (evaluation.has_counter_dropout && has_no_value);

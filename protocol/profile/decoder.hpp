@@ -17,6 +17,7 @@ struct Sample {
   bool operator==(const Sample&) const = default;
 };
 
+// A `stale` value is the last one known, but is no longer current. An `unavailable` point has no value.
 enum class Quality { good, stale, unavailable };
 std::string_view to_string(Quality quality);
 
@@ -30,7 +31,7 @@ struct Decoded {
   int decimals = 0;  // The decimal places that the value is rounded to.
 };
 
-// The last accepted value of a counter, and when its registers were requested.
+// The last accepted value of a counter, such as an energy total, and when its registers were requested.
 struct LastTotal {
   double value = 0;
   Time asked;

@@ -18,11 +18,12 @@ Scalar from_bool(bool condition) { return condition ? 1.0 : 0.0; }
 bool is_false(const Scalar& scalar) { return has_value(scalar) && !is_true(scalar); }
 
 // Rounds to nine decimal places. In binary, 0.29 * 100 is just below 29, which floor() would turn into 28. Adding zero
-// turns -0 into 0.
+// turns -0 into 0. From a million up, a double has too few digits for nine places, so the number is left as it is.
 double without_rounding_error(double number) {
   return std::abs(number) < 1e6 ? std::round(number * 1e9) / 1e9 + 0.0 : number;
 }
 
+// A number is written with at most 15 significant digits, which is what a double holds reliably.
 std::string text_of(const Scalar& scalar) {
   const auto* number = std::get_if<double>(&scalar);
   return number != nullptr ? fmt::format("{:.15g}", without_rounding_error(*number)) : std::get<std::string>(scalar);
@@ -36,6 +37,7 @@ Scalar apply_to_numbers(Kind kind, double a, double b) {
     case Kind::subtract: return a - b;
     case Kind::multiply: return a * b;
     case Kind::divide: return b == 0 ? Scalar{} : a / b;
+    // Unlike with std::fmod(), the result has the sign of the divisor.
     case Kind::remainder:
       return b == 0 ? Scalar{} : without_rounding_error(a - b * std::floor(without_rounding_error(a / b)));
     case Kind::floor: return std::floor(without_rounding_error(a));
@@ -47,6 +49,7 @@ Scalar apply_to_numbers(Kind kind, double a, double b) {
     case Kind::at_least: return from_bool(a >= b);
     case Kind::min: return std::min(a, b);
     case Kind::max: return std::max(a, b);
+    // This is bit number `b` of `a`, worked out in floating point so that no operand is out of range.
     case Kind::bit: return from_bool(std::fmod(std::floor(a / std::exp2(b)), 2) != 0);
     default: return {};
   }
@@ -59,7 +62,9 @@ Scalar apply_to_values(Kind kind, const Scalar& a, const Scalar& b) {
   if (kind == Kind::logical_not) return from_bool(!is_true(a));
   const bool has_text = std::holds_alternative<std::string>(a) || std::holds_alternative<std::string>(b);
   if (kind == Kind::add && has_text) return (text_of(a) + text_of(b)).substr(0, max_joined_text);
+  // No other operation mixes a number with text.
   if (a.index() != b.index()) return {};
+  // Only matches() is left for two texts. It tests `a` against the shell pattern `b`.
   if (const auto* text = std::get_if<std::string>(&a)) {
     return kind == Kind::matches ? from_bool(fnmatch(std::get<std::string>(b).c_str(), text->c_str(), 0) == 0)
                                  : Scalar{};
@@ -110,6 +115,7 @@ struct Evaluator {
     return {};
   }
 
+  // Operands without a value are left out. The sum has no value if none has one, or if any is text.
   Scalar sum(const Expression& node) const {
     Scalar total;
     for (const Expression& operand : node.operands) {

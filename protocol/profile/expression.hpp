@@ -19,6 +19,8 @@ bool is_true(const Scalar& scalar);
 // A node in the syntax tree of a formula over a profile's points; docs/profiles.md describes the language.
 // parse_expression() builds the tree. A default `Expression` is the constant `none`.
 struct Expression {
+  // `has` tests whether its operand has a value, and `first` gives the first operand that has one. `bit` picks one bit
+  // of a number, and `matches` tests text against a shell pattern.
   // clang-format off
   enum class Kind {
     constant, point, self,
@@ -36,7 +38,8 @@ struct Expression {
 
   // Returns the index of each point that the formula names, once for each mention.
   std::vector<std::size_t> points() const;
-  // `value_of` supplies the value of a point by its index, and `self` is the value of the keyword `self`.
+  // `value_of` supplies the value of a point by its index, and `self` is the value of the keyword `self`: what the
+  // point's own registers decode to.
   Scalar evaluate(const std::function<Scalar(std::size_t point)>& value_of, const Scalar& self) const;
 };
 

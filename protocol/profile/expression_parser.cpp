@@ -14,6 +14,7 @@ namespace {
 
 using Kind = Expression::Kind;
 
+// These limits keep the recursion of parsing and evaluating from overflowing the stack.
 constexpr std::size_t max_length = 1000;
 constexpr int max_depth = 32;
 
@@ -23,6 +24,7 @@ struct Operator {
   int precedence;
 };
 
+constexpr int any_precedence = 0;  // This is below that of every operator.
 constexpr int comparison_precedence = 3;
 constexpr int unary_minus_precedence = 6;
 // A higher precedence binds tighter. The first match is taken, so "<=" must come before "<".
@@ -45,14 +47,15 @@ constexpr std::array<Operator, 13> operators{{
 struct Function {
   std::string_view name;
   Kind kind;
-  std::size_t operands;  // The number of operands, or 0 for any number.
+  std::size_t operands;  // The number of operands, or `one_or_more`.
 };
 
+constexpr std::size_t one_or_more = 0;
 constexpr std::array<Function, 12> functions{{
     {"if", Kind::choose, 3},
     {"has", Kind::has, 1},
-    {"first", Kind::first, 0},
-    {"sum", Kind::sum, 0},
+    {"first", Kind::first, one_or_more},
+    {"sum", Kind::sum, one_or_more},
     {"abs", Kind::abs, 1},
     {"min", Kind::min, 2},
     {"max", Kind::max, 2},
@@ -78,7 +81,7 @@ class Parser {
 
   Expression parse_all() {
     if (text_.size() > max_length) fail(fmt::format("longer than {} characters", max_length));
-    Expression result = parse_binary(0);
+    Expression result = parse_binary(any_precedence);
     if (!rest().empty()) fail("expected an operator");
     return result;
   }
@@ -90,6 +93,7 @@ class Parser {
     Expression left = parse_operand();
     while (const Operator* next = take_operator(min_precedence)) {
       left = node_with_operand(next->kind, std::move(left));
+      // Asking for a higher precedence on the right makes equal operators group from the left.
       left.operands.push_back(parse_binary(next->precedence + 1));
     }
     --depth_;
@@ -104,13 +108,14 @@ class Parser {
   }
 
   Expression parse_operand() {
+    // `not` takes in a whole comparison, but stops at `and` and `or`.
     if (take("not")) return node_with_operand(Kind::logical_not, parse_binary(comparison_precedence));
     if (take("-")) return node_with_operand(Kind::negate, parse_binary(unary_minus_precedence));
     if (take("none")) return {};
     if (take("self")) return {.kind = Kind::self};
     if (take("'")) return parse_quoted();
     if (take("(")) {
-      Expression inner = parse_binary(0);
+      Expression inner = parse_binary(any_precedence);
       expect(")");
       return inner;
     }
@@ -128,6 +133,7 @@ class Parser {
   }
 
   Expression parse_number() {
+    // The text is copied because strtod() needs a terminating NUL. It reads hexadecimal numbers too.
     const std::string digits(rest());
     char* end = nullptr;
     const double value = std::strtod(digits.c_str(), &end);
@@ -147,10 +153,10 @@ class Parser {
       std::ranges::transform(functions, std::back_inserter(names), &Function::name);
       fail(fmt::format("there is no function {}()", name), fmt::format("; use one of: {}", fmt::join(names, ", ")));
     }
-    Expression call = node_with_operand(function->kind, parse_binary(0));
-    while (take(",")) call.operands.push_back(parse_binary(0));
+    Expression call = node_with_operand(function->kind, parse_binary(any_precedence));
+    while (take(",")) call.operands.push_back(parse_binary(any_precedence));
     expect(")");
-    if (function->operands != 0 && function->operands != call.operands.size()) {
+    if (function->operands != one_or_more && function->operands != call.operands.size()) {
       fail(fmt::format("{}() takes {} values", name, function->operands));
     }
     return call;

@@ -24,7 +24,7 @@ std::uint16_t in_byte_order(const Layout& layout, std::uint16_t word) {
   return layout.swaps_bytes ? std::rotl(word, 8) : word;
 }
 
-// Drops NULs and outer spaces. A string of nothing but 0xFF has no value.
+// Drops NULs and outer spaces. A string of nothing but 0xFF, as in memory that was never written, has no value.
 Scalar decode_string(const Words& words) {
   if (std::ranges::all_of(words, [](std::uint16_t word) { return word == 0xFFFF; })) return {};
   std::string text;
@@ -64,11 +64,13 @@ std::optional<double> number_from_raw(const Layout& layout, std::uint64_t raw) {
   if (layout.type == PointType::bcd16 || layout.type == PointType::bcd32)
     return from_bcd(static_cast<std::uint32_t>(raw));
   // The lowest s64 and the highest u64 always mean "no value". A profile could not list them under `none`, since its
-  // numbers have only 53 bits.
+  // numbers have only 53 bits. `none` is the profile's key for the sentinels.
   if (layout.bit_count == 0 && raw == (layout.type == PointType::s64 ? top_bit : mask_of(64))) return std::nullopt;
   const unsigned bits = layout.bit_count != 0 ? layout.bit_count : 16 * registers_in(layout.type);
   const std::uint64_t field = raw >> layout.lowest_bit & mask_of(bits);
+  // A field of a single bit is 0 or 1, even in a signed type.
   const bool is_negative = is_signed(layout.type) && bits > 1 && field >> (bits - 1) != 0;
+  // Setting all the bits above the field extends its sign.
   return is_negative ? static_cast<double>(static_cast<std::int64_t>(field | ~mask_of(bits)))
                      : static_cast<double>(field);
 }
@@ -91,7 +93,7 @@ std::uint64_t raw_from_value(const Layout& layout, const Scalar& value) {
 
 Scalar Layout::decode(const Reading& reading, int exponent) const {
   assert(reading.range.contains(span));
-  if (words.empty()) {
+  if (words.empty()) {  // This is a string, clock or time of day.
     Words all;
     for (const std::uint16_t word : reading.slice(span)) all.push_back(in_byte_order(*this, word));
     return type == PointType::string ? decode_string(all) : pattern.decode(all);
@@ -109,7 +111,7 @@ void Layout::encode(const Scalar& value, Reading& reading) const {
   const auto put = [&](unsigned at, std::uint64_t word) {
     reading.values[at - reading.range.start] = in_byte_order(*this, static_cast<std::uint16_t>(word));
   };
-  if (words.empty()) {
+  if (words.empty()) {  // This is a string, clock or time of day.
     unsigned at = span.start;
     for (const std::uint16_t word : encode_text(*this, value)) put(at++, word);
     return;

@@ -24,10 +24,10 @@ enum class PointType {
   bcd16,
   bcd32,
   string,
-  clock,
-  unix_time,
-  time_of_day,
-  bit
+  clock,        // A date with an optional time, in fields that a `TimePattern` describes.
+  unix_time,    // Seconds since 1970, in 32 bits.
+  time_of_day,  // Like `clock`, without a date.
+  bit           // A coil or a discrete input.
 };
 
 // The types' names in profile files, in the order of `PointType`.
@@ -57,11 +57,11 @@ struct Layout {
   unsigned address = 0;  // The address that is shown to users: the profile's `at`.
   // The addresses of a number's registers, the most significant first. It is empty for a string, clock or time of day.
   std::vector<unsigned> words;
-  bool swaps_bytes = false;  // Whether each register has its low byte first.
-  unsigned lowest_bit = 0;   // Where a bit field begins.
-  unsigned bit_count = 0;    // The width of a bit field, or 0 for the whole value.
-  double scale = 1;
-  double offset = 0;
+  bool swaps_bytes = false;              // Whether each register has its low byte first.
+  unsigned lowest_bit = 0;               // Where a bit field begins.
+  unsigned bit_count = 0;                // The width of a bit field, or 0 for the whole value.
+  double scale = 1;                      // What the raw number is multiplied by.
+  double offset = 0;                     // What is added to the value after scaling.
   std::vector<std::uint32_t> sentinels;  // Raw values that mean "no value".
   TimePattern pattern;                   // Only a clock or a time of day has one.
 

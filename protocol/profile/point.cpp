@@ -10,7 +10,8 @@
 namespace modmux {
 namespace {
 
-// The clamp keeps the conversion to an integer from overflowing.
+// Returns a value as the whole number by which codes and flags are looked up. The clamp keeps the conversion to an
+// integer from overflowing.
 std::int64_t code_of(double value) { return std::llround(std::clamp(value, -1e15, 1e15)); }
 
 }  // namespace
@@ -39,6 +40,7 @@ std::vector<std::string> Point::active_flags(double value) const {
     if (const auto named = flags->find(bit); named != flags->end()) {
       if (set != active_low) active.push_back(named->second);
     } else if (set && !active_low) {
+      // Where 0 means active, the unused bits would all seem active, so unnamed bits are not reported there.
       active.push_back(fmt::format("Bit {}", bit));
     }
   }
@@ -47,6 +49,7 @@ std::vector<std::string> Point::active_flags(double value) const {
 
 std::vector<std::string> Point::active_alarms(double value) const {
   if (std::ranges::count(alarm_codes, code_of(value)) != 0) return {label + ": " + display(value)};
+  // An enumeration raises alarms only through `alarm_codes`, since a code other than 0 need not be a fault.
   if (!alarm || enumeration) return {};
   if (!flags)
     return value == 0 ? std::vector<std::string>{} : std::vector{boolean ? label : label + ": " + display(value)};

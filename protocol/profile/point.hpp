@@ -20,7 +20,8 @@ using Names = std::map<std::int64_t, std::string>;
 // such as today's energy, also returns to zero.
 enum class Counter { none, total, resetting };
 
-// The values that a point may be set to by name, in the point's unit.
+// The values that a point may be set to, in the point's unit. A write "by name" gives the point's id and a value,
+// rather than registers.
 struct Setting {
   double least = 0;
   double most = 0;
@@ -36,27 +37,28 @@ inline constexpr auto device_classes =
 // it does not change after loading.
 struct Point {
   std::string id;
-  std::string label;
-  std::string group;
-  std::string unit;
+  std::string label;             // The name that is shown to people.
+  std::string group;             // The heading under which it is shown.
+  std::string unit;              // The unit of measurement, such as "V".
   std::optional<Layout> layout;  // A computed point has no layout.
   // The expressions are pointers to save memory: few points have any, and a profile may have thousands.
   std::shared_ptr<const Expression> when;      // The point has no value unless this is true.
   std::shared_ptr<const Expression> exponent;  // The power of ten that multiplies the number.
-  std::shared_ptr<const Expression> formula;   // The profile's `value` key.
-  int decimals = 0;  // The decimal places to keep. With an `exponent`, they apply when it is 0.
-  bool boolean = false;
+  std::shared_ptr<const Expression> formula;   // It computes the value, and is the profile's `value` key.
+  int decimals = 0;         // The decimal places to keep. With an `exponent`, they apply when it is 0.
+  bool boolean = false;     // Whether the value is only 1 for yes or 0 for no.
   bool active_low = false;  // Whether a boolean or a named flag is active when its bit is 0.
-  bool write_only = false;
-  bool is_hidden = false;  // A hidden point is only for use in expressions.
+  bool write_only = false;  // Such a point is never read, and so has no value.
+  bool is_hidden = false;   // A hidden point is only for use in expressions.
   Counter counter = Counter::none;
-  std::string device_class;               // One of `device_classes`, or empty to derive it from the unit.
-  std::optional<Setting> setting;         // It is present if the point may be written by name.
-  bool alarm = false;                     // Whether active flags, or a value other than 0, are alarms.
-  std::vector<std::int64_t> alarm_codes;  // The codes that are alarms.
-  std::shared_ptr<const Names> enumeration;
-  std::shared_ptr<const Names> flags;
-  // The registers that must be read to decode the point: one range for each chunk that it or its inputs lie in.
+  std::string device_class;                  // One of `device_classes`, or empty to derive it from the unit.
+  std::optional<Setting> setting;            // It is present if the point may be written by name.
+  bool alarm = false;                        // Whether active flags, or a value other than 0, are alarms.
+  std::vector<std::int64_t> alarm_codes;     // The codes that are alarms.
+  std::shared_ptr<const Names> enumeration;  // It is null unless the value is a code with a name.
+  std::shared_ptr<const Names> flags;        // It is null unless the value is a set of named bits.
+  // The registers that must be read to decode the point: one range for each chunk that it or its inputs lie in. A
+  // chunk is the part of a profile's block that one request reads.
   std::vector<Range> needs;
 
   // Returns the indices of the points that this point's expressions name.

@@ -11,6 +11,7 @@ bool is_readable(const Point& point) { return point.layout && !point.write_only;
 // Returns the ranges of a block that a read must not cut, in order. Overlapping values are merged if one read can hold
 // them.
 std::vector<Range> value_spans_in(const Profile& profile, const ProfileBlock& block) {
+  // Only a read of the whole block can tell an error from values that are really zero.
   if (block.zeros_mean_error) return {block.range};
   std::vector<Range> spans;
   for (const Point& point : profile.points) {
@@ -62,8 +63,10 @@ bool has_register_in(const Layout& layout, Range range) {
 unsigned size_of_first_read(Range rest, unsigned max_count, const Profile* profile) {
   // Where the values are unknown, an even count is the least likely to cut a 32-bit value.
   const unsigned even_count = max_count > 1 ? max_count - max_count % 2 : max_count;
+  // The values are unknown if the last register of that read lies in no block of a profile.
   if (profile == nullptr || profile->block_containing({rest.table, rest.start + even_count - 1, 1}) == nullptr)
     return even_count;
+  // This finds the longest read that ends between two values.
   const auto values_in = [&](unsigned count) { return profile->whole_values_around({rest.table, rest.start, count}); };
   for (unsigned count = max_count; count > 0; --count) {
     if (values_in(count).end() == rest.start + count) return count;
@@ -80,6 +83,7 @@ void Profile::plan_reads() {
   assert(chunks.empty() && shown.empty() && counters.empty());
   for (std::size_t block = 0; block < blocks.size(); ++block) {
     for (const Range span : value_spans_in(*this, blocks[block])) {
+      // A chunk grows for as long as one request can read it, across any unused registers between its values.
       const bool same_block = !chunks.empty() && chunks.back().block == block;
       if (same_block && hull(chunks.back().range, span).count <= max_read_count(span.table)) {
         chunks.back().range = hull(chunks.back().range, span);

@@ -43,26 +43,27 @@ struct Requirement {
 // loader fills in the fields and calls plan_reads(). From then on the profile is shared as const, and any thread may
 // read it.
 struct Profile {
-  std::string name;
-  std::string title;
+  std::string name;   // What a configuration calls it.
+  std::string title;  // What is shown to people.
   // A hash of the source text, by which a reload tells whether the profile changed.
   std::size_t fingerprint = 0;
   std::vector<ProfileBlock> blocks;
   std::vector<Point> points;
-  std::vector<std::size_t> headline;     // The indices of the points for the overview card and the charts.
+  std::vector<std::size_t> headline;     // The indices of the points for the web page's overview and charts.
   std::optional<Range> probe;            // An address that is safe to read and always answers.
   std::optional<Duration> gap;           // Extra silence before each request.
   std::optional<Duration> settle;        // How long after a write nothing is cached.
   std::optional<unsigned> max_write;     // The most registers in one write.
-  bool writes_with_function_16 = false;  // Whether even a single register must be written with function 16.
+  bool writes_with_function_16 = false;  // Whether even a single register must be written with function 16 (0x10).
   Habits habits;
   bool whole_values = false;  // Whether the device answers wrongly to a read of only part of a value.
   std::optional<Requirement> requirement;
   // `modmux scan` recognizes the family by these two conditions, as a likely or a certain match.
   std::optional<Expression> likely;
   std::optional<Expression> certain;
-  std::optional<sunspec::Mapping> sunspec;
-  // It is set if the device's own SunSpec chain says where its values are, and builds the profile for a given chain.
+  std::optional<sunspec::Mapping> sunspec;  // How to present the device as a SunSpec device, if that is possible.
+  // It is set if the device's own chain of SunSpec models says where its values are, and builds the profile for a given
+  // chain.
   std::shared_ptr<const Profile> (*for_chain)(const sunspec::Chain&) = nullptr;
 
   // plan_reads() derives the following members.

@@ -6,8 +6,9 @@
 namespace modmux::sunspec {
 namespace {
 
+// SunSpec allows the marker at these addresses, which are tried in this order.
 constexpr std::array<unsigned, 3> bases{base_address, 50000, 0};
-constexpr unsigned header_size = 2;
+constexpr unsigned header_size = 2;  // A model's header has two registers, and so has the marker.
 
 }  // namespace
 

@@ -8,7 +8,7 @@
 
 namespace modmux::sunspec {
 
-inline constexpr unsigned base_address = 40000;
+inline constexpr unsigned base_address = 40000;  // The usual wire address of the marker, which begins the map.
 inline constexpr std::array<std::uint16_t, 2> marker{0x5375, 0x6E53};  // The text "SunS".
 inline constexpr std::uint16_t end_model_id = 0xFFFF;
 
@@ -29,7 +29,7 @@ using Chain = std::vector<ModelLocation>;
 // result to take() or take_refusal(), until next_read() returns nothing.
 class ChainWalk {
  public:
-  static constexpr std::size_t max_models = 64;
+  static constexpr std::size_t max_models = 64;  // This ends the walk on a device whose chain has no end.
 
   // Returns the two registers to read next, or nothing once the walk has ended.
   std::optional<Range> next_read() const;

@@ -30,17 +30,17 @@ struct Part {
 // The parts of a whole device. A meter has only `common` and `meter`.
 struct Mapping {
   std::string manufacturer;
-  Expression rating;  // The rated power in watts, which sets the scale factors.
-  Expression three_phase;
+  Expression rating;              // The rated power in watts, which sets the scale factors.
+  Expression three_phase;         // If it is true, models 103 and 203 are used instead of 101 and 201.
   Part common;                    // Model 1.
   std::optional<Part> inverter;   // Model 101 or 103.
   Part nameplate;                 // Model 120.
-  std::vector<Part> trackers;     // One module of model 160 for each PV tracker.
+  std::vector<Part> trackers;     // One module of model 160 for each maximum power point tracker (PV input).
   std::optional<Part> storage;    // Model 124.
   std::optional<Part> charge;     // The module of model 160 for charging the battery.
   std::optional<Part> discharge;  // The module of model 160 for discharging it.
   std::optional<Part> meter;      // Model 201 or 203.
-  // The index of the setting that limits the power, in percent of the rating.
+  // The index, among the profile's points, of the writable one that limits the power, in percent of the rating.
   std::optional<std::size_t> power_limit;
 };
 

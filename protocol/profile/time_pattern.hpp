@@ -16,6 +16,7 @@ namespace modmux {
 class TimePattern {
  public:
   // Returns nothing unless the fields make a date with an optional time or, if `has_date` is false, a time alone.
+  // With `is_bcd`, each field is in binary-coded decimal.
   static std::optional<TimePattern> parse(std::string_view text, bool has_date, bool is_bcd);
 
   // Returns the number of registers.

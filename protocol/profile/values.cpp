@@ -18,6 +18,7 @@ std::vector<Values::Alarm> Values::alarms() const {
 
 std::vector<std::size_t> Values::changes_since(const Values& earlier, std::span<const std::size_t> points) const {
   std::vector<std::size_t> changed;
+  // This is a shortcut: with the same samples, nothing is decoded.
   if (parts_->samples == earlier.parts_->samples) return changed;
   for (const std::size_t point : points) {
     const Decoded now = (*this)[point];
@@ -34,6 +35,7 @@ std::vector<std::string> alarms_of(const Point& point, const Decoded& decoded) {
 
 bool is_quantity(const Point& point) {
   if (point.boolean || point.enumeration || point.flags) return false;
+  // A point without a layout is computed, and is taken to be a number.
   return !point.layout || is_number(point.layout->type);
 }
 

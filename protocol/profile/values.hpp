@@ -15,7 +15,7 @@ namespace modmux {
 class Values {
  public:
   struct Alarm {
-    const Point* point;
+    const Point* point;  // It points into the profile.
     std::string text;
     Quality quality;
   };
@@ -28,7 +28,7 @@ class Values {
   Decoded operator[](std::size_t point) const { return parts_->decoder.point(point); }
   // The decoder evaluates expressions over these values.
   const Decoder& decoder() const { return parts_->decoder; }
-  // Returns the profile's `otherwise` text if the device is known not to meet the requirement, and else empty text.
+  // Returns the profile's explanation if the device is known not to meet its `Requirement`, and else empty text.
   std::string_view objection() const { return parts_->decoder.objection(); }
   // Returns the active alarms of all points that are not hidden.
   std::vector<Alarm> alarms() const;
@@ -54,6 +54,7 @@ class Values {
 };
 
 inline bool can_alarm(const Point& point) { return point.alarm || !point.alarm_codes.empty(); }
+// Returns the text of each alarm that the point's value raises.
 std::vector<std::string> alarms_of(const Point& point, const Decoded& decoded);
 // Whether the point is a number that can be charted, as opposed to a code, a flag or text.
 bool is_quantity(const Point& point);

@@ -35,6 +35,7 @@ std::vector<std::uint16_t> encode_string(unsigned size, const Scalar& value) {
     for (const char c : *text)
       bytes.push_back(static_cast<unsigned char>(c) < 0x80 ? static_cast<std::uint8_t>(c) : '?');
   } else if (has_value(value)) {
+    // Some devices give their serial number or version as a number.
     const std::string digits = fmt::format("{}", std::get<double>(value));
     bytes.assign(digits.begin(), digits.end());
   }
@@ -44,10 +45,11 @@ std::vector<std::uint16_t> encode_string(unsigned size, const Scalar& value) {
   return words;
 }
 
-// Returns the lowest power of ten, from `finest` up to 10, at which `largest` scales to no more than `limit`.
+// Returns the lowest power of ten, from `finest` up, at which `largest` scales to no more than `limit`.
 int factor_to_fit(double largest, double limit, int finest) {
+  constexpr int highest_factor = 10;  // SunSpec allows no larger scale factor.
   int factor = finest;
-  while (factor < 10 && largest > limit * std::pow(10.0, factor)) ++factor;
+  while (factor < highest_factor && largest > limit * std::pow(10.0, factor)) ++factor;
   return factor;
 }
 
@@ -68,6 +70,7 @@ std::vector<std::uint16_t> encode(const Slot& slot, int factor, const Scalar& va
 Scalar translate(const Source& source, const Scalar& value) {
   if (source.kind == Source::number) return value;
   const auto* number = std::get_if<double>(&value);
+  // A state code or a word of event bits has at most 32 bits.
   if (number == nullptr || std::abs(*number) > 0xFFFFFFFF) return {};
   const std::int64_t code = std::llround(*number);
   if (source.kind == Source::states) {
@@ -87,17 +90,21 @@ int scale_factor(std::string_view factor_name, double watts) {
   constexpr double lowest_ac_volts = 120;
   constexpr double lifetime_hours = 40 * 4000.0;  // Forty years of 4000 hours at full power.
   const auto is = [&](auto... names) { return ((factor_name == names) || ...); };
+  // These factors do not depend on the rating. For example, -2 gives steps of 0.01 Hz.
   if (is("Hz_SF")) return -2;
   if (is("PFRtg_SF")) return -3;
   if (is("V_SF", "DCV_SF", "InBatV_SF", "PF_SF", "Tmp_SF", "ChaState_SF", "MinRsvPct_SF", "InOutWRte_SF")) return -1;
   if (is("WMaxLimPct_SF", "OutPFSet_SF", "VArPct_SF", "AhrRtg_SF", "StorAval_SF", "WChaDisChaGra_SF")) return 0;
   if (is("WHRtg_SF")) return 2;
-  if (is("DCA_SF")) return factor_to_fit(watts * headroom / lowest_dc_volts, 0xFFFE, -2);
-  if (is("A_SF", "ARtg_SF")) return factor_to_fit(watts * headroom / lowest_ac_volts, 0x7FFF, -2);
+  if (is("DCA_SF")) return factor_to_fit(watts * headroom / lowest_dc_volts, limits_of(Type::u16).max, /*finest=*/-2);
+  // AC currents are signed in the meter models, so the signed limit is used for all of them.
+  if (is("A_SF", "ARtg_SF"))
+    return factor_to_fit(watts * headroom / lowest_ac_volts, limits_of(Type::s16).max, /*finest=*/-2);
   if (is("WH_SF", "DCWH_SF", "TotWh_SF", "TotVAh_SF", "TotVArh_SF")) {
-    return factor_to_fit(watts * lifetime_hours, 0xFFFFFFFE, 0);
+    return factor_to_fit(watts * lifetime_hours, limits_of(Type::acc32).max, /*finest=*/0);
   }
-  return factor_to_fit(watts * headroom, 0x7FFF, 0);
+  // The remaining factors scale powers, in W, VA or var.
+  return factor_to_fit(watts * headroom, limits_of(Type::s16).max, /*finest=*/0);
 }
 
 }  // namespace modmux::sunspec

@@ -14,6 +14,9 @@ constexpr double default_rating = 50000;  // In watts, for a device that does no
 // These are the values of DERTyp in model 120.
 constexpr double pv_only = 4;
 constexpr double pv_and_storage = 82;
+// A site's meter is scaled for twice the inverter's rating, and for at least this many watts.
+constexpr double least_three_phase_site_watts = 25000;
+constexpr double least_single_phase_site_watts = 12000;
 
 bool is_present(const Part& part, const Decoder& device) { return !part.when || is_true(device.evaluate(*part.when)); }
 
@@ -29,7 +32,8 @@ double rating_of(const Mapping& mapping, const Decoder& device) {
   return watts != nullptr && *watts > 0 ? *watts : default_rating;
 }
 
-// Whether the point can be summed when several trackers share one module. A voltage or a state cannot.
+// Whether the point can be summed when several trackers share one module. DC current, power and energy can, but a
+// voltage or a state cannot.
 bool is_additive(const Slot& slot) { return slot.name == "DCA" || slot.name == "DCW" || slot.name == "DCWH"; }
 
 }  // namespace
@@ -53,25 +57,29 @@ std::vector<Range> Map::layout_needs(const Profile& profile) {
 Map::Map(const Profile& profile, const Decoder& device, const Options& options) : profile_(profile) {
   assert(profile.sunspec.has_value());
   const Mapping& mapping = *profile.sunspec;
+  // WRtg is the rated power. One that the user states overrides the device's.
   const double watts = options.nameplate.contains("WRtg") ? options.nameplate.at("WRtg") : rating_of(mapping, device);
   const bool three_phase = is_true(device.evaluate(mapping.three_phase));
 
   for (const std::uint16_t word : marker) add_word(word);
-  add_header(1, common_model());
+  add_header(/*id=*/1, common_model());
+  // Mn is the manufacturer, and DA the device address.
   add_slots(common_model(), {&mapping.common}, watts,
             {{"Mn", mapping.manufacturer}, {"DA", static_cast<double>(options.unit)}});
   if (mapping.inverter) add_inverter(device, watts, three_phase, options);
   if (mapping.meter && is_present(*mapping.meter, device)) {
     // The meter sees the whole site, which may draw far more than the inverter gives.
-    const double site_watts = mapping.inverter ? std::max(watts * 2, three_phase ? 25000.0 : 12000.0) : watts;
+    const double site_watts = mapping.inverter ? std::max(watts * 2, three_phase ? least_three_phase_site_watts
+                                                                                 : least_single_phase_site_watts)
+                                               : watts;
     add_header(three_phase ? 203 : 201, meter_model());
     add_slots(meter_model(), {&*mapping.meter}, site_watts);
   }
   if (options.has_controls) {
-    add_header(123, controls_model());
+    add_header(/*id=*/123, controls_model());
     controls_ = {Table::holding, end_, size_of(controls_model())};
     // The inverter always shows as connected, with power factor and reactive power control off.
-    add_slots(controls_model(), {}, watts, {{"Conn", 1.0}, {"OutPFSet_Ena", 0.0}, {"VArPct_Ena", 0.0}});
+    add_slots(controls_model(), /*parts=*/{}, watts, {{"Conn", 1.0}, {"OutPFSet_Ena", 0.0}, {"VArPct_Ena", 0.0}});
   }
   add_header(end_model_id, {});
 }
@@ -81,7 +89,7 @@ void Map::add_inverter(const Decoder& device, double watts, bool three_phase, co
   const bool has_storage = mapping.storage && is_present(*mapping.storage, device);
   add_header(three_phase ? 103 : 101, inverter_model());
   add_slots(inverter_model(), {&*mapping.inverter}, watts);
-  add_header(120, nameplate_model());
+  add_header(/*id=*/120, nameplate_model());
   add_slots(nameplate_model(), {&mapping.nameplate}, watts, {{"DERTyp", has_storage ? pv_and_storage : pv_only}});
   // Nameplate values that the user states replace those from the profile.
   for (Field& field : std::span(fields_).last(nameplate_model().size())) {
@@ -90,14 +98,15 @@ void Map::add_inverter(const Decoder& device, double watts, bool three_phase, co
   }
   add_trackers(device, watts, options.battery_modules && mapping.charge && mapping.discharge);
   if (has_storage) {
-    add_header(124, storage_model());
+    add_header(/*id=*/124, storage_model());
     add_slots(storage_model(), {&*mapping.storage}, watts);
   }
 }
 
 void Map::add_word(unsigned word) {
   // The word is stored as a signed number, since 0xFFFF is out of range for an unsigned point. Both give the same bits.
-  fields_.push_back({{"", Type::s16}, end_++, 0, static_cast<double>(static_cast<std::int16_t>(word))});
+  fields_.push_back(
+      {.slot = {"", Type::s16}, .address = end_++, .constant = static_cast<double>(static_cast<std::int16_t>(word))});
 }
 
 void Map::add_header(unsigned id, Model model, unsigned extra_size) {
@@ -124,6 +133,7 @@ void Map::add_trackers(const Decoder& device, double watts, bool battery_modules
   const Mapping& mapping = *profile_.sunspec;
   // Clients expect the battery as modules 3 and 4. With battery modules, the trackers are therefore merged or padded to
   // exactly two.
+  // Each module is a name, and the parts that supply its values.
   std::vector<std::pair<std::string, Parts>> modules;
   for (const Part& tracker : mapping.trackers) {
     if (!is_present(tracker, device)) continue;
@@ -140,14 +150,16 @@ void Map::add_trackers(const Decoder& device, double watts, bool battery_modules
     modules.push_back({"Discharge", {&*mapping.discharge}});
   }
   const auto count = static_cast<unsigned>(modules.size());
-  add_header(160, tracker_header_model(), count * size_of(tracker_model()));
-  add_slots(tracker_header_model(), {}, watts, {{"N", static_cast<double>(count)}});
+  add_header(/*id=*/160, tracker_header_model(), count * size_of(tracker_model()));
+  // N is the number of modules. Each has an ID, counted from 1, and a name in IDStr.
+  add_slots(tracker_header_model(), /*parts=*/{}, watts, {{"N", static_cast<double>(count)}});
   double id = 0;
   for (const auto& [name, parts] : modules) add_slots(tracker_model(), parts, watts, {{"ID", ++id}, {"IDStr", name}});
 }
 
 Scalar Map::Field::value(const Decoder& device) const {
   if (sources.empty()) return constant;
+  // The device does not meet the profile's requirement, so its registers cannot be trusted to mean what it says.
   if (!device.objection().empty()) return {};
   Scalar total;
   for (const Source* source : sources) {

@@ -38,7 +38,11 @@ class Map {
   // controls() is model 123 without its header. power_limit() is its registers from WMaxLimPct to WMaxLim_Ena, which
   // render() leaves for the caller to fill in. Both are empty if the map lacks the model.
   Range controls() const { return controls_; }
-  Range power_limit() const { return {Table::holding, controls_.start + 3, controls_.count == 0 ? 0U : 5U}; }
+  Range power_limit() const {
+    constexpr unsigned offset_in_model = 3;
+    constexpr unsigned registers = 5;
+    return {Table::holding, controls_.start + offset_in_model, controls_.count == 0 ? 0U : registers};
+  }
   // Returns the device's registers that must be read to render `part` of the map.
   std::vector<Range> needs(Range part) const;
   // Returns the registers of `part`, which lies inside range(), with the values that `device` decodes.
@@ -63,7 +67,8 @@ class Map {
   using Parts = std::vector<const Part*>;
 
   // These append to the map. `watts` is the rating that sets the scale factors, and `extra_size` counts the registers
-  // of repeating modules.
+  // of repeating modules. add_slots() takes each point's value from `parts` or else from `constants`; a point that is
+  // in neither, and is not a scale factor, reads as "not implemented".
   void add_word(unsigned word);
   void add_header(unsigned id, Model model, unsigned extra_size = 0);
   void add_slots(Model model, const Parts& parts, double watts, const Constants& constants = {});

@@ -65,6 +65,8 @@ constexpr auto charge_states = std::to_array<Symbol>(
 constexpr auto charge_sources = std::to_array<Symbol>({{"PV", 0}, {"GRID", 1}});
 constexpr auto resource_types = std::to_array<Symbol>({{"PV", 4}, {"PV_STOR", 82}});
 
+// Each slot is a name and a type, then as far as needed its scale factor's name, a string's size in registers (0 for
+// other types), and its symbols.
 // clang-format off
 constexpr auto common = std::to_array<Slot>({
     {"Mn", string, {}, 16}, {"Md", string, {}, 16}, {"Opt", string, {}, 8}, {"Vr", string, {}, 8},

@@ -19,9 +19,9 @@ struct Symbol {
 struct Slot {
   std::string_view name;
   Type type;
-  std::string_view factor = {};  // The name of the slot that holds its scale factor, if it has one.
-  unsigned string_size = 0;      // The length of a string, in registers.
-  std::span<const Symbol> symbols = {};
+  std::string_view factor = {};          // The name of the slot that holds its scale factor, if it has one.
+  unsigned string_size = 0;              // The length of a string, in registers.
+  std::span<const Symbol> symbols = {};  // The names of its states or event bits, if it has any.
 
   // Returns the number of registers.
   unsigned size() const;
@@ -35,7 +35,7 @@ Model nameplate_model();       // Model 120.
 Model controls_model();        // Model 123.
 Model storage_model();         // Model 124.
 Model tracker_header_model();  // The fixed part of model 160.
-Model tracker_model();         // Each module of model 160.
+Model tracker_model();         // Each module of model 160: one maximum power point tracker (PV input).
 Model meter_model();           // Models 201 and 203.
 
 }  // namespace modmux::sunspec
