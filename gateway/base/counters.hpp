@@ -45,7 +45,7 @@ enum class Drop {
   reconfigured,      // A reloaded configuration does not admit the client.
   accept_failed,     // The system could not accept the connection.
   handshake_failed,  // The TLS handshake failed.
-  not_registered,    // A serial device server or modem that connects to the gateway did not identify itself.
+  not_registered,    // A serial device server or modem that connects to the gateway sent no valid identification.
 };
 constexpr auto names_of(Drop /*kind*/) {
   return std::to_array<std::string_view>(
