@@ -27,6 +27,7 @@ void read_word_order(Section& section, Layout& layout, const ProfileScope& scope
   for (unsigned i = 0; i < size; ++i) layout.words.push_back(layout.address + (low_first ? size - 1 - i : i));
   if (!high || size != 2) return;
   layout.words = {*high, layout.address};
+  // The span covers both words and all that lies between them. A span of one means that `high` equals `at`.
   layout.span = hull({layout.span.table, layout.address, 1}, {layout.span.table, *high, 1});
   if (layout.span.count == 1 || layout.span.count > max_read_count(layout.span.table))
     section.complain("high", "must be another register that one request can read together with `at`");
@@ -40,7 +41,7 @@ void read_string_length(Section& section, Layout& layout) {
     return;
   }
   section.require({"length"});
-  layout.words.clear();
+  layout.words.clear();  // Only a number has words in an order of significance.
   layout.span.count = length.value_or(1);
 }
 
@@ -51,6 +52,8 @@ void read_time_pattern(Section& section, Layout& layout) {
     section.forbid("pattern", R"(only the types "clock" and "time" have one)");
     return section.forbid("bcd", R"(is for the types "clock" and "time"; a number is "bcd16" or "bcd32")");
   }
+  // Each word is one register, and each letter a field: Year, Month, Day, hour, minute or second. A word of two
+  // letters names the high and the low byte.
   const std::string text = section.text("pattern").value_or(has_date ? "YM Dh ms" : "hm");
   const auto pattern = TimePattern::parse(text, has_date, section.flag("bcd").value_or(false));
   if (!pattern) {
@@ -59,10 +62,11 @@ void read_time_pattern(Section& section, Layout& layout) {
                                         has_date ? R"("YM Dh ms" or "Y M D h m s")" : R"("hm", "h m" or "hhmm")"));
   }
   layout.pattern = *pattern;
-  layout.words.clear();
+  layout.words.clear();  // The pattern takes the place of a word order.
   layout.span.count = pattern->size();
 }
 
+// Reads `bit = N` or `bits = [lowest, highest]`, which take the value from part of an integer. Bit 0 is the lowest.
 void read_bit_field(Section& section, Layout& layout) {
   using enum PointType;
   const unsigned highest_bit = 16 * registers_in(layout.type) - 1;
@@ -85,18 +89,20 @@ void read_bit_field(Section& section, Layout& layout) {
 Layout read_layout(Section& point, unsigned address, Table table, const ProfileScope& scope) {
   using enum PointType;
   table = point.modbus_table("table").value_or(table);
-  Layout layout{{table, address, 1},
-                point.enumerated<PointType>("type", point_type_names).value_or(holds_bits(table) ? bit : u16),
-                address};
+  Layout layout{.span = {table, address, 1},
+                .type = point.enumerated<PointType>("type", point_type_names).value_or(holds_bits(table) ? bit : u16),
+                .address = address};
   if (holds_bits(table) != (layout.type == bit)) {
     point.complain(
         "type", R"(the coil and discrete tables hold type "bit" and nothing else; for a register's bit use `bit = N`)");
   }
+  // This comes first, because a string or a time replaces the span and the words that it sets.
   read_word_order(point, layout, scope);
   read_string_length(point, layout);
   read_time_pattern(point, layout);
   read_bit_field(point, layout);
   layout.swaps_bytes = is_low_first(point, "bytes", scope.has_low_byte_first) && !holds_bits(table);
+  // The value is the raw number times `scale`, plus `offset`.
   layout.scale = point.number("scale").value_or(1);
   if (layout.scale == 0) point.complain("scale", "must not be 0");
   layout.offset = point.number("offset").value_or(0);
@@ -113,8 +119,8 @@ Layout read_layout(Section& point, unsigned address, Table table, const ProfileS
 
 void read_layout_defaults(Section& root, ProfileScope& scope) {
   using enum PointType;
-  scope.has_low_word_first = is_low_first(root, "order", false);
-  scope.has_low_byte_first = is_low_first(root, "bytes", false);
+  scope.has_low_word_first = is_low_first(root, "order", /*by_default=*/false);
+  scope.has_low_byte_first = is_low_first(root, "bytes", /*by_default=*/false);
   root.table("none", [&](Section& none) {
     for (const PointType type : {u16, s16, u32, s32, f32}) {
       if (auto values = none.integers(to_string(type), 0, largest_sentinel(type)))

@@ -23,7 +23,9 @@ std::shared_ptr<const Profile> ProfileLibrary::load(const std::string& name, con
   const auto builtins = builtin_profile_files();
   const auto builtin = std::ranges::find(builtins, name + ".toml", &EmbeddedFile::name);
   if (builtin != builtins.end()) {
-    const auto profile = load_profile(builtin->text, name, name, problems);
+    const auto profile = load_profile(builtin->text, name, /*file=*/name, problems);
+    // This profile's file only finds the SunSpec marker. The real profile is built later, from the chain of models that
+    // the device lists.
     if (profile && name == "sunspec") profile->for_chain = profile_for_chain;
     return loaded_[name] = profile;
   }
@@ -43,7 +45,8 @@ std::shared_ptr<const Profile> ProfileLibrary::load(const std::string& name, con
 std::vector<std::shared_ptr<const Profile>> builtin_profiles(Problems& problems) {
   ProfileLibrary library;
   std::vector<std::shared_ptr<const Profile>> profiles;
-  for (const std::string& name : builtin_profile_names()) profiles.push_back(library.load(name, {}, problems));
+  for (const std::string& name : builtin_profile_names())
+    profiles.push_back(library.load(name, /*named_at=*/{}, problems));
   return profiles;
 }
 

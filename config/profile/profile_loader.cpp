@@ -19,7 +19,8 @@ namespace {
 
 constexpr unsigned format_version = 1;
 constexpr std::size_t max_profile_blocks = 1024;
-constexpr std::size_t max_headline_points = 8;
+constexpr std::size_t max_headline_points = 8;  // The headline is the points on a device's overview card.
+constexpr std::size_t max_point_id_size = 80;
 constexpr int max_dependency_depth = 16;
 
 // Returns the ids of all points, in order. They are gathered first because expressions may name points further down.
@@ -34,7 +35,7 @@ std::vector<std::string> point_ids_in(const Node& root) {
 }
 
 bool is_snake_case(std::string_view id) {
-  return !id.empty() && id.size() <= 80 && id[0] >= 'a' && id[0] <= 'z' &&
+  return !id.empty() && id.size() <= max_point_id_size && id[0] >= 'a' && id[0] <= 'z' &&
          id.find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789_") == std::string_view::npos;
 }
 
@@ -49,10 +50,11 @@ class ProfileReader {
 
   void read(Section& root) {
     root.require({"title"});
+    // The range is generous, so that a newer format gets the advice to upgrade instead of an error about the range.
     if (root.integer("format", 1, 1000).value_or(format_version) != format_version) {
       root.complain("format", fmt::format("this modmux reads format {}; upgrade it", format_version));
     }
-    profile_.title = root.name("title", 200).value_or("");
+    profile_.title = root.name("title", /*longest=*/200).value_or("");
     read_request_rules(root);
     read_layout_defaults(root, scope_);
     root.table("enums", [&](Section& all) { read_name_tables(all, scope_.enumerations, read_enumeration); });
@@ -60,6 +62,7 @@ class ProfileReader {
     root.tables("block", [&](Section& block) { read_block(block); });
     root.tables("group", [&](Section& group) { read_group(group); });
     read_headline(root);
+    // `modmux scan` recognizes a device by these conditions, as a likely or a certain match.
     root.table("identify", [&](Section& rules) {
       profile_.likely = scope_.expression(rules, "likely");
       profile_.certain = scope_.expression(rules, "certain");
@@ -72,7 +75,7 @@ class ProfileReader {
   // valid if read() found no problem.
   void check_dependencies(Problems& problems) const {
     assert(point_places_.size() == profile_.points.size());
-    std::vector<int> depths(profile_.points.size(), -1);
+    std::vector<int> depths(profile_.points.size(), -1);  // No depth is known yet.
     for (std::size_t index = 0; index < depths.size(); ++index) {
       if (depth_of(index, max_dependency_depth, depths) <= max_dependency_depth) continue;
       problems.push_back({point_places_[index], fmt::format("depends on itself, or on a chain of more than {} points",
@@ -85,6 +88,7 @@ class ProfileReader {
   // more than the scale gives. It recurses into the formula's inputs, so there must be no cycle.
   int resolve_decimals(std::size_t index) {
     Point& point = profile_.points[index];
+    // A point that is not in the set has its final decimals already. Erasing it makes sure that it is worked out once.
     if (unresolved_decimals_.erase(index) == 0) return point.decimals;
     // A point without an address ignores its inputs' decimals, which would pile up in products of computed points.
     const auto decimals_of_input = [&](std::size_t input) { return point.layout ? resolve_decimals(input) : 0; };
@@ -92,6 +96,7 @@ class ProfileReader {
   }
 
  private:
+  // Reads the keys that say how the device must be addressed; Profile explains each.
   void read_request_rules(Section& root) {
     root.table("probe", [&](Section& probe) { profile_.probe = probe.probe_range(); });
     profile_.gap = root.duration("gap", 0s, 10s);
@@ -102,30 +107,35 @@ class ProfileReader {
     const unsigned function = root.integer("write_function", 6, 16).value_or(6);
     if (function != 6 && function != 16) root.complain("write_function", "must be 6 or 16");
     profile_.writes_with_function_16 = function == 16;
+    // The points apply only while `when` is true. Otherwise the text `otherwise` is shown in place of their values.
     root.table("requires", [&](Section& rule) {
       rule.require({"when", "otherwise"});
       profile_.requirement = {scope_.expression(rule, "when").value_or(Expression{}),
-                              rule.name("otherwise", 400).value_or("")};
+                              rule.name("otherwise", /*longest=*/400).value_or("")};
     });
   }
 
+  // Reads each [enums.NAME] or [flags.NAME] table in `all` with `read_one`, and stores it in `tables` under its NAME.
   static void read_name_tables(Section& all, ProfileScope::NameTables& tables,
                                std::shared_ptr<const Names> (*read_one)(Section&)) {
     for (const std::string& name : all.keys()) all.table(name, [&](Section& table) { tables[name] = read_one(table); });
   }
 
+  // Reads a [[block]]: a range that can be read without side effects, and so is polled and cached.
   void read_block(Section& section) {
     using enum BlockKind;
     ProfileBlock block{section.name("name").value_or("")};
     const auto range = section.range();
     block.kind = section.choice<BlockKind>("kind", {{"live", live}, {"identity", identity}, {"settings", settings}})
                      .value_or(live);
+    // Identity data, such as a serial number, hardly changes, so by default it is cached far longer.
     block.max_age = section.duration("max_age", 1ms, 24h).value_or(block.kind == identity ? Duration{1h} : 1s);
     block.optional = section.flag("optional").value_or(false);
     block.zeros_mean_error = section.flag("zeros_mean_error").value_or(false);
     if (!range) return;
     block.range = *range;
     if (block.name.empty()) block.name = to_string(*range);
+    // Some devices send all zeros in place of an error. That can only be told if the whole block is in one reply.
     if (block.zeros_mean_error && range->count > max_read_count(range->table)) {
       section.complain("zeros_mean_error", "needs a block that one request can read");
     }
@@ -159,6 +169,7 @@ class ProfileReader {
     const bool overlaps_a_block =
         std::ranges::any_of(profile_.blocks, [&](const auto& block) { return block.range.overlaps(span); });
     if (point.write_only && overlaps_a_block) section.complain("at", "a write-only point must lie outside every block");
+    // No block bounds a write-only point, so its end is checked here.
     if (point.write_only && point.setting && span.end() > address_space)
       section.complain("at", "runs past address 65535");
     if (point.write_only) return;
@@ -193,6 +204,7 @@ class ProfileReader {
     for (const std::string& id : ids) {
       try {
         const std::size_t index = profile_.headline.emplace_back(scope_.point_index(id));
+        // The index may be out of range if a point could not be read, which has been reported.
         if (index < profile_.points.size() && profile_.points[index].is_hidden)
           root.complain("headline", id + " is hidden");
       } catch (const ExpressionError& error) {
@@ -233,6 +245,7 @@ std::shared_ptr<Profile> load_profile(std::string_view bytes, const std::string&
 }
 
 std::shared_ptr<Profile> read_profile(Node root, const std::string& file, Problems& problems) {
+  // These are kept apart because `problems` may already hold the errors of other files.
   Problems profile_problems;
   expand_repetitions(root, file, profile_problems);
   std::vector<std::string> ids = point_ids_in(root);
@@ -248,6 +261,7 @@ std::shared_ptr<Profile> read_profile(Node root, const std::string& file, Proble
   std::ranges::stable_sort(profile_problems, {}, [](const Problem& problem) { return problem.place.line; });
   problems.insert(problems.end(), profile_problems.begin(), profile_problems.end());
   if (!profile_problems.empty()) return nullptr;
+  // The call stores the decimals in the point; its result is only for its own recursion.
   for (std::size_t index = 0; index < profile->points.size(); ++index) reader.resolve_decimals(index);
   if (profile->sunspec) mark_counters(*profile->sunspec, profile->points);
   profile->plan_reads();

@@ -6,7 +6,8 @@
 #include "config/toml/problem.hpp"
 #include "protocol/profile/profile.hpp"
 
-// Loads and validates a device profile, in the format that docs/profiles.md describes.
+// Loads and validates a device profile, in the format that docs/profiles.md describes. A profile lists the named
+// values ("points") of a family of devices, and the ranges of registers ("blocks") that hold them.
 namespace modmux {
 
 // Returns null, after adding to `problems`, if the profile has any error. `file` names the source in those errors.

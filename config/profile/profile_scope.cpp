@@ -9,11 +9,12 @@
 namespace modmux {
 namespace {
 
+// Reads a table of `number = "text"`, whose numbers must lie from `least` to `most`.
 std::shared_ptr<const Names> read_names(Section& section, std::int64_t least, std::int64_t most) {
   Names names;
   for (const std::string& key : section.keys()) {
     const auto code = parse_integer(key);
-    const auto text = section.name(key, 200);
+    const auto text = section.name(key, /*longest=*/200);
     if (!code || *code < least || *code > most) {
       section.complain(key, fmt::format("the key must be a whole number from {} to {}", least, most));
     } else if (text && !names.emplace(*code, *text).second) {
@@ -49,6 +50,6 @@ std::shared_ptr<const Names> read_enumeration(Section& section) {
   // A code may be any signed or unsigned 32-bit value.
   return read_names(section, -0x80000000LL, 0xFFFFFFFF);
 }
-std::shared_ptr<const Names> read_flags(Section& section) { return read_names(section, 0, 31); }
+std::shared_ptr<const Names> read_flags(Section& section) { return read_names(section, /*least=*/0, /*most=*/31); }
 
 }  // namespace modmux

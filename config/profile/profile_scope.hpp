@@ -17,9 +17,10 @@ struct ProfileScope {
   NameTables enumerations;                               // The [enums.NAME] tables.
   NameTables flags;                                      // The [flags.NAME] tables.
   std::map<PointType, std::vector<unsigned>> sentinels;  // The raw values that mean "no value", from [none].
-  bool has_low_word_first = false;
-  bool has_low_byte_first = false;
+  bool has_low_word_first = false;  // The top-level `order`: the default order of the registers in a value.
+  bool has_low_byte_first = false;  // The top-level `bytes`: the default order of the bytes in a register.
 
+  // Returns the index into Profile::points of a point, which is one named value of the device.
   // Throws ExpressionError for an unknown id.
   std::size_t point_index(std::string_view id) const;
   // Reads a key that holds an expression or a plain number. Returns nothing if the key is absent or has an error.

@@ -52,6 +52,7 @@ class RepetitionExpander {
     std::erase_if(node.children, is_repeat_key);
     Section::read_document(repeat_keys, file_, problems_, [&](Section& section) {
       section.require({"repeat"});
+      // A point with an address (`at`), or a group, needs a step. A computed point has no address to move.
       if (node.find("at") != nullptr || node.find("points") != nullptr) section.require({"step"});
       const unsigned count = section.integer("repeat", 1, max_copies).value_or(1);
       const unsigned step = section.integer("step", 1, address_space - 1).value_or(0);
@@ -88,7 +89,7 @@ void expand_repetitions(Node& root, const std::string& file, Problems& problems)
 void shift_addresses(Node& node, unsigned registers) {
   const bool is_address = node.key == "at" || node.key == "high" || node.key == "start";
   if (is_address && node.kind == Node::integer) node.number += registers;
-  // An address may also be written in quotes, as in "0x10".
+  // An address may also be written in quotes, as in "0x10". One that is out of range is left for the loader to report.
   if (const auto address = is_address ? parse_integer(node.string) : std::nullopt; address && *address < address_space)
     node.string = std::to_string(*address + registers);
   for (Node& child : node.children) shift_addresses(child, registers);

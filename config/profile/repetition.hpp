@@ -12,7 +12,8 @@ inline constexpr std::size_t max_points = 4096;
 // counting from 1, and the addresses lie `step` registers above those of the copy before.
 void expand_repetitions(Node& root, const std::string& file, Problems& problems);
 
-// Adds `registers` to the value of every key `at`, `high` and `start` in `node`, at any depth.
+// Adds `registers` to the value of every key `at`, `high` and `start` in `node`, at any depth. These are the keys
+// that hold addresses: of a point, of its high word, and of a block.
 void shift_addresses(Node& node, unsigned registers);
 
 }  // namespace modmux

@@ -13,9 +13,13 @@
 namespace modmux {
 namespace {
 
-// After its id and length, model 160 has 8 fixed registers, and then 20 for each module (an MPP tracker).
+// Every model begins with two registers, its id and its length, which the length does not count.
+constexpr unsigned id_and_length_size = 2;
+// After them, model 160 has 8 fixed registers, and then 20 for each module (an MPP tracker).
+constexpr unsigned fixed_part_size = 8;
 constexpr unsigned module_size = 20;
 constexpr unsigned max_modules = 32;
+// The headline is the points on a device's overview card. Several models add to it, so it is cut to this length.
 constexpr std::size_t max_sunspec_headline_points = 6;
 
 // The SunSpec models, with ids from `first_id` to `last_id`, that one file describes.
@@ -23,7 +27,7 @@ struct KnownModel {
   unsigned first_id;
   unsigned last_id;
   unsigned min_length;    // In registers. A shorter model is ignored.
-  std::string_view role;  // Only a device's first model with each role is used.
+  std::string_view role;  // What the model describes. Only a device's first model with each role is used.
   std::string_view file;
 };
 
@@ -33,27 +37,30 @@ constexpr auto known_models = std::to_array<KnownModel>({
     {111, 113, 60, "inverter", "inverter-float.toml"},
     {120, 120, 25, "nameplate", "nameplate.toml"},
     {124, 124, 24, "storage", "storage.toml"},
-    {160, 160, 8 + module_size, "trackers", "trackers.toml"},
+    {160, 160, fixed_part_size + module_size, "trackers", "trackers.toml"},
     {201, 204, 105, "meter", "meter-integer.toml"},
     {211, 214, 124, "meter", "meter-float.toml"},
 });
 
+// The files are built in, so one that is missing or invalid is a bug in modmux, and `problems` is not looked at.
 Node parse_model_file(std::string_view file) {
   Problems problems;
   const auto files = sunspec_model_files();
   const auto found = std::ranges::find(files, file, &EmbeddedFile::name);
   assert(found != files.end());
-  return parse_document(found->text, "", problems).value();
+  return parse_document(found->text, /*file=*/"", problems).value();
 }
 
 // Merges a model's document into `root`. The addresses in its file count from the register that holds the model's id.
 void add_model(Node& root, Node model, const sunspec::ModelLocation& place) {
   // Only model 160 repeats a group. Its length gives the number of modules, and so the size of its block.
   if (Node* repeat = model.find("group")->children.back().find("repeat")) {
-    repeat->number = std::min((place.length - 8) / module_size, max_modules);
-    model.find("block")->children.front().find("count")->number = 10 + repeat->number * module_size;
+    repeat->number = std::min((place.length - fixed_part_size) / module_size, max_modules);
+    model.find("block")->children.front().find("count")->number =
+        id_and_length_size + fixed_part_size + repeat->number * module_size;
   }
   shift_addresses(model, place.address);
+  // A list or table that `root` already has, such as its blocks or groups, is extended.
   for (Node& part : model.children) {
     Node* existing = root.find(part.key);
     if (existing == nullptr) {
@@ -67,8 +74,10 @@ void add_model(Node& root, Node model, const sunspec::ModelLocation& place) {
 }  // namespace
 
 std::shared_ptr<const Profile> profile_for_chain(const sunspec::Chain& chain) {
+  // This file has the top-level keys that do not depend on any model.
   Node root = parse_model_file("head.toml");
   std::set<std::string_view> used_roles;
+  // A profile's fingerprint tells whether it has changed. This one has no source text, so its models are hashed.
   std::string fingerprint_text = "sunspec";
   for (const sunspec::ModelLocation& place : chain) {
     const auto* known = std::ranges::find_if(known_models, [&](const KnownModel& each) {
@@ -81,12 +90,12 @@ std::shared_ptr<const Profile> profile_for_chain(const sunspec::Chain& chain) {
   if (Node* headline = root.find("headline"))
     headline->children.resize(std::min(headline->children.size(), max_sunspec_headline_points));
   Problems problems;
-  const auto profile = read_profile(std::move(root), "sunspec", problems);
+  const auto profile = read_profile(std::move(root), /*file=*/"sunspec", problems);
   if (!profile) throw std::logic_error(to_string(problems.front()));
   profile->name = "sunspec";
   profile->fingerprint = std::hash<std::string>{}(fingerprint_text);
   // The first model's id and length are always safe to read.
-  if (!chain.empty()) profile->probe = {Table::holding, chain.front().address, 2};
+  if (!chain.empty()) profile->probe = {Table::holding, chain.front().address, id_and_length_size};
   return profile;
 }
 

@@ -12,6 +12,7 @@ namespace {
 using namespace sunspec;
 
 // Reads a table that translates the device's own codes (`states`) or bits (`events`) to SunSpec's standard names.
+// `slot` is the point of a SunSpec model that is to be filled, and its `symbols` are those names.
 Source read_translation(Section& section, const Slot& slot, const ProfileScope& scope) {
   const bool is_state = slot.type == Type::enum16;
   const char* key = is_state ? "states" : "events";
@@ -56,7 +57,7 @@ Part read_optional_part(Section& section, Model model, const ProfileScope& scope
   return part;
 }
 
-// Returns the index of the point that `power_limit` names.
+// Returns the index of the point that `power_limit` names: the setting that SunSpec clients write to limit the power.
 std::optional<std::size_t> read_power_limit(Section& section, const std::vector<Point>& points) {
   const auto id = section.text("power_limit");
   if (!id) return std::nullopt;
@@ -67,6 +68,7 @@ std::optional<std::size_t> read_power_limit(Section& section, const std::vector<
   return std::nullopt;
 }
 
+// Marks the profile's points that feed the model's accumulators (the type acc32), which are its energy counters.
 void mark_counters_of(const Part& part, Model model, std::vector<Point>& points) {
   for (const Slot& slot : model) {
     const auto source = part.sources.find(slot.name);
@@ -98,14 +100,17 @@ Mapping read_sunspec_mapping(Section& section, const ProfileScope& scope, const 
   const auto is_present = [&](const char* key) { return section.has(key); };
   constexpr std::array inverter_keys{"nameplate", "tracker", "storage", "charge", "discharge", "power_limit"};
   if (!section.has("meter") || std::ranges::any_of(inverter_keys, is_present)) section.require({"inverter"});
-  Mapping mapping{section.name("manufacturer", 32).value_or(""),
+  // SunSpec's field for the manufacturer holds 32 bytes. `rating` is the rated power in watts.
+  Mapping mapping{section.name("manufacturer", /*longest=*/32).value_or(""),
                   scope.expression(section, "rating").value_or(Expression{})};
+  // The key may be true or false, or an expression for a family that has devices of both kinds.
   mapping.three_phase = section.has("three_phase", Node::boolean)
                             ? Expression{.constant = *section.flag("three_phase") ? 1.0 : 0.0}
                             : scope.expression(section, "three_phase").value_or(Expression{});
   section.table("common", [&](Section& part) { mapping.common = read_part(part, common_model(), scope); });
   section.table("inverter", [&](Section& part) { mapping.inverter = read_part(part, inverter_model(), scope); });
   section.table("nameplate", [&](Section& part) { mapping.nameplate = read_part(part, nameplate_model(), scope); });
+  // SunSpec shows a battery's charging and discharging as two more modules of model 160, like the PV trackers.
   section.table("charge", [&](Section& part) { mapping.charge = read_part(part, tracker_model(), scope); });
   section.table("discharge", [&](Section& part) { mapping.discharge = read_part(part, tracker_model(), scope); });
   section.table("storage", [&](Section& part) { mapping.storage = read_optional_part(part, storage_model(), scope); });

@@ -5,7 +5,7 @@ namespace modmux {
 Access read_access(Section& section, const std::vector<std::string>* device_names, bool is_read_only_by_default) {
   Access access{.read_only = section.flag("read_only").value_or(is_read_only_by_default)};
   section.tables("writable", [&](Section& entry) {
-    const auto range = entry.range(1);
+    const auto range = entry.range(/*default_count=*/1);
     const std::string device = device_names != nullptr ? entry.name("device").value_or("") : "";
     if (!device.empty() && std::ranges::count(*device_names, device) == 0) {
       entry.complain("device", "there is no such device; " + suggestion(device, *device_names));

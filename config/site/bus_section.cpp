@@ -23,12 +23,13 @@ void read_tls(Section& section, LinkSettings& link) {
   if (link.tls && link.kind != LinkKind::tls) section.complain("tls", R"(needs a `port` such as "tls://HOST:802")");
 }
 
+// Reads the bytes with which a "box" (a serial server or modem that dials in to the gateway) identifies itself.
 Registration read_registration(Section& section) {
   const auto text = section.name("registration");
-  const auto digits = section.name("registration_hex", 2 * max_registration_size);
+  const auto digits = section.name("registration_hex", /*longest=*/2 * max_registration_size);
   if (!digits) return {text.value_or("")};
   if (text) section.complain("registration_hex", "a box has either this or `registration`; remove one");
-  Registration raw{"", false};
+  Registration raw{.bytes = "", .is_text = false};
   for (std::size_t at = 0; at < digits->size(); at += 2) {
     const std::string pair = digits->substr(at, 2);
     if (pair.size() < 2 || pair.find_first_not_of("0123456789abcdefABCDEF") != std::string::npos) {
@@ -53,6 +54,7 @@ void read_dial_in(Section& section, BusSettings& bus) {
     return section.complain("accept",
                             "a box can only dial in over TCP, without TLS; use a `port` such as "
                             R"("rtu-over-tcp://0.0.0.0:8899")");
+  // A TCP link always has a scheme, and the address follows the three characters of "://".
   const auto address = parse_endpoint(bus.link.port.substr(bus.link.port.find("://") + 3));
   if (!address)
     return section.complain("port", "with `accept`, this is where to listen: use an address such as 0.0.0.0");
@@ -98,6 +100,7 @@ void SharedKeys::apply_to(DeviceSettings& device) const {
   device.retries = retries.value_or(device.retries);
   device.gap = gap.value_or(device.gap);
   device.habits.refine(habits);
+  // Zero is `cache = "off"`, with which a device cancels the cache that its bus sets.
   if (cache) device.cache = *cache == 0s ? std::nullopt : cache;
 }
 
@@ -107,6 +110,7 @@ void read_bus(Section& section, Settings& settings) {
   BusSettings bus{section.name("name").value_or(""), read_link(section), section.place("port")};
   read_tls(section, bus.link);
   read_dial_in(section, bus);
+  // A Solarman stick is an inverter's Wi-Fi data logger, and every request to it carries its serial number.
   bus.link.logger = section.integer("logger", 1, std::numeric_limits<std::uint32_t>::max());
   if (bus.link.logger && bus.link.framing != &solarman_framing)
     section.complain("logger", R"(is the serial number of a stick at "solarman://HOST:8899"; remove the key)");

@@ -14,9 +14,9 @@ void read_bus(Section& section, Settings& settings);
 struct SharedKeys {
   std::optional<Duration> timeout;
   std::optional<unsigned> retries;
-  std::optional<Duration> gap;
-  std::optional<Duration> cache;  // Zero stands for "off".
-  Habits habits;
+  std::optional<Duration> gap;    // Extra silence on the line before each request.
+  std::optional<Duration> cache;  // How long any read may be cached. Zero stands for "off".
+  Habits habits;                  // The keys `late_limit`, `interval`, `max_read` and `quirks`.
 
   static SharedKeys read(Section& section);
   // Overrides the device's settings with the keys that were given.

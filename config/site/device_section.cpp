@@ -13,7 +13,8 @@ namespace {
 
 constexpr std::size_t max_blocks = 256;
 
-// Reads the [[device.map]] tables, and returns them sorted by the addresses that clients use.
+// Reads the [[device.map]] tables, and returns them sorted by the addresses that clients use. Each is a "window", which
+// redirects a range of those addresses to `target` on the device.
 std::vector<Window> read_windows(Section& device) {
   std::vector<Window> windows;
   std::vector<unsigned> window_lines;
@@ -41,6 +42,7 @@ std::vector<Window> read_windows(Section& device) {
   return windows;
 }
 
+// Appends the [[device.block]] tables: ranges that can be read without side effects, and so may be cached.
 void read_blocks(Section& device, std::vector<CacheBlock>& blocks) {
   device.tables("block", [&](Section& section) {
     const auto range = section.range();
@@ -51,6 +53,7 @@ void read_blocks(Section& device, std::vector<CacheBlock>& blocks) {
   });
 }
 
+// Reads the range that the gateway asks for when it tests whether the device answers.
 std::optional<Range> read_probe(Section& device) {
   std::optional<Range> probe;
   device.table("probe", [&](Section& section) { probe = section.probe_range(); });
@@ -61,6 +64,8 @@ std::optional<Range> read_probe(Section& device) {
 std::map<std::string, double> read_nameplate(Section& device) {
   std::map<std::string, double> ratings;
   device.table("sunspec_nameplate", [&](Section& section) {
+    // Each rating must fit one register after scaling: Wh are counted in hundreds, and Ah in ones, where 65535 means
+    // "not implemented".
     for (const auto& [name, most] : {std::pair("WRtg", 6'000'000U), {"WHRtg", 6'000'000U}, {"AhrRtg", 65'534U}}) {
       if (const auto value = section.integer(name, 1, most)) ratings[name] = *value;
     }
@@ -68,6 +73,8 @@ std::map<std::string, double> read_nameplate(Section& device) {
   return ratings;
 }
 
+// Checks that the profile has a setting that limits the device's power, and that the setting can go as low as
+// `ceiling`, the highest percentage that clients may write.
 void check_power_limit(Section& section, const Profile& profile, double ceiling) {
   if (!profile.sunspec->power_limit)
     return section.complain("sunspec_control",
@@ -89,6 +96,7 @@ void DeviceReader::read(Section& section) {
   device.bus = bus.value_or(0);
   device.slave = low_byte(slave.value_or(0));
 
+  // The unit id defaults to the slave address. A clash is then reported at `slave`.
   auto units = section.integers("unit", 0, 255);
   if (!section.has("unit") && slave) units = {*slave};
   for (const unsigned unit : units.value_or(std::vector<unsigned>{})) {
@@ -103,7 +111,7 @@ void DeviceReader::read(Section& section) {
   read_device_keys(section, keys);
   read_sunspec(section, keys, device);
   device.windows = read_windows(section);
-  device.access = read_access(section, nullptr);
+  device.access = read_access(section, /*device_names=*/nullptr);
   if (bus && slave) check_address_zero(section, device);
   settings_.devices.push_back(std::move(device));
 }
@@ -116,9 +124,11 @@ void DeviceReader::check_address_zero(Section& section, const DeviceEntry& devic
   if (device.slave == broadcast_address && bus.broadcast)
     section.complain("slave", "0 is the broadcast address on a bus with `broadcast = true`; remove that key");
   for (const DeviceEntry& other : settings_.devices) {
+    // Only a pair on the same bus matters, of which exactly one is at address 0.
     if (other.bus != device.bus || (other.slave == broadcast_address) == (device.slave == broadcast_address)) continue;
     const DeviceEntry& at_zero = device.slave == broadcast_address ? device : other;
     const DeviceEntry& at_other_address = device.slave == broadcast_address ? other : device;
+    // The pair is harmless if the other device is not protected, or if nothing can be written at address 0.
     if (!at_other_address.access.read_only || (at_zero.access.read_only && at_zero.access.writable.empty())) continue;
     return section.complain(
         "slave",
@@ -129,12 +139,13 @@ void DeviceReader::check_address_zero(Section& section, const DeviceEntry& devic
 
 std::optional<std::size_t> DeviceReader::read_bus_name(Section& section) const {
   const auto name = section.text("bus");
+  // The key may be left out if there is only one bus.
   if (!section.has("bus") && settings_.buses.size() == 1) return 0;
   section.require({"bus"});
   if (!name) return std::nullopt;
   std::vector<std::string> names;
   for (const BusSettings& bus : settings_.buses) {
-    if (bus.name == *name) return names.size();
+    if (bus.name == *name) return names.size();  // The count of the buses before it is its index.
     names.push_back(bus.name);
   }
   // A bus without a name has already been reported, and may be the one that this device means.
@@ -144,6 +155,7 @@ std::optional<std::size_t> DeviceReader::read_bus_name(Section& section) const {
 }
 
 void DeviceReader::read_device_keys(Section& section, DeviceKeys& keys) {
+  // Takes this entry's value for a key, and reports it if an earlier entry for the same slave gave a different one.
   const auto merge = [&]<class T>(std::string_view key, std::optional<T>& merged, const std::optional<T>& given) {
     if (merged && given && *merged != *given) {
       section.complain(key,
@@ -165,7 +177,7 @@ void DeviceReader::read_device_keys(Section& section, DeviceKeys& keys) {
   merge("write_function", keys.write_function,
         section.choice<std::uint8_t>("write_function",
                                      {{"6", function::write_register}, {"16", function::write_registers}}));
-  if (const auto name = section.name("profile", 255)) {
+  if (const auto name = section.name("profile", /*longest=*/255)) {
     merge("profile", keys.profile, std::optional(profiles_.load(*name, section.place("profile"), section.problems())));
   }
   const auto poll = section.is_off("poll") ? std::optional(Duration{}) : section.duration("poll", 100ms, 24h);
@@ -173,12 +185,14 @@ void DeviceReader::read_device_keys(Section& section, DeviceKeys& keys) {
   merge("max_age", keys.max_age, section.duration("max_age", 1ms, 24h));
   read_blocks(section, keys.blocks);
   if (keys.profile) return;
+  // An absent `poll` compares as less than any time, and "off" is zero, so both pass.
   if (poll > 0s) section.complain("poll", "only a device with a profile is polled; add `profile` or remove the key");
   if (section.has("max_age")) {
     section.complain("max_age", "applies to a profile's blocks; without a profile use `cache` or a [[device.block]]");
   }
 }
 
+// Reads the keys with which the values of the device's profile are also served as a SunSpec map, at `sunspec_unit`.
 void DeviceReader::read_sunspec(Section& section, const DeviceKeys& keys, DeviceEntry& device) {
   const auto unit = section.integer("sunspec_unit", 0, 255);
   const bool battery_modules = section.flag("sunspec_battery_modules").value_or(false);
@@ -198,7 +212,7 @@ void DeviceReader::read_sunspec(Section& section, const DeviceKeys& keys, Device
   device.sunspec = sunspec::Options{low_byte(*unit), battery_modules, has_controls, std::move(nameplate)};
   if (!keys.profile) return section.complain("sunspec_unit", "needs a `profile` with a SunSpec mapping");
   const Profile* profile = keys.profile->get();
-  if (profile == nullptr) return;
+  if (profile == nullptr) return;  // It failed to load, which has been reported.
   if (!profile->sunspec) {
     section.complain("sunspec_unit", fmt::format("profile '{}' has no SunSpec mapping; remove the key", profile->name));
   } else if (battery_modules && !(profile->sunspec->charge && profile->sunspec->discharge)) {
@@ -227,14 +241,17 @@ void DeviceReader::finish() {
     BusSettings& bus = settings_.buses[bus_index];
     // The slaves come in ascending order, unless finish() is called twice.
     assert(bus.devices.empty() || bus.devices.back().address < slave);
+    // The slave is not in `bus.devices` yet, so this gives the bus's defaults.
     DeviceSettings device = bus.device(slave);
     device.name = keys.name;
     device.profile = keys.profile.value_or(nullptr);
     if (device.profile) {
+      // The line may need a gap as well as the device, so a profile can only lengthen the bus's.
       device.gap = std::max(device.gap, device.profile->gap.value_or(0s));
       device.settle = device.profile->settle.value_or(0s);
       device.probe = device.profile->probe;
       device.habits.refine(device.profile->habits);
+      // An absent `poll` also differs from zero, so only "off" turns polling off.
       if (keys.poll != 0s) device.poll = keys.poll.value_or(default_poll);
     }
     keys.shared.apply_to(device);

@@ -23,6 +23,7 @@ class DeviceReader {
 
  private:
   // The keys that describe a physical device, merged from all its entries. An empty optional means that none gave it.
+  // DeviceSettings explains the members.
   struct DeviceKeys {
     std::string name;  // The name of the first entry.
     SharedKeys shared;
@@ -38,6 +39,7 @@ class DeviceReader {
   // Returns the index of the entry's bus, or nothing if the `bus` key is missing or wrong.
   std::optional<std::size_t> read_bus_name(Section& section) const;
   void check_address_zero(Section& section, const DeviceEntry& device) const;
+  // Merges the entry's keys for the physical device into `keys`.
   void read_device_keys(Section& section, DeviceKeys& keys);
   void read_sunspec(Section& section, const DeviceKeys& keys, DeviceEntry& device);
   // Reserves a gateway-wide unit id for the device, or reports at `key` why it cannot have it.

@@ -19,11 +19,12 @@ void check_for_missing_scheme(Section& section, const std::string& port) {
 }
 
 void read_port(Section& section, LinkSettings& link) {
-  link.port = section.name("port", 255).value_or("");
-  const std::size_t scheme_end = link.port.find("://");
+  link.port = section.name("port", /*longest=*/255).value_or("");
+  constexpr std::string_view separator = "://";
+  const std::size_t scheme_end = link.port.find(separator);
   if (scheme_end == std::string::npos) return check_for_missing_scheme(section, link.port);
   const auto* protocol = std::ranges::find(bus_protocols, link.port.substr(0, scheme_end), &Protocol::name);
-  const auto remote = parse_host_and_port(link.port.substr(scheme_end + 3));
+  const auto remote = parse_host_and_port(link.port.substr(scheme_end + separator.size()));
   if (protocol == bus_protocols.end() || !remote || remote->host.empty()) {
     std::string forms = "a device path";
     for (const Protocol& each : bus_protocols)
@@ -37,7 +38,9 @@ void read_port(Section& section, LinkSettings& link) {
 
 // Returns the pin that switches the RS485 transceiver, or nothing if this direction does not use one.
 std::optional<GpioPin> read_gpio(Section& section, Direction direction) {
-  GpioPin pin{section.name("gpio_chip", 255).value_or(GpioPin{}.chip), section.integer("gpio", 0, 65535).value_or(0)};
+  // Both keys are read even if they do not apply, so that they get the error below instead of "unknown key".
+  GpioPin pin{section.name("gpio_chip", /*longest=*/255).value_or(GpioPin{}.chip),
+              section.integer("gpio", 0, 65535).value_or(0)};
   if (direction == Direction::gpio || direction == Direction::gpio_inverted) {
     section.require({"gpio"});
     return pin;
@@ -79,7 +82,9 @@ LinkSettings read_link(Section& section) {
 }
 
 bool is_same_port(const LinkSettings& a, const LinkSettings& b) {
+  // The port is empty for a network listener, and if the key was missing or invalid.
   if (a.port.empty() || a.dial_in || b.dial_in) return false;
+  // Only the paths of serial ports can differ and still lead to the same place.
   if (a.port == b.port || a.is_remote()) return a.port == b.port;
   std::error_code error;
   const auto resolved = std::filesystem::canonical(a.port, error);

@@ -10,7 +10,9 @@ namespace modmux {
 
 // Reads `port`, and the keys of a serial line: `protocol`, `baud`, `format`, `direction`, `gpio` and `gpio_chip`.
 LinkSettings read_link(Section& section);
+// Reads `echo`, which says whether the serial adapter receives its own transmissions.
 Echo read_echo(Section& section);
+// Reads `allow`, the networks from which peers may connect. Without the key it returns nothing, which admits everyone.
 AllowList read_allow_list(Section& section);
 // Returns the one of `protocols` that the `protocol` key names. The default is the first.
 const Protocol& read_protocol(Section& section, std::span<const Protocol> protocols);

@@ -13,7 +13,8 @@ namespace modmux {
 namespace {
 
 // Reads `listen`, and reports a collision with an earlier listener or a dial-in bus. Returns nothing only if the key is
-// absent or malformed. UDP addresses (`for_datagrams`) do not collide with TCP addresses.
+// absent or malformed. UDP addresses (`for_datagrams`) do not collide with TCP addresses. A dial-in bus
+// listens too: its "box", a serial server or modem, connects to the gateway.
 std::optional<Endpoint> read_address(Section& section, const Settings& settings, bool for_datagrams) {
   const auto text = section.text("listen");
   if (!text) return std::nullopt;
@@ -59,6 +60,7 @@ bool read_network_address(Section& section, const Settings& settings, ListenerSe
 
 // Reads the keys of a listener for a serial master. Returns false if `port` was mistaken for a TCP port number.
 bool read_serial_port(Section& section, const Settings& settings, ListenerSettings& listener) {
+  // RTU stands in until the framing is known, so that the listener counts as serial even if its keys have errors.
   listener.protocol = serial_protocols.data();
   section.forbid("listen", "a listener has either `listen` or a serial `port`; remove one");
   if (section.has("port", Node::integer)) {
@@ -94,6 +96,8 @@ std::optional<std::size_t> read_name_as_index(Section& section, const std::strin
   return std::nullopt;
 }
 
+// Reads `tls` and the [[listener.role]] tables. A role is a word in a client's certificate (Modbus/TCP Security), and
+// its table says what such clients may write.
 void read_tls_and_roles(Section& section, const std::vector<std::string>& device_names, ListenerSettings& listener) {
   const LinkKind kind = listener.protocol->link;
   if (kind == LinkKind::tls) section.require({"tls"});
@@ -102,8 +106,9 @@ void read_tls_and_roles(Section& section, const std::vector<std::string>& device
     section.complain("tls", "only a listener on TCP can have it");
   section.tables("role", [&](Section& entry) {
     entry.require({"name"});
-    Role role{entry.name("name").value_or(""),
-              read_access(entry, &device_names, listener.access.read_only || entry.has("writable"))};
+    // A role inherits the listener's `read_only`. Listing what it may write implies that it may write nothing else.
+    const bool is_read_only_by_default = listener.access.read_only || entry.has("writable");
+    Role role{entry.name("name").value_or(""), read_access(entry, &device_names, is_read_only_by_default)};
     if (!role.name.empty() && std::ranges::count(listener.roles, role.name, &Role::name) != 0)
       entry.complain("name", "this role is listed twice");
     listener.roles.push_back(std::move(role));
@@ -114,6 +119,8 @@ void read_tls_and_roles(Section& section, const std::vector<std::string>& device
     section.complain("writable", "with roles, other certificates only read; move it into a role");
 }
 
+// Reads `answer_within`, the time after which an answer is withheld, since an RTU or ASCII client would take it for the
+// answer to its next request.
 std::optional<AnswerLimit> read_answer_limit(Section& section, const ListenerSettings& listener) {
   // A libmodbus master times out after 500 ms by default, and its serial adapter uses up some of that.
   constexpr Duration serial_master_default = 400ms;
@@ -121,7 +128,9 @@ std::optional<AnswerLimit> read_answer_limit(Section& section, const ListenerSet
   if (within && listener.framing().has_transaction_id)
     section.complain("answer_within", "a client with transaction ids can tell a late answer itself; remove the key");
   if (within) return AnswerLimit{*within};
-  return listener.is_serial() ? std::optional(AnswerLimit{serial_master_default, true}) : std::nullopt;
+  return listener.is_serial()
+             ? std::optional(AnswerLimit{.within = serial_master_default, .is_only_for_delayed_answers = true})
+             : std::nullopt;
 }
 
 // Reports two devices that would have the same SunSpec unit id on this listener.
@@ -139,13 +148,14 @@ void check_sunspec_units(Section& section, const Settings& settings, const Liste
   }
 }
 
+// Reads `units` and `bus`, which give the listener its own unit ids in place of the gateway-wide ones.
 void read_own_units(Section& section, const Settings& settings, ListenerSettings& listener) {
-  listener.bus = read_name_as_index(section, "bus", "bus", names_of_all(settings.buses));
+  listener.bus = read_name_as_index(section, /*key=*/"bus", /*noun=*/"bus", names_of_all(settings.buses));
   section.table("units", [&](Section& units) {
     if (units.keys().empty())
       units.complain({}, R"(is empty; name a device, as in { 1 = "meter" }, or remove the key)");
     for (const std::string& key : units.keys()) {
-      const auto device = read_name_as_index(units, key, "device", names_of_all(settings.devices));
+      const auto device = read_name_as_index(units, key, /*noun=*/"device", names_of_all(settings.devices));
       // On a serial line, unit 0 is the broadcast address and cannot name a device.
       const auto unit = parse_integer(key);
       if (!unit || *unit < (listener.is_serial() ? 1 : 0) || *unit > 255) {
@@ -165,6 +175,7 @@ void read_listener(Section& section, Settings& settings) {
                             .number = settings.listeners.size()};
   const bool has_address_or_port = section.has("port") ? read_serial_port(section, settings, listener)
                                                        : read_network_address(section, settings, listener);
+  // A listener has only this one quirk: its clients fill in the MBAP length field wrongly.
   listener.has_wrong_lengths = !section.choices("quirks", std::array<std::string_view, 1>{"wrong-length"}).empty();
   if (listener.has_wrong_lengths && listener.protocol->framing != &mbap_framing)
     section.complain("quirks", "only Modbus TCP has a length field; remove the key");
@@ -178,11 +189,14 @@ void read_listener(Section& section, Settings& settings) {
     section.complain("in_order", "without transaction ids, only their order says what answers are for; remove the key");
   listener.answer_limit = read_answer_limit(section, listener);
   read_own_units(section, settings, listener);
+  // A listener without an address is left out, so that later ones are not reported as colliding with it.
   if (has_address_or_port) settings.listeners.push_back(std::move(listener));
 }
 
 void read_web(Section& section, Settings& settings) {
-  const auto address = section.is_off("listen") ? std::nullopt : read_address(section, settings, false);
+  const auto address =
+      section.is_off("listen") ? std::nullopt : read_address(section, settings, /*for_datagrams=*/false);
+  // Without the key the default address stays. With "off" the address is empty, which turns the web server off.
   if (section.has("listen")) settings.web = {address, section.place("listen")};
   settings.web.allow = read_allow_list(section);
 }

@@ -40,7 +40,7 @@ void read_root(Section& root, const std::string& file, Settings& settings) {
 
 LoadedSettings load_settings_file(const std::string& path) {
   Problems problems;
-  const auto bytes = read_file(path, {}, problems);
+  const auto bytes = read_file(path, /*named_at=*/{}, problems);
   return bytes ? load_settings(*bytes, path) : LoadedSettings{{}, problems};
 }
 

@@ -11,7 +11,7 @@ namespace modmux {
 namespace {
 
 void read_broker_address(Section& section, MqttSettings::Broker& broker) {
-  const auto url = section.name("broker", 255);
+  const auto url = section.name("broker", /*longest=*/255);
   if (!url) return;
   // Error messages must not quote the URL, since it could contain a password.
   if (url->find('@') != std::string::npos)
@@ -19,10 +19,12 @@ void read_broker_address(Section& section, MqttSettings::Broker& broker) {
   broker.url = *url;
   broker.has_tls = url->starts_with("mqtts://");
   // Strips the scheme and a trailing slash, which leaves HOST or HOST:PORT.
-  std::string rest = url->substr(std::min(url->find("://"), url->size()));
-  if (rest.ends_with('/') && rest.size() > 3) rest.pop_back();
-  rest.erase(0, 3);
+  constexpr std::string_view separator = "://";
+  std::string rest = url->substr(std::min(url->find(separator), url->size()));
+  if (rest.ends_with('/') && rest.size() > separator.size()) rest.pop_back();
+  rest.erase(0, separator.size());
   auto address = parse_host_and_port(rest);
+  // Without a port, MQTT's standard one applies.
   if (!address) address = parse_host_and_port(rest + (broker.has_tls ? ":8883" : ":1883"));
   if ((!broker.has_tls && !url->starts_with("mqtt://")) || !address || address->host.empty() ||
       rest.find('/') != std::string::npos)
@@ -31,7 +33,8 @@ void read_broker_address(Section& section, MqttSettings::Broker& broker) {
 }
 
 void read_login_and_ca(Section& section, MqttSettings::Broker& broker) {
-  broker.username = section.name("username", 255).value_or("");
+  broker.username = section.name("username", /*longest=*/255).value_or("");
+  // The password is the file's first line.
   if (const auto file = read_named_file(section, "password_file"))
     broker.password = file->text.substr(0, file->text.find('\n'));
   if (section.has("password_file")) section.require({"username"});
@@ -43,12 +46,14 @@ void read_login_and_ca(Section& section, MqttSettings::Broker& broker) {
 
 // `topic` holds the default on entry.
 void read_topic(Section& section, std::string_view key, std::string& topic) {
-  topic = section.name(key, 128).value_or(topic);
+  topic = section.name(key, /*longest=*/128).value_or(topic);
+  // In MQTT, + and # are wildcards and topics with $ are the broker's own. The / is added when subtopics are appended.
   if (topic.find_first_of("+#") != std::string::npos || topic.starts_with('$') || topic.ends_with('/'))
     section.complain(key, "must have no + or #, no $ at its start and no / at its end");
 }
 
 // Returns the error in the entry "NAME/ID" of `writable`, or "" if it names a setting in that device's profile.
+// A setting is a value (a point) that the profile allows to be written by name.
 std::string writable_entry_error(const Settings& settings, const std::string& name, const std::string& id) {
   const DeviceEntry* device = settings.entry_named(name);
   std::vector<std::string> choices;
@@ -56,6 +61,7 @@ std::string writable_entry_error(const Settings& settings, const std::string& na
     std::ranges::transform(settings.devices, std::back_inserter(choices), &DeviceEntry::name);
     return fmt::format("there is no device '{}'; {}", name, suggestion(name, choices));
   }
+  // The index is out of range if the file has no valid bus, which has been reported.
   const auto profile =
       device->bus < settings.buses.size() ? settings.buses[device->bus].device(device->slave).profile : nullptr;
   if (!profile) return fmt::format("device '{}' has no profile", name);
@@ -87,6 +93,7 @@ void read_mqtt(Section& section, Settings& settings) {
   read_topic(section, "discovery_prefix", mqtt.discovery_prefix);
   if (mqtt.discovery_prefix == mqtt.broker.topic) section.complain("topic", "must differ from `discovery_prefix`");
   for (const std::string& entry : section.texts("writable").value_or(std::vector<std::string>{})) {
+    // A device's name may contain a slash, but an id cannot.
     const std::size_t slash = entry.rfind('/');
     const auto setting = std::pair(entry.substr(0, slash), entry.substr(slash + 1));
     const std::string problem = slash == std::string::npos

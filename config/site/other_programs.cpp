@@ -37,8 +37,10 @@ std::optional<std::string_view> program_configured_by(std::string_view bytes) {
     return std::ranges::count_if(wanted, [&](const char* key) { return keys.contains(key); });
   };
   if (keys.contains("bus")) return std::nullopt;  // Only modmux has this key.
+  // All four keys must be present, since each alone is a common word.
   if (count_of({"devices", "modbus", "url", "bind"}) == 4) return "modbus-proxy";
   const auto mbusd_keys = count_of({"speed", "mode", "trx_control", "maxconn", "pause", "wait", "loglevel"});
+  // One key could be chance, so it takes two. `device` is mbusd's serial port, but also one of modmux's tables.
   return mbusd_keys + count_of({"device"}) >= 2 ? std::optional("mbusd") : std::nullopt;
 }
 

@@ -20,7 +20,8 @@ struct Protocol {
   const Framing* framing;
 };
 
-// The protocols of a remote bus. "tcp" must stay first and "solarman" last, because of `network_protocols` below.
+// The protocols of a remote bus. Solarman V5 is the envelope in which the Wi-Fi sticks of many inverters carry RTU.
+// "tcp" must stay first and "solarman" last, because of `network_protocols` below.
 inline constexpr std::array bus_protocols{
     Protocol{"tcp", "Modbus TCP", LinkKind::tcp, &mbap_framing},
     Protocol{"rtu-over-tcp", "RTU over TCP", LinkKind::tcp, &rtu_framing},

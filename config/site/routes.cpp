@@ -7,12 +7,21 @@
 namespace modmux {
 namespace {
 
-Route route_to(const DeviceEntry& entry) { return {Route::device, {entry.bus}, entry.slave, &entry, {&entry}}; }
-
-Route sunspec_route_to(const DeviceEntry& entry) {
-  return {Route::sunspec, {entry.bus}, entry.slave, &entry, {&entry}, false};
+Route route_to(const DeviceEntry& entry) {
+  return {
+      .kind = Route::device, .buses = {entry.bus}, .slave = entry.slave, .entry = &entry, .access_entries = {&entry}};
 }
 
+Route sunspec_route_to(const DeviceEntry& entry) {
+  return {.kind = Route::sunspec,
+          .buses = {entry.bus},
+          .slave = entry.slave,
+          .entry = &entry,
+          .access_entries = {&entry},
+          .has_windows = false};
+}
+
+// Sends every unit id but 0, the broadcast address, to the slave with that address on the bus.
 void add_passthrough(Routes& routes, const Settings& settings, std::size_t bus) {
   for (std::size_t unit = 1; unit < routes.size(); ++unit)
     routes.at(unit) = {Route::passthrough, {bus}, low_byte(unit)};
@@ -33,10 +42,12 @@ void add_broadcast(Routes& routes, const Settings& settings, std::size_t bus) {
 // Adds the routes of a listener with the key `bus`, whose unit ids are the slave addresses on that bus.
 void add_whole_bus(Routes& routes, const Settings& settings, std::size_t bus) {
   add_passthrough(routes, settings, bus);
-  // Unit 0 is passed through only if a device is configured at address 0.
+  // Unit 0 is passed through only if a device is configured at address 0. If it has several entries, the route keeps
+  // those that it has gathered so far.
   for (const DeviceEntry& entry : settings.devices) {
     if (entry.bus != bus || entry.slave != broadcast_address || settings.buses[bus].broadcast) continue;
-    routes[0] = {Route::passthrough, {bus}, 0, nullptr, std::move(routes[0].access_entries)};
+    routes[0] = {
+        .kind = Route::passthrough, .buses = {bus}, .slave = 0, .access_entries = std::move(routes[0].access_entries)};
     routes[0].access_entries.push_back(&entry);
   }
   // A slave with exactly one entry is reached through that entry. With several it stays passthrough: no windows apply,
@@ -68,6 +79,7 @@ Routes common_routes(const Settings& settings) {
   }
   for (const DeviceEntry& entry : settings.devices) {
     for (const std::uint8_t unit : entry.units) routes.at(unit) = route_to(entry);
+    // An entry with `unit = []` has no gateway-wide ids, not even its SunSpec unit.
     if (entry.sunspec && !entry.units.empty()) routes.at(entry.sunspec->unit) = sunspec_route_to(entry);
   }
   return routes;
@@ -78,6 +90,7 @@ Routes own_routes(const Settings& settings, const ListenerSettings& listener) {
   if (listener.bus) add_whole_bus(routes, settings, *listener.bus);
   for (std::size_t index = 0; index < settings.devices.size(); ++index) {
     const DeviceEntry& entry = settings.devices[index];
+    // An entry's SunSpec unit exists on this listener only if one of the listener's own unit ids leads to the entry.
     if (!entry.sunspec || !listener.shows(index, entry)) continue;
     Route& route = routes.at(entry.sunspec->unit);
     // A SunSpec unit gives way to a configured slave with the same id, and to broadcast.

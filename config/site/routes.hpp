@@ -23,7 +23,7 @@ struct Route {
   // slaves that it reaches, so that neither is a way around `read_only`.
   std::vector<const DeviceEntry*> access_entries;
 
-  bool has_windows = true;  // Whether the entry's address windows apply.
+  bool has_windows = true;  // Whether the entry's windows, the [[device.map]] tables that redirect addresses, apply.
 
   // Returns the address windows that apply on this route, which may be none.
   const std::vector<Window>& windows() const;

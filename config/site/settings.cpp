@@ -20,6 +20,7 @@ const Access& ListenerSettings::access_for(const std::optional<PeerCertificate>&
 }
 
 bool ListenerSettings::shows(std::size_t index, const DeviceEntry& device) const {
+  // `bus` leads to the device at its slave address, unless `units` gives that id a meaning of its own.
   return (bus == device.bus && !units.contains(device.slave)) ||
          std::ranges::any_of(units, [&](const auto& each) { return each.second == index; });
 }
@@ -55,9 +56,11 @@ std::vector<const DeviceEntry*> Settings::entries_of_same_slave(const DeviceEntr
 }
 
 std::optional<double> Settings::power_ceiling_of(const DeviceEntry& entry) const {
+  constexpr double full_power_percent = 100;
   std::optional<double> lowest;
   for (const DeviceEntry* each : entries_of_same_slave(entry)) {
-    if (each->sunspec && each->sunspec->has_controls) lowest = std::min(lowest.value_or(100), each->sunspec_ceiling);
+    if (each->sunspec && each->sunspec->has_controls)
+      lowest = std::min(lowest.value_or(full_power_percent), each->sunspec_ceiling);
   }
   return lowest;
 }
@@ -71,6 +74,7 @@ const ListenerSettings* Settings::listener_at(const Endpoint& local, bool for_da
 
 const ListenerSettings* Settings::successor_of(const ListenerSettings& earlier, const Endpoint& local) const {
   if (!earlier.is_serial()) return listener_at(local, earlier.takes_datagrams());
+  // A serial listener's name is its port.
   const auto found = std::ranges::find(listeners, earlier.name(), &ListenerSettings::name);
   return found == listeners.end() ? nullptr : &*found;
 }

@@ -17,6 +17,9 @@
 
 // The validated configuration, as plain data that load_settings() produces. Most members are named after their keys,
 // which docs/configuration.md explains.
+//
+// An "entry" is one [[device]] table; several may lead to the same physical device. A "profile" describes the registers
+// of a family of devices as named values, called "points". A "serial server" puts a serial line on the network.
 namespace modmux {
 
 // An exception to `read_only`, in the device's own addresses.
@@ -26,13 +29,14 @@ struct WritableRange {
   bool operator==(const WritableRange&) const = default;
 };
 
-// What a listener, a role or a device entry lets clients write.
+// What a listener, a Role or a device entry lets clients write.
 struct Access {
   bool read_only = false;
   std::vector<WritableRange> writable;
   bool operator==(const Access&) const = default;
 };
 
+// How urgently a listener's requests are served when several wait for the same bus.
 enum class Priority { high, normal, low };
 inline constexpr auto priority_names = std::to_array<std::string_view>({"high", "normal", "low"});
 inline std::string_view to_string(Priority priority) { return priority_names.at(static_cast<std::size_t>(priority)); }
@@ -47,7 +51,7 @@ enum class Echo { unknown, present, absent };
 
 struct GpioPin {
   std::string chip = "/dev/gpiochip0";
-  unsigned line = 0;
+  unsigned line = 0;  // The pin's number on the chip.
 
   bool operator==(const GpioPin&) const = default;
 };
@@ -79,16 +83,19 @@ struct LinkSettings {
 
   std::optional<Credentials> tls;
   std::optional<DialInSettings> dial_in;
-  std::optional<std::uint32_t> logger;  // The serial number of a Solarman stick.
+  // The serial number of a Solarman stick (an inverter's Wi-Fi data logger). If empty, it is learned from the replies.
+  std::optional<std::uint32_t> logger;
 
   // Returns how long a request and its reply occupy the line.
   Duration exchange_time(std::size_t request_pdu_size, std::size_t reply_pdu_size) const {
     return speed.exchange_time(*framing, request_pdu_size, reply_pdu_size);
   }
-  // Whether every slave takes a write to address 0 as a broadcast. In Modbus TCP, 0 is a unit id like any other.
+  // Whether every slave takes a write to address 0 as a broadcast. In Modbus TCP, the framing with transaction ids,
+  // 0 is a unit id like any other.
   bool reaches_all_at_address_zero() const { return !framing->has_transaction_id; }
   bool is_remote() const { return kind != LinkKind::serial; }
-  // Whether the link can carry another master's traffic, as `listen_only` needs.
+  // Whether the link can carry another master's traffic, as `listen_only` needs. Modbus TCP (the framing with
+  // transaction ids) and UDP bring only the replies to the gateway's own requests.
   bool can_be_overheard() const { return !framing->has_transaction_id && kind != LinkKind::udp; }
   // Whether both links lead to the same devices. If so, a bus counts as the same one after a reload.
   bool reaches_same_line(const LinkSettings& other) const;
@@ -116,7 +123,7 @@ struct AnswerLimit {
 struct ListenerSettings {
   Endpoint address;
   Place place;  // Where its address or port was written, for errors in opening it.
-  const Protocol* protocol = network_protocols.data();
+  const Protocol* protocol = network_protocols.data();  // The default is the first, Modbus TCP.
   AllowList allow;
   Access access;
   std::optional<Credentials> tls;
@@ -143,6 +150,7 @@ struct ListenerSettings {
   bool shows(std::size_t index, const DeviceEntry& device) const;
   // Returns its address or serial port. "/udp" tells a UDP listener from a TCP listener at the same address.
   std::string name() const { return is_serial() ? link.port : to_string(address) + (takes_datagrams() ? "/udp" : ""); }
+  // If the length field is not trusted, a request's function code says where it ends.
   const Framing& framing() const { return has_wrong_lengths ? mbap_framing_by_function : *protocol->framing; }
 };
 
@@ -169,8 +177,8 @@ struct DeviceSettings {
   std::string name;  // The name of its first entry; empty if only passthrough reaches it.
   Duration timeout = 1s;
   unsigned retries = 1;
-  Duration gap{};  // Extra silence on the line before each request.
-  Habits habits;
+  Duration gap{};              // Extra silence on the line before each request.
+  Habits habits;               // Its limits and quirks.
   Duration settle{};           // How long after a write nothing is cached.
   std::optional<Range> probe;  // What the gateway's own test reads ask for.
   // 6 or 16, if the device accepts only that one for writing registers.
@@ -193,14 +201,14 @@ struct BusSettings {
   Place place;      // Where its port was written, for errors in opening it.
   AllowList allow;  // The addresses from which a serial server may dial in.
   Echo echo = Echo::unknown;
-  bool passthrough = false;
-  bool broadcast = false;
-  bool listen_only = false;
+  bool passthrough = false;     // Whether unit ids that no entry claims go to this bus as slave addresses.
+  bool broadcast = false;       // Whether a write to unit 0 goes to all its slaves.
+  bool listen_only = false;     // Whether it never sends, and serves what it overhears of another master's traffic.
   Duration turnaround = 100ms;  // The silence after a broadcast.
   Duration connect_delay{};     // The silence after the link opens.
   Duration max_wait = 5s;       // How long a request may wait in the queue.
-  unsigned max_queue = 1024;
-  DeviceSettings defaults;  // The settings of slaves that have no [[device]] entry.
+  unsigned max_queue = 1024;    // With this many requests waiting, further reads get exception 06.
+  DeviceSettings defaults;      // The settings of slaves that have no [[device]] entry.
   std::vector<DeviceSettings> devices;
 
   // Returns the settings of the device at this slave address, or the bus's defaults if none is configured there.
@@ -225,7 +233,7 @@ struct DeviceEntry {
   std::vector<std::uint8_t> units;  // Its gateway-wide unit ids.
   std::vector<Window> windows;      // Sorted by `range`, without overlaps.
   Access access;
-  std::optional<sunspec::Options> sunspec;  // Set if the entry has a `sunspec_unit`.
+  std::optional<sunspec::Options> sunspec;  // Set if its values are also served as a SunSpec map.
   double sunspec_ceiling = 100;             // The highest power limit that may be written, in percent.
 };
 
@@ -243,7 +251,7 @@ struct MqttSettings {
   };
 
   Broker broker;
-  bool home_assistant = false;
+  bool home_assistant = false;  // Whether the devices are announced to Home Assistant, under `discovery_prefix`.
   std::string discovery_prefix = "homeassistant";
   // The settings that may be written over MQTT, keyed by device name and point id. The value is the ceiling in percent,
   // for a power limit that has one.
@@ -259,7 +267,7 @@ struct Settings {
   std::vector<BusSettings> buses;
   std::vector<DeviceEntry> devices;
   std::optional<MqttSettings> mqtt;
-  unsigned max_connections = 1024;
+  unsigned max_connections = 1024;  // Counts the Modbus clients of all listeners together.
   LogLevel log_level = LogLevel::info;
 
   // Returns null if no entry has this name.

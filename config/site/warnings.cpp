@@ -14,7 +14,9 @@ void warn_of_listeners(const Settings& settings, std::vector<std::string>& warni
   if (settings.devices.empty() && !has_passthrough && std::ranges::none_of(listeners, &ListenerSettings::has_own_units))
     warnings.emplace_back("there is no [[device]] and no passthrough bus, so every request gets exception 0A");
   for (const ListenerSettings& listener : listeners) {
-    if (!listener.is_serial() || !(listener.bus || (has_passthrough && !listener.has_own_units()))) continue;
+    // A serial listener that answers at every address would collide with any real slave on its line.
+    const bool answers_every_address = listener.bus || (has_passthrough && !listener.has_own_units());
+    if (!listener.is_serial() || !answers_every_address) continue;
     warnings.push_back(
         fmt::format("listener {} passes on requests for every address; if other slaves share its line, "
                     "name its own in `units`",
@@ -31,7 +33,8 @@ void warn_of_device(const Settings& settings, std::size_t index, std::vector<std
         fmt::format("device {} has no `unit` and no listener names it, so no client can reach it", device.name));
   const bool passes_any_unit_id =
       bus.passthrough || std::ranges::count(settings.listeners, device.bus, &ListenerSettings::bus) > 0;
-  if (device.access.read_only && passes_any_unit_id && bus.link.framing->has_transaction_id) {
+  const bool speaks_modbus_tcp = bus.link.framing->has_transaction_id;
+  if (device.access.read_only && passes_any_unit_id && speaks_modbus_tcp) {
     warnings.push_back(
         fmt::format("device {} is read_only, but many Modbus TCP devices answer to any unit id, and "
                     "passthrough on bus {} lets other ids write to it; turn passthrough off, or make "
@@ -39,6 +42,7 @@ void warn_of_device(const Settings& settings, std::size_t index, std::vector<std
                     device.name, bus.name));
   }
   const DeviceSettings device_settings = bus.device(device.slave);
+  // A bus that only listens can answer from nothing but the cache, and each of these three is a way to allow caching.
   if (bus.listen_only && !device_settings.profile && !device_settings.cache && device_settings.blocks.empty()) {
     warnings.push_back(
         fmt::format("device {} is only overheard, and nothing says how old an answer may be, so clients "
@@ -55,7 +59,7 @@ bool offer_the_same(const DeviceEntry& first, const DeviceEntry& second) {
 
 void warn_of_copied_entry(const Settings& settings, const DeviceEntry& device, std::vector<std::string>& warnings) {
   for (const DeviceEntry* earlier : settings.entries_of_same_slave(device)) {
-    if (earlier == &device) return;
+    if (earlier == &device) return;  // Only earlier entries count, so that a pair is reported once.
     if (!offer_the_same(*earlier, device)) continue;
     return warnings.push_back(
         fmt::format("devices {} and {} are both slave {} on bus {}, so one device shows twice; correct `slave`, or "
@@ -64,6 +68,7 @@ void warn_of_copied_entry(const Settings& settings, const DeviceEntry& device, s
   }
 }
 
+// Warns of a [[device.map]] (a window) that redirects addresses at which the device's profile has a value (a point).
 void warn_of_hidden_registers(const Settings& settings, const DeviceEntry& device, std::vector<std::string>& warnings) {
   const auto profile = settings.buses[device.bus].device(device.slave).profile;
   if (!profile) return;
@@ -85,6 +90,7 @@ std::vector<std::string> certificate_warnings(const Settings& settings) {
   const auto add = [&](const std::optional<Credentials>& tls) {
     if (!tls) return;
     for (std::string& line : tls->warnings(std::chrono::system_clock::now())) {
+      // Several listeners and buses may use the same file.
       if (std::ranges::count(warnings, line) == 0) warnings.push_back(std::move(line));
     }
   };
@@ -97,6 +103,8 @@ std::vector<std::string> warnings_about(const Settings& settings) {
   std::vector<std::string> warnings;
   warn_of_listeners(settings, warnings);
   for (const BusSettings& bus : settings.buses) {
+    // A "box" is a serial server or modem that connects to the gateway. Only its registration (the bytes that it sends
+    // first) or its address can tell it from a stranger.
     const auto& dial_in = bus.link.dial_in;
     if (!dial_in || bus.allow || !dial_in->registration.bytes.empty() || dial_in->address.address.is_loopback())
       continue;

@@ -8,7 +8,8 @@
 
 struct x509_st;  // OpenSSL's X509.
 
-// Extracts from an X.509 certificate what Modbus/TCP Security needs: the peer's name and role.
+// Extracts from an X.509 certificate what Modbus/TCP Security needs: the peer's name and role. A role is a
+// word such as "operator" that the CA puts into a client's certificate; a listener's access rules can depend on it.
 namespace modmux {
 
 // The identity that a peer proved in its TLS handshake.

@@ -33,6 +33,7 @@ std::vector<Owned<X509>> certificates_in(const Credentials::File& file, const ch
   const Owned<BIO> reader = reader_of(file);
   std::vector<Owned<X509>> all;
   while (X509* each = PEM_read_bio_X509(reader.get(), nullptr, give_no_password, nullptr)) all.emplace_back(each);
+  // The loop always ends with an error. "No start line" only means that no further certificate follows.
   const bool is_at_end = ERR_GET_REASON(ERR_peek_last_error()) == PEM_R_NO_START_LINE;
   ERR_clear_error();
   if (!is_at_end) throw Credentials::Error(key, file.path + " holds a damaged certificate");
@@ -40,8 +41,9 @@ std::vector<Owned<X509>> certificates_in(const Credentials::File& file, const ch
   return all;
 }
 
-// A verification callback. OpenSSL does not know the role extension, and would reject a certificate that marks it as
-// critical. This overrides that one error, and keeps every other verdict.
+// A verification callback. OpenSSL does not know the extension in which Modbus/TCP Security states a client's role,
+// and would reject a certificate that marks it as critical. This overrides that one error, and keeps every other
+// verdict.
 int accept_critical_role(int is_verified, X509_STORE_CTX* verification) {
   const bool is_role_the_only_error =
       X509_STORE_CTX_get_error(verification) == X509_V_ERR_UNHANDLED_CRITICAL_EXTENSION &&
@@ -61,7 +63,9 @@ void set_tls_options(SSL_CTX* context) {
   // A peer may hang up without a TLS close_notify: Modbus frames carry their length, so a truncated one is noticed.
   SSL_CTX_set_options(context, SSL_OP_NO_TICKET | SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_COMPRESSION |
                                    SSL_OP_CIPHER_SERVER_PREFERENCE | SSL_OP_IGNORE_UNEXPECTED_EOF);
+  // Sockets do not block, so a write may go out in part, and be retried from a buffer that has since moved.
   SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
+  // This saves system calls: OpenSSL reads all that has arrived, instead of a record's header and body separately.
   SSL_CTX_set_read_ahead(context, 1);
 }
 
@@ -73,6 +77,7 @@ void set_trusted_cas(SSL_CTX* context, const Credentials::File& ca) {
 }
 
 void set_certificate_and_key(SSL_CTX* context, const Credentials::Files& files) {
+  // The file holds this side's own certificate first, and then those of any CAs that issued it.
   const auto chain = certificates_in(files.certificate, "certificate");
   const Owned<EVP_PKEY> key(PEM_read_bio_PrivateKey(reader_of(files.key).get(), nullptr, give_no_password, nullptr));
   const bool matches = key && X509_check_private_key(chain.front().get(), key.get()) == 1;
@@ -89,6 +94,7 @@ void set_certificate_and_key(SSL_CTX* context, const Credentials::Files& files) 
   if (!is_usable)
     throw Credentials::Error("certificate", files.certificate.path + " cannot be used: " + openssl::take_error());
   // Modbus/TCP Security wants the root certificate sent too. This adds it, if it is among the trusted CAs.
+  // If it is not, the call fails and the chain is sent as given, so the result is ignored.
   if (chain.size() > 1) SSL_CTX_build_cert_chain(context, SSL_BUILD_CHAIN_FLAG_UNTRUSTED);
   ERR_clear_error();
 }
@@ -115,6 +121,7 @@ bool Credentials::trusts(const PeerCertificate& client) const {
     if (X509* each = d2i_X509(nullptr, &next, static_cast<long>(der.size()))) sk_X509_push(chain.get(), each);
   }
   const Owned<X509_STORE_CTX> verification(X509_STORE_CTX_new());
+  // The first certificate is the client's own, which is to be verified. The others may link it to a trusted CA.
   X509_STORE_CTX_init(verification.get(), SSL_CTX_get_cert_store(context()), sk_X509_value(chain.get(), 0),
                       chain.get());
   X509_STORE_CTX_set_verify_cb(verification.get(), accept_critical_role);
@@ -128,10 +135,12 @@ std::vector<std::string> Credentials::warnings(std::chrono::system_clock::time_p
   const std::time_t soon = std::chrono::system_clock::to_time_t(now + expiry_warning_period);
   std::vector<std::string> lines;
   for (const File* file : {&files_.certificate, &files_.ca}) {
-    for (const auto& each : certificates_in(*file, "")) {
+    // The constructor has parsed these files already, so no Error can arise that would need a key.
+    for (const auto& each : certificates_in(*file, /*key=*/"")) {
       const std::string description = fmt::format("the certificate of {} in {}", name_in(each.get()), file->path);
       const ASN1_TIME* begins = X509_get0_notBefore(each.get());
       const ASN1_TIME* ends = X509_get0_notAfter(each.get());
+      // The comparison is positive if the certificate's time is the later one.
       if (ASN1_TIME_cmp_time_t(begins, today) > 0)
         lines.push_back(fmt::format("{} is not valid before {:%F}; is the clock right?", description, date_of(begins)));
       if (ASN1_TIME_cmp_time_t(ends, soon) > 0) continue;

@@ -17,9 +17,11 @@ std::size_t end_of_string(std::string_view text, std::size_t at) {
   const std::string triple(3, quote);
   const bool multi_line = text.substr(at, 3) == triple;
   for (at += multi_line ? 3 : 1; at < text.size(); ++at) {
+    // Only strings in double quotes have escapes. The escaped character is skipped, since it may be a quote.
     if (quote == '"' && text[at] == '\\') {
       ++at;
     } else if (multi_line && text.substr(at, 3) == triple) {
+      // The string may itself end in quotes, so it closes at the end of the whole run of them.
       return std::min(text.find_first_not_of(quote, at), text.size());
     } else if (!multi_line && (text[at] == quote || text[at] == '\n')) {
       return at + 1;
@@ -32,8 +34,9 @@ std::size_t end_of_string(std::string_view text, std::size_t at) {
 // and no-break spaces between tokens. Returns the offset at which the nesting exceeds `max_nesting`, if it does.
 std::optional<std::size_t> blank_comments_and_check_nesting(std::string& text) {
   int brackets = 0;
-  int dots = 0;
+  int dots = 0;  // Counts within the current key, since each dot in `a.b.c` opens another table.
   for (std::size_t at = 0; at < text.size(); ++at) {
+    // A no-break space takes two bytes in UTF-8.
     if (std::string_view(text).substr(at).starts_with(no_break_space)) text[at] = text[at + 1] = ' ';
     switch (text[at]) {
       case '"':
@@ -100,9 +103,11 @@ std::string_view hint_for(std::string_view line, std::string_view description) {
     return text.find(part) != std::string_view::npos;
   };
   if (contains(description, "utf-8")) return "; save the file as UTF-8";
+  // These are the curly double quotes that word processors put in.
   if (contains(line, "\u201C") || contains(line, "\u201D")) return "; use straight quotes";
   if (trimmed(line).starts_with("```")) return "; remove the ``` lines that were copied with it";
   if (std::ranges::count(line, '{') > std::ranges::count(line, '}')) return "; all between { and } must be on one line";
+  // A value without quotes is the likely cause, unless the parser says that the key is given twice ("redefine").
   if (contains(line, "=") && !contains(line, "\"") && !contains(description, "redefine")) {
     return "; text and times need quotes, as in \"500ms\"";
   }

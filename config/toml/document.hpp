@@ -14,12 +14,13 @@ namespace modmux {
 // One value of a parsed TOML file, with its line number for error messages. A table keeps its keys in the order in
 // which they were written. parse_document() builds the tree, so that no other file has to include toml++.
 struct Node {
+  // `other` is a TOML date or time, which no key accepts.
   enum Kind { table, array, text, integer, real, boolean, other };
 
   Kind kind = other;
   std::string key;  // Empty for an item of an array.
   unsigned line = 0;
-  std::string string;
+  std::string string;          // The value of a text; empty for every other kind.
   double number = 0;           // The value of a real or an integer; 1 or 0 for a boolean.
   std::vector<Node> children;  // The entries of a table, or the items of an array.
 

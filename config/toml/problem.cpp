@@ -13,6 +13,7 @@ namespace modmux {
 namespace {
 
 constexpr std::size_t max_choices_listed = 40;
+// Only this many bytes of a misspelt word are compared, which bounds the time that a huge one takes.
 constexpr std::size_t max_compared_length = 64;
 
 bool same_letter(char a, char b) {
@@ -21,6 +22,8 @@ bool same_letter(char a, char b) {
 
 // Returns the Levenshtein distance, ignoring case.
 std::size_t edit_distance(std::string_view a, std::string_view b) {
+  // `row[j]` is the distance from the letters of `a` seen so far to the first j letters of `b`. `diagonal` keeps the
+  // value that `row[j - 1]` had before the current letter.
   std::vector<std::size_t> row(b.size() + 1);
   std::iota(row.begin(), row.end(), 0);
   for (const char letter : a) {
@@ -37,6 +40,8 @@ std::size_t edit_distance(std::string_view a, std::string_view b) {
 // Returns the edit distance, but at most 2 for a word that begins with the choice, so that "baudrate" suggests "baud".
 std::size_t spelling_distance(std::string_view word, std::string_view choice) {
   const std::size_t distance = edit_distance(word, choice);
+  // A choice of under four letters would begin too many unrelated words. A distance of 2 is near enough for
+  // suggestion() to offer it.
   return choice.size() >= 4 && word.starts_with(choice) ? std::min<std::size_t>(distance, 2) : distance;
 }
 

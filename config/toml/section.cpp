@@ -95,7 +95,7 @@ std::optional<std::string> Section::name(std::string_view key, std::size_t longe
 }
 
 std::optional<std::string> Section::path(std::string_view key) {
-  const auto given = name(key, 255);
+  const auto given = name(key, /*longest=*/255);
   return given ? std::optional((std::filesystem::path(file_).parent_path() / *given).string()) : std::nullopt;
 }
 
@@ -120,6 +120,7 @@ std::optional<unsigned> Section::integer_in(const Node& node, std::string_view k
   assert(least <= most);
   std::optional<double> value;
   if (node.kind == Node::integer) value = node.number;
+  // The number may be in quotes. `string` is empty for every other kind of node, and then does not parse.
   if (const auto parsed = parse_integer(node.string)) value = static_cast<double>(*parsed);
   if (value && *value >= least && *value <= most) return static_cast<unsigned>(*value);
   const std::string found = value ? fmt::format(", not {}", *value) : "";
@@ -216,6 +217,7 @@ std::optional<Range> Section::range(std::optional<unsigned> default_count) {
   const Table table = modbus_table("table").value_or(Table::holding);
   const auto start = integer("start", 0, address_space - 1);
   auto count = integer("count", 1, address_space);
+  // The default stands in only for an absent count, not for an invalid one.
   if (!has("count")) count = default_count;
   if (!start || !count) return std::nullopt;
   if (*start + *count <= address_space) return Range{table, *start, *count};
@@ -224,7 +226,7 @@ std::optional<Range> Section::range(std::optional<unsigned> default_count) {
 }
 
 std::optional<Range> Section::probe_range() {
-  const auto probe = range(1);
+  const auto probe = range(/*default_count=*/1);
   if (probe && probe->count > max_read_count(probe->table)) complain("count", "is more than one request can read");
   return probe;
 }
@@ -237,6 +239,7 @@ Place Section::place(std::string_view key) const {
 
 void Section::complain(std::string_view key, std::string message) {
   if (problems_.size() < max_problems) problems_.push_back({place(key), std::move(message)});
+  // This last entry takes the size beyond the limit, which is what stops the loops in read() and tables().
   if (problems_.size() == max_problems) problems_.push_back({{file_}, "too many errors; only the first are listed"});
 }
 

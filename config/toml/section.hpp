@@ -70,13 +70,16 @@ class Section {
     const auto index = choice_index(key, {names.begin(), names.end()});
     return index ? std::optional(static_cast<T>(*index)) : std::nullopt;
   }
+  // Returns the index into `names` of the word written.
   std::optional<std::size_t> choice_index(std::string_view key, const std::vector<std::string>& names);
   // Reads one word or a list of words, and returns the indexes into `names` of the valid ones.
   std::vector<std::size_t> choices(std::string_view key, std::span<const std::string_view> names);
+  // Reads the name of one of the four Modbus tables, such as "holding".
   std::optional<Table> modbus_table(std::string_view key);
   // Reads the keys `table` (by default "holding"), `start` and `count`. Without a default, `count` is required.
   std::optional<Range> range(std::optional<unsigned> default_count = std::nullopt);
-  // Reads a range whose `count` defaults to 1, and reports it if one request cannot read it.
+  // Reads a range whose `count` defaults to 1, and reports it if one request cannot read it. A probe is the
+  // read with which the gateway tests whether a device answers.
   std::optional<Range> probe_range();
 
   // Returns where the key was written. For an empty or absent key, the line is that of the table itself.
@@ -91,6 +94,7 @@ class Section {
   const Node* find(std::string_view key) const { return node_.find(key); }
   // Marks the key as known, and returns its value or null.
   const Node* find_and_mark_known(std::string_view key);
+  // These two check `node`, which is the value of `key` or one item of its list, and report errors at `key`.
   std::optional<std::size_t> choice_in(const Node& node, std::string_view key, const std::vector<std::string>& names);
   std::optional<unsigned> integer_in(const Node& node, std::string_view key, unsigned least, unsigned most);
 

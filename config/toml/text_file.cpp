@@ -24,10 +24,10 @@ struct Encoding {
 // since a TOML file begins with ASCII.
 Encoding encoding_of(std::string_view bytes) {
   if (bytes.size() < 4) return {};
-  if (bytes.starts_with("\0\0"sv)) return {4, true};
-  if (bytes.substr(2, 2) == "\0\0"sv) return {4, false};
-  if (bytes.starts_with("\xFE\xFF") || bytes[0] == 0) return {2, true};
-  if (bytes.starts_with("\xFF\xFE") || bytes[1] == 0) return {2, false};
+  if (bytes.starts_with("\0\0"sv)) return {.width = 4, .big_endian = true};
+  if (bytes.substr(2, 2) == "\0\0"sv) return {.width = 4, .big_endian = false};
+  if (bytes.starts_with("\xFE\xFF") || bytes[0] == 0) return {.width = 2, .big_endian = true};
+  if (bytes.starts_with("\xFF\xFE") || bytes[1] == 0) return {.width = 2, .big_endian = false};
   return {};
 }
 
@@ -40,6 +40,8 @@ std::string to_utf8(std::string_view bytes, Encoding encoding) {
     for (std::size_t i = 0; i < encoding.width; ++i) {
       unit = unit << 8U | static_cast<unsigned char>(bytes[encoding.big_endian ? i : encoding.width - 1 - i]);
     }
+    // UTF-16 splits a character above U+FFFF into a high surrogate (D800 to DBFF) and a low one (DC00 to DFFF), which
+    // carry ten bits each.
     if (high_surrogate != 0) {
       const bool paired = unit >= 0xDC00 && unit <= 0xDFFF;
       append_utf8(text, paired ? 0x10000 + ((high_surrogate - 0xD800) << 10U) + (unit - 0xDC00) : 0xFFFD);
@@ -69,6 +71,7 @@ std::optional<std::string> read_file(const std::string& path, const Place& named
   if (!is_regular_file(status)) return refuse("it is not a regular file");
   std::ifstream file(path, std::ios::binary);
   if (!file) return refuse(std::generic_category().message(errno));
+  // If file_size() fails, it returns the largest value, so the limit applies and `error` needs no check.
   const auto size = std::min<std::uintmax_t>(std::filesystem::file_size(path, error), max_file_size);
   // Reading one byte more than the limit reveals a file that is too large.
   std::string bytes(static_cast<std::size_t>(size) + 1, '\0');
@@ -87,6 +90,7 @@ std::string plain_text(std::string_view bytes) {
   if (rest.ends_with('\x1A')) rest.remove_suffix(1);               // Drops the end-of-file mark of DOS tools.
   std::string text;
   for (std::size_t at = 0; at < rest.size(); ++at) {
+    // The CR of a CRLF is dropped, and a CR on its own becomes LF.
     if (rest.substr(at, 2) != "\r\n") text += rest[at] == '\r' ? '\n' : rest[at];
   }
   return text;
