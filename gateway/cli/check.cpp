@@ -24,6 +24,7 @@ std::string describe_access(const Access& access) {
   return ranges.empty() ? "read-only" : fmt::format("read-only except {}", fmt::join(ranges, ", "));
 }
 
+// `allow` is unset if the configuration has no list of allowed addresses.
 std::string describe_allowed_clients(const Endpoint& listening, const AllowList& allow) {
   if (allow) return "allowed addresses only";
   return listening.address.is_loopback() ? "this machine only" : "any address";
@@ -37,7 +38,8 @@ std::vector<Row> listener_rows(const Settings& settings) {
                     listener.is_serial() ? "a serial master at " + to_string(listener.link.speed)
                                          : describe_allowed_clients(listener.address, listener.allow),
                     fmt::format("{} priority", to_string(listener.priority)),
-                    describe_access(listener.access_for({}))});
+                    describe_access(listener.access_for(/*certificate=*/{}))});
+    // A role is a name in a client's TLS certificate, and has access rules of its own.
     for (const Role& role : listener.roles)
       rows.push_back(
           {"  role " + role.name, "", "", "", role.access.read_only ? describe_access(role.access) : "may write"});
@@ -67,6 +69,7 @@ std::vector<Row> route_rows(const Settings& settings, const Routes& routes) {
     if (const auto units = units_routed_to(routes, Route::device, &device); !units.empty()) {
       rows.push_back({fmt::format("unit {}", fmt::join(units, ", ")), device.name, target, profile ? profile->name : "",
                       describe_access(device.access)});
+      // A window maps the addresses that clients use to the device's own.
       for (const Window& window : device.windows)
         rows.push_back({fmt::format("  {} -> {}", to_string(window.range), to_string(window.target))});
     }
@@ -75,17 +78,19 @@ std::vector<Row> route_rows(const Settings& settings, const Routes& routes) {
                       device.sunspec->has_controls ? fmt::format("limits power, up to {}%", device.sunspec_ceiling)
                                                    : "read-only"});
   }
-  if (routes[0].kind == Route::broadcast) {
-    for (const std::size_t bus : routes[0].buses)
+  if (routes[broadcast_address].kind == Route::broadcast) {
+    for (const std::size_t bus : routes[broadcast_address].buses)
       rows.push_back({"unit 0", "broadcast", "bus " + settings.buses[bus].name, ""});
   }
-  if (const auto others = units_routed_to(routes, Route::passthrough, nullptr); !others.empty())
+  // At most one bus has `passthrough`, so the first of these routes stands for them all.
+  if (const auto others = units_routed_to(routes, Route::passthrough, /*entry=*/nullptr); !others.empty())
     rows.push_back(
         {"other units", "passthrough", "bus " + settings.buses[routes.at(others.front()).buses.front()].name, ""});
   return rows;
 }
 
 void print_routes(const Settings& settings) {
+  // The common routes serve every listener that has no `units` or `bus` key of its own.
   const bool uses_common_routes =
       settings.listeners.empty() || !std::ranges::all_of(settings.listeners, &ListenerSettings::has_own_units);
   if (uses_common_routes) {
@@ -127,6 +132,7 @@ int check(const std::string& file) {
                 "  ");
   }
   print_table(warnings, "warning: ");
+  // print_table() makes any control characters in the name harmless.
   print_table({{file + " is valid."}});
   return 0;
 }

@@ -16,13 +16,14 @@ namespace modmux::cli {
 
 inline constexpr const char* default_config_file = "/etc/modmux/modmux.toml";
 
+// The members from `port` to `web` describe a gateway with one bus and no file. `trace` logs every frame.
 struct RunOptions {
   std::string config = default_config_file;
   std::optional<std::string> port;
   std::optional<std::string> baud;
   std::optional<std::string> format;
   std::optional<std::string> protocol;
-  std::optional<std::string> cache;
+  std::optional<std::string> cache;  // How long reads are cached, such as "1s".
   std::optional<std::string> timeout;
   std::optional<std::string> retries;
   std::optional<std::string> max_wait;
@@ -53,15 +54,15 @@ struct LineOptions {
   std::optional<std::string> certificate;
   std::optional<std::string> key;
   std::optional<std::string> ca;
-  bool accept = false;
-  std::optional<std::string> registration;
+  bool accept = false;  // Wait for a serial device server or modem to connect to us, instead of connecting to it.
+  std::optional<std::string> registration;  // The text that it sends first, to say who it is.
   std::optional<std::string> registration_hex;
-  std::optional<std::string> logger;
-  std::optional<std::string> direction;
+  std::optional<std::string> logger;     // The serial number of a Solarman data logging stick.
+  std::optional<std::string> direction;  // How the RS485 transmitter is switched on and off.
   std::optional<std::string> gpio;
   std::optional<std::string> gpio_chip;
   std::optional<std::string> timeout;
-  std::vector<std::string> quirks;
+  std::vector<std::string> quirks;  // The names of the ways in which the device bends the protocol.
   bool trace = false;
 };
 
@@ -70,8 +71,8 @@ struct ScanOptions {
   LineOptions line;  // The flags for every port. Its own `port` is not used.
   std::string addresses = "1-247";
   bool all_speeds = false;
-  bool thorough = false;
-  bool listen = false;
+  bool thorough = false;  // Also find devices that ignore reads of registers that they lack.
+  bool listen = false;    // Send nothing, and overhear another master for `duration`.
   std::string duration = "15s";
 };
 // Finds the devices on one line after another, and prints one configuration for them all.

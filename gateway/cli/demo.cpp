@@ -17,7 +17,7 @@ struct DemoDevice {
   std::string_view profile;
   std::size_t bus;  // An index into demo_bus_names.
   std::uint8_t slave;
-  unsigned sunspec_unit;  // It is 0 if the device has no SunSpec view.
+  unsigned sunspec_unit;  // The unit id at which it is also served as a SunSpec map, or 0 for none.
 };
 
 constexpr std::array<std::string_view, 2> demo_bus_names{"roof", "cellar"};
@@ -47,6 +47,7 @@ std::string demo_configuration(const DemoOptions& options, const DemoLines& line
     toml += fmt::format("[[device]]\nname = '{}'\nbus = '{}'\nslave = {}\nunit = [{}]\nprofile = '{}'\npoll = '5s'\n",
                         device.name, demo_bus_names[device.bus], device.slave, demo_unit_ids(++unit), device.profile);
     if (device.sunspec_unit != 0) toml += fmt::format("sunspec_unit = {}\n", device.sunspec_unit);
+    // This lets clients limit one inverter's power through its SunSpec view.
     if (device.profile == "waaree") toml += "sunspec_control = true\n";
   }
   return toml;
@@ -65,7 +66,9 @@ void print_demo_banner(const Settings& settings) {
                demo_bus_names[device.bus], device.slave);
   }
   const std::string host = modbus.address.is_any() ? "127.0.0.1" : to_string(modbus.address);
+  // The example reads the voltage, current and power of the first inverter's first PV string.
   fmt::print("\nTry:  mbpoll -1 -0 -p {} -a 1 -r 35103 -c 4 {}\nCtrl-C stops it.\n\n", modbus.port, host);
+  // The program runs on, so output to a pipe would otherwise stay in the buffer.
   std::fflush(stdout);
 }
 
@@ -83,6 +86,7 @@ int demo(const DemoOptions& options) {
         sim::simulate_profile(line.device(device.address), device.profile);
     });
   }
+  // serve() calls the function at the start and at each reload, which here changes nothing.
   return report(serve([&] { return loaded; }, options.trace, print_demo_banner));
 }
 

@@ -26,6 +26,7 @@ LoadedSettings load_from_flags(const std::string& toml) {
     if (is_missing) problem.message = problem.place.key == "bus.tls" ? "TLS needs a configuration file" : "missing";
     point_at_flag(problem.place);
   }
+  // These places are named in later errors, such as a port that cannot be opened.
   for (ListenerSettings& listener : loaded.settings.listeners) point_at_flag(listener.place);
   for (BusSettings& bus : loaded.settings.buses) point_at_flag(bus.place);
   if (loaded.settings.web.place) point_at_flag(*loaded.settings.web.place);

@@ -12,7 +12,7 @@ namespace modmux::cli {
 
 int import_file(const std::string& file, const importing::Options& options) {
   Problems problems;
-  const auto bytes = read_file(file, {}, problems);
+  const auto bytes = read_file(file, /*named_at=*/{}, problems);
   if (!bytes) return report(problems);
   const auto [map, profile] = importing::import_map(*bytes, file, options);
   // When the import fails, skipped rows are listed only if they are why nothing was imported.
@@ -21,6 +21,7 @@ int import_file(const std::string& file, const importing::Options& options) {
   }
   if (!map.errors.empty()) return report(map.errors);
   for (const std::string& assumption : map.assumptions) print_message(assumption);
+  // A row that held the second word of a value was joined to the row before, and has no entry of its own.
   const std::size_t imported = map.entries.size() + map.joined_rows;
   print_message(fmt::format("Imported {} of {} rows.", imported, imported + map.skipped.size()));
   fmt::print("{}", profile);

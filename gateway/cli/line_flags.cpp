@@ -20,6 +20,8 @@ constexpr Duration gateway_timeout = 10s;
 }  // namespace
 
 std::optional<BusSettings> bus_from_flags(const LineOptions& options, Problems& problems) {
+  // The flags are written as TOML and loaded, so that they get a file's checks and defaults. toml_line() returns
+  // nothing for a flag that was not given.
   std::string quirks;
   for (const std::string& name : options.quirks) quirks += toml_string(name) + ",";
   std::string toml = "[[bus]]\nname = 'main'\n" + toml_line("port", options.port) + toml_line("baud", options.baud) +
@@ -36,7 +38,8 @@ std::optional<BusSettings> bus_from_flags(const LineOptions& options, Problems& 
   std::ranges::copy(loaded.problems, std::back_inserter(problems));
   if (!loaded.problems.empty()) return std::nullopt;
   BusSettings bus = loaded.settings.buses.front();
-  if (!options.timeout && bus.link.framing->has_transaction_id) bus.defaults.timeout = gateway_timeout;
+  const bool is_through_gateway = bus.link.framing->has_transaction_id;
+  if (!options.timeout && is_through_gateway) bus.defaults.timeout = gateway_timeout;
   if (bus.link.dial_in)
     print_message(fmt::format("Waiting for the box to dial in at {}.", to_string(bus.link.dial_in->address)));
   return bus;
@@ -52,6 +55,8 @@ unsigned parse_number_flag(const char* flag, const std::string& text, unsigned l
 }
 
 std::uint8_t parse_slave_flag(const std::string& text, Problems& problems) {
+  // Any byte is allowed, and not only 1 to 247. Modbus TCP devices often use the unit id 0 or 255, and some serial
+  // devices answer at 0 or at the reserved addresses 248 to 255.
   return low_byte(parse_number_flag("--slave", text, 0, 255, problems));
 }
 

@@ -21,7 +21,8 @@ constexpr const char* profile_help = "A built-in name or a file [identified from
 constexpr const char* trace_help = "Log every frame";
 
 // Each add_COMMAND function declares one command. If the user chooses that command, app.parse() runs it and stores its
-// exit status in `status`. A help text shows the default in [brackets].
+// exit status in `status`. A help text shows the default in [brackets]. The options are held by a shared_ptr that the
+// callback keeps, since CLI11 fills them in after the function has returned.
 void add_run(CLI::App& app, int& status) {
   CLI::App* command = app.add_subcommand("run", "Serve, from a configuration file or from flags alone");
   const auto options = std::make_shared<RunOptions>();
@@ -74,6 +75,8 @@ void add_check(CLI::App& app, int& status) {
   command->callback([file, &status] { status = check(*file); });
 }
 
+// Adds the flags that `scan`, `read` and `write` share. With allow_extra_args(false), a flag that fills a list takes
+// one argument each time, and leaves the arguments after it alone.
 void add_line_flags(CLI::App& command, LineOptions& line, const std::string& timeout_help) {
   command.add_option("--baud", line.baud, "Its rate [9600]")->type_name("N");
   command.add_option("--format", line.format, "Its character format [8N1]")->type_name("FORMAT");
@@ -87,6 +90,7 @@ void add_line_flags(CLI::App& command, LineOptions& line, const std::string& tim
   command.add_option("--certificate", line.certificate, "For tls://, this side's certificate")->type_name("FILE");
   command.add_option("--key", line.key, "Its private key")->type_name("FILE");
   command.add_option("--ca", line.ca, "Who has signed the other side's")->type_name("FILE");
+  // A "box" is a serial device server or modem. One that dials in opens the TCP connection itself.
   command.add_flag("--accept", line.accept, "Listen at the port's address for a box that dials in");
   command.add_option("--registration", line.registration, "What that box sends first")->type_name("TEXT");
   command.add_option("--registration-hex", line.registration_hex, "The same, as hexadecimal digits")->type_name("HEX");
@@ -164,6 +168,7 @@ void add_choice(CLI::App& command, const std::string& flag, std::optional<Value>
   std::vector<std::string> names;
   names.reserve(choices.size());
   for (const auto& each : choices) names.push_back(each.first);
+  // CLI11 runs the IsMember check before this, so the name is known and this always returns true, for success.
   const auto choose = [&chosen, choices](const CLI::results_t& given) {
     chosen = choices.at(given.front());
     return true;
@@ -205,6 +210,7 @@ void add_profiles(CLI::App& app, int& status) {
 int dispatch(int argc, char** argv) {
   CLI::App app("modmux: a Modbus TCP-to-RTU gateway", "modmux");
   app.set_version_flag("--version", "modmux " MODMUX_VERSION);
+  // At most one command may be given. With none, the help is printed below.
   app.require_subcommand(0, 1);
   int status = 0;
   add_run(app, status);
@@ -233,6 +239,7 @@ int main(int argc, char** argv) {
   try {
     modmux::log::use_standard_error();
     const int status = modmux::cli::dispatch(argc, argv);
+    // Gives background threads a moment to end their work, such as closing ports and leaving the MQTT broker.
     modmux::background::finish(std::chrono::seconds(1));
     // Output that was cut short, such as a configuration written to a full disk, must not end with status 0.
     if (std::fflush(stdout) != 0) throw std::system_error(errno, std::generic_category(), "cannot write the output");

@@ -14,7 +14,7 @@ using namespace commissioning;
 
 OneDevice::OneDevice(const BusSettings& bus, std::uint8_t slave, bool trace)
     : reader(bus, trace),
-      // A Modbus TCP gateway retries by itself, so reads through one are not retried here.
+      // Transaction ids mean a Modbus TCP gateway. That retries by itself, so reads through one are not retried here.
       request{.slave = slave,
               .timeout = bus.defaults.timeout,
               .retries = bus.link.framing->has_transaction_id ? 0U : 1U,
@@ -22,10 +22,11 @@ OneDevice::OneDevice(const BusSettings& bus, std::uint8_t slave, bool trace)
       link_(bus.link) {}
 
 Identity OneDevice::identify(const Profiles& profiles) {
+  // This is made without retries, since make_contact() itself tries several reads.
   const FirstContact first =
       make_contact(reader, {.slave = request.slave, .timeout = request.timeout, .habits = request.habits}, profiles,
-                   link_.framing == &rtu_framing);
-  if (!first.result.is_from_device()) throw Failed{report_failure(first.result, "")};
+                   /*tries_swapped_crc=*/link_.framing == &rtu_framing);
+  if (!first.result.is_from_device()) throw Failed{report_failure(first.result, /*prefix=*/"")};
   const bool needs_more_quirks = first.request.habits.quirks != request.habits.quirks;
   request.habits = first.request.habits;
   if (needs_more_quirks)

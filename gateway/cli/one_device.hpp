@@ -21,8 +21,8 @@ class OneDevice {
 
   OneDevice(const BusSettings& bus, std::uint8_t slave, bool trace);
 
-  // Finds the profile that fits the device, and adds the quirks that the device needs to `request`. Throws Failed
-  // unless there is exactly one candidate.
+  // Finds the profile that fits the device, and adds the quirks (ways of bending the protocol) that the device needs to
+  // `request`. Throws Failed unless exactly one of `profiles` fits best.
   commissioning::Identity identify(const commissioning::Profiles& profiles);
   // Prints `prefix` and why the read returned no data. Returns the exit status for that.
   int report_failure(const commissioning::DirectReadResult& result, const std::string& prefix) const;

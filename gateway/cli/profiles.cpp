@@ -12,9 +12,11 @@ namespace modmux::cli {
 namespace {
 
 std::string describe_point_type(const Point& point) {
+  // A point is a named value. One with no layout in the registers is computed from other points.
   if (!point.layout) return "computed";
   const Layout& layout = *point.layout;
   std::string type(to_string(layout.type));
+  // A bit_count of 0 means that the value is no bit field.
   if (layout.bit_count == 1) type += fmt::format(" bit {}", layout.lowest_bit);
   if (layout.bit_count > 1)
     type += fmt::format(" bits {}-{}", layout.lowest_bit, layout.lowest_bit + layout.bit_count - 1);
@@ -34,6 +36,7 @@ std::vector<Row> block_rows(const Profile& profile) {
 std::vector<Row> point_rows(const Profile& profile) {
   std::vector<Row> rows{{"ID", "TABLE", "ADDRESS", "TYPE", "UNIT", "LABEL"}};
   std::string_view group;
+  // `shown` has the indexes of the points that are not hidden.
   for (const std::size_t index : profile.shown) {
     const Point& point = profile.points[index];
     if (point.group != group) rows.insert(rows.end(), {Row{""}, Row{"# " + point.group}});
@@ -54,6 +57,7 @@ std::vector<Row> setting_rows(const Profile& profile) {
     std::string accepted =
         point.boolean ? "on, off"
                       : fmt::format("{} to {}, in steps of {}", point.display(least), point.display(most), step);
+    // Only an enumeration has codes. Their texts are then shown in place of the range.
     std::vector<std::string> choices(codes.size());
     std::ranges::transform(codes, choices.begin(), [&](std::int64_t code) { return point.enumeration->at(code); });
     if (!choices.empty()) accepted = fmt::format("{}", fmt::join(choices, ", "));
@@ -63,7 +67,7 @@ std::vector<Row> setting_rows(const Profile& profile) {
 }
 
 // The SunSpec profile has no points until a device's chain of models is known, so it is shown for an example chain. Any
-// other profile is returned unchanged.
+// other profile has no `for_chain` function, and is returned unchanged.
 std::shared_ptr<const Profile> with_example_points(const std::shared_ptr<const Profile>& profile) {
   return profile->for_chain != nullptr ? profile->for_chain(example_chain()) : profile;
 }
@@ -76,7 +80,7 @@ int profiles(const std::optional<std::string>& name) {
   if (!name) {
     std::vector<Row> rows{{"NAME", "POINTS", "SUNSPEC", "DEVICES"}};
     for (const std::string& each : builtin_profile_names()) {
-      const auto profile = library.load(each, {}, problems);
+      const auto profile = library.load(each, /*named_at=*/{}, problems);
       if (!profile) return report(problems);
       rows.push_back({each, std::to_string(with_example_points(profile)->shown.size()), profile->sunspec ? "yes" : "no",
                       profile->title});
@@ -84,7 +88,7 @@ int profiles(const std::optional<std::string>& name) {
     print_table(rows);
     return 0;
   }
-  const auto profile = library.load(*name, {}, problems);
+  const auto profile = library.load(*name, /*named_at=*/{}, problems);
   if (!profile) return report(problems);
   print_table({{profile->name + ": " + profile->title}, {""}});
   if (profile->for_chain != nullptr)
@@ -92,6 +96,7 @@ int profiles(const std::optional<std::string>& name) {
   print_table(block_rows(*with_example_points(profile)));
   fmt::print("\n");
   print_table(point_rows(*with_example_points(profile)));
+  // The first row is the heading, so a single row means that there are no settings.
   if (const std::vector<Row> settings = setting_rows(*profile); settings.size() > 1) {
     fmt::print("\n");
     print_table(settings);

@@ -22,6 +22,7 @@ Range range_from_flags(const ReadOptions& options, Problems& problems) {
   const auto* table = std::ranges::find(all_tables, options.table, [](Table each) { return to_string(each); });
   if (table == all_tables.end()) problems.push_back({{.key = "--table"}, "use one of: holding, input, coil, discrete"});
   const unsigned start = parse_number_flag("--start", *options.start, 0, address_space - 1, problems);
+  // For an unknown table, `holding` only stands in, so that --count is still checked.
   return {table == all_tables.end() ? Table::holding : *table, start,
           parse_number_flag("--count", options.count, 1, address_space - start, problems)};
 }
@@ -71,7 +72,7 @@ class ReadCommand {
     // The points of the SunSpec profile depend on the device's own chain of models.
     if (shared_profile->for_chain != nullptr) {
       const auto [chain, result] = find_chain(device_.reader, device_.request);
-      if (!result.is_from_device()) return device_.report_failure(result, "");
+      if (!result.is_from_device()) return device_.report_failure(result, /*prefix=*/"");
       shared_profile = shared_profile->for_chain(chain);
       if (shared_profile->points.empty()) {
         device_.print_about_slave("no SunSpec marker was found at 40000, 50000 or 0");
@@ -86,6 +87,7 @@ class ReadCommand {
     const int status = report_failed_reads(readings);
     if (status != 0 && readings.samples.empty()) return status;
     const Values values(shared_profile, readings.samples);
+    // An objection says that the device's registers do not meet a condition under which the profile applies.
     if (!values.objection().empty()) {
       device_.print_about_slave(std::string(values.objection()));
       return exit_refused;
@@ -94,6 +96,7 @@ class ReadCommand {
       print_values_json(device_.request.slave, values, points);
       return status;
     }
+    // Points without a value are listed only if the user asked for them by name.
     if (options_.points.empty()) {
       std::erase_if(points, [&](std::size_t point) { return !has_value(values[point].value); });
       print_table({{profile.name + ": " + profile.title}, {""}});
@@ -108,13 +111,17 @@ class ReadCommand {
   int report_failed_reads(const Readings& readings) const {
     int status = 0;
     for (const auto& [range, block, result] : readings.failed) {
+      // Silence says nothing about the block if the read was never sent, if a reply came that needs a quirk, or if a
+      // gateway in between has no path to the device.
       const bool is_ignored = result.kind == DirectReadResult::silence && result.needed_quirks.empty() &&
                               result.was_sent && result.exception != Exception::no_path;
+      // is_refusal() holds for exceptions that fault the request itself, and not for those such as "busy".
       const bool device_lacks_block =
           result.kind == DirectReadResult::refusal ? is_refusal(*result.exception) : is_ignored;
       if (block->optional && device_lacks_block && !readings.samples.empty()) continue;
       status = device_.report_failure(result, fmt::format("{} ({}): ", block->name, to_string(range)));
     }
+    // If any data came, the device is there, so a failure counts as a refusal even if it was silence.
     return readings.samples.empty() || status == 0 ? status : exit_refused;
   }
 
@@ -131,6 +138,7 @@ int read(const ReadOptions& options) {
   const auto range = options.start ? std::optional(range_from_flags(options, problems)) : std::nullopt;
   const auto named =
       options.profile ? ProfileLibrary().load(*options.profile, {.key = "--profile"}, problems) : nullptr;
+  // The built-in profiles are needed only to identify the device.
   const Profiles builtin = range || options.profile ? Profiles{} : builtin_profiles(problems);
   if (!problems.empty()) return report(problems);
   return exit_status_of([&] {

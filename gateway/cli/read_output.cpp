@@ -17,6 +17,7 @@ void print_values(const Values& values, const std::vector<std::size_t>& points) 
   std::string_view group;
   for (const std::size_t index : points) {
     const Point& point = values.profile().points[index];
+    // Each group of points begins with a blank line and a heading.
     if (point.group != group) rows.insert(rows.end(), {Row{""}, Row{"# " + point.group}});
     group = point.group;
     const Decoded decoded = values[index];
@@ -26,6 +27,7 @@ void print_values(const Values& values, const std::vector<std::size_t>& points) 
 }
 
 void print_values_json(std::uint8_t slave, const Values& values, const std::vector<std::size_t>& points) {
+  // point_json() needs the time to give the age of each value.
   const Time now = Clock::now();
   const Profile& profile = values.profile();
   json::object by_id;

@@ -18,6 +18,7 @@ void print_message(std::string_view message) { fmt::print(stderr, "{}\n", printa
 
 int report(const LinkError& error) {
   print_message(fmt::format("modmux: {}", error.what()));
+  // A failure such as a missing permission lasts until someone acts, whereas an absent server may come back.
   return error.needs_a_person() ? exit_bad_input : exit_failure;
 }
 

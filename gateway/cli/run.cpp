@@ -8,7 +8,11 @@
 namespace modmux::cli {
 
 int run(const RunOptions& options) {
+  // serve() takes a function that loads the settings, since it calls that again at each reload.
   if (!options.port) return report(serve([&] { return load_settings_file(options.config); }, options.trace));
+  // The flags are written as TOML and loaded, so that they get a file's checks and defaults. toml_line() returns
+  // nothing for a flag that was not given. `passthrough` takes every unit id as a slave address. The empty comments
+  // keep the line breaks.
   const std::string toml = "[[listener]]\n" + toml_line("listen", options.listen) +  //
                            "[web]\n" + toml_line("listen", options.web) +            //
                            "[[bus]]\nname = \"main\"\npassthrough = true\n" + toml_line("port", options.port) +

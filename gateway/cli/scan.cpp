@@ -41,7 +41,9 @@ ScanPlan scan_plan_from_flags(const ScanOptions& options, const BusSettings& bus
                 .thorough = options.thorough,
                 .quirks = bus.defaults.habits.quirks,
                 .has_crc = bus.link.framing == &rtu_framing};
-  if (!options.line.timeout && !bus.link.framing->has_transaction_id)
+  // A Modbus TCP gateway keeps the bus's long timeout, since it waits for each absent device itself.
+  const bool is_through_gateway = bus.link.framing->has_transaction_id;
+  if (!options.line.timeout && !is_through_gateway)
     plan.timeout = !bus.link.is_remote() ? serial_scan_timeout : device_server_timeout;
   if (auto addresses = parse_addresses(options.addresses)) {
     plan.addresses = std::move(*addresses);
@@ -53,7 +55,7 @@ ScanPlan scan_plan_from_flags(const ScanOptions& options, const BusSettings& bus
     problems.push_back({{.key = "--all-speeds"}, "only a serial port's speed can be changed from here"});
   plan.speeds = common_speeds(options.line.baud ? std::optional(speed.baud) : std::nullopt,
                               options.line.format ? std::optional(speed.format) : std::nullopt,
-                              bus.link.framing == &ascii_framing);
+                              /*is_ascii=*/bus.link.framing == &ascii_framing);
   return plan;
 }
 
@@ -75,6 +77,7 @@ int run_scanner(Scanner& scanner, const ProgressLine& progress) {
 // Asks every address of one line, and fills in `line`. Returns what run_scanner() does.
 int scan_by_asking(ScannedLine& line, const BusSettings& bus, const ScanPlan& plan, const Profiles& profiles,
                    bool trace) {
+  // The logged frames of --trace would break up a progress line.
   const ProgressLine progress(!trace);
   const auto on_address = [&](const LineSpeed& speed, std::uint8_t address, std::size_t number) {
     progress.show(fmt::format("{}: address {} ({} of {}); Ctrl-C keeps what is found", to_string(speed), address,
@@ -88,11 +91,12 @@ int scan_by_asking(ScannedLine& line, const BusSettings& bus, const ScanPlan& pl
   Scanner scanner(reader, plan, profiles, {on_address, on_found});
   const int status = run_scanner(scanner, progress);
 
+  // There is one survey for each speed, and at most one of them has devices.
   const std::vector<Survey>& surveys = scanner.surveys();
   const auto with_devices = std::ranges::find_if(surveys, [](const Survey& each) { return !each.devices.empty(); });
   if (with_devices != surveys.end()) line.survey = *with_devices;
   line.timeout = plan.long_timeout();
-  line.notes = advice_on(surveys, plan, bus.link, status == 0);
+  line.notes = advice_on(surveys, plan, bus.link, /*complete=*/status == 0);
   if (status == exit_interrupted || (status != 0 && with_devices != surveys.end()))
     line.notes.emplace_back("The scan was cut short, so there may be more devices.");
   for (const std::string& note : line.notes) print_message(note);
@@ -111,6 +115,7 @@ std::vector<LineToScan> lines_from_flags(const ScanOptions& options, Problems& p
   for (const std::string& port : options.ports) {
     flags.port = port;
     const auto bus = bus_from_flags(flags, problems);
+    // If the bus's flags are invalid, a default bus stands in, so that the scan's own flags are still checked.
     ScanPlan plan = scan_plan_from_flags(options, bus.value_or(BusSettings{}), problems);
     if (std::ranges::count(options.ports, port) > 1)
       problems.push_back({{.key = "--port"}, fmt::format("'{}' is given twice", port)});
@@ -142,6 +147,7 @@ int scan(const ScanOptions& options) {
     const bool trace = options.line.trace;
     const int status = options.listen ? scan_by_listening(line, bus, plan.speeds, *duration, profiles, trace)
                                       : scan_by_asking(line, bus, plan, profiles, trace);
+    // The highest exit status wins, and a line on which nothing was found counts as a failure.
     worst_status = std::max({worst_status, status, line.survey.devices.empty() ? exit_failure : 0});
     if (status == exit_interrupted) break;
   }

@@ -14,6 +14,7 @@ namespace {
 
 using namespace commissioning;
 
+// Listening goes in steps, so that a wrong speed can be given up after a few steps of nothing but garbage.
 constexpr Duration listening_step = 250ms;
 constexpr int max_garbled_steps = 4;
 
@@ -35,11 +36,13 @@ void listen_at(BusReader& reader, OverheardTraffic& traffic, Duration duration, 
   }
 }
 
-// Identifies each slave that was heard to reply, from the overheard data alone.
+// Identifies each slave that was heard to reply, from the overheard data alone. `quirks` are those that the user
+// gave, and are recorded for every slave.
 Survey survey_of(OverheardTraffic& traffic, const Profiles& profiles, Quirks quirks) {
   Survey survey{traffic.speed};
   for (const auto& [slave, polled] : traffic.census.slaves()) {
     if (slave == broadcast_address || polled.replies == 0) continue;
+    // The census stands in for the line, and serves the reads from the data that it overheard.
     survey.devices[slave] = identify(traffic.census, {.slave = slave}, profiles);
     if (!quirks.empty()) survey.quirks[slave] = quirks;
     survey.overheard[slave] = blocks_of(polled, traffic.listened);
@@ -54,12 +57,13 @@ int scan_by_listening(ScannedLine& line, const BusSettings& bus, const std::vect
   assert(!speeds.empty());
   print_message(fmt::format("Listening for {}; Ctrl-C keeps what is heard.", to_string(duration)));
   BusReader reader(bus, trace);
+  // This holds the latest speed tried, and lives outside the `try` so that Ctrl-C keeps what was heard.
   std::optional<OverheardTraffic> traffic;
   int status = 0;
   try {
     for (const LineSpeed& speed : speeds) {
       listen_at(reader, traffic.emplace(OverheardTraffic{speed, Census(*bus.link.framing)}), duration,
-                speeds.size() > 1);
+                /*has_other_speeds=*/speeds.size() > 1);
       // Valid requests show that the speed is right, and a silent line would be silent at any speed.
       if (!traffic->census.slaves().empty() || !traffic->census.has_heard_garbage()) break;
     }

@@ -9,6 +9,8 @@
 namespace modmux::cli {
 namespace {
 
+constexpr std::size_t spaces_between_columns = 2;
+
 // Counts the characters, which is every byte but the continuation bytes 10xxxxxx.
 std::size_t width_of(std::string_view utf8) {
   return static_cast<std::size_t>(
@@ -29,7 +31,7 @@ void print_table(const std::vector<Row>& rows, std::string_view indent) {
     for (std::size_t column = 0; column < row.size(); ++column) {
       const std::string cell = printable(row[column]);
       line += cell;
-      if (column + 1 < row.size()) line.append(widths[column] + 2 - width_of(cell), ' ');
+      if (column + 1 < row.size()) line.append(widths[column] + spaces_between_columns - width_of(cell), ' ');
     }
     fmt::print("{}\n", line.substr(0, line.find_last_not_of(' ') + 1));
   }

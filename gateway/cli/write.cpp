@@ -37,6 +37,7 @@ Writes parse_writes(const std::vector<std::string>& settings, const std::shared_
 
 // Identifies the device. Throws OneDevice::Failed unless the identification is certain.
 std::shared_ptr<const Profile> certain_profile_of(OneDevice& device) {
+  // The built-in profiles are compiled in, so they have no problems that the user could mend.
   Problems ignored;
   const Identity identity = device.identify(builtin_profiles(ignored));
   if (identity.is_certain) return identity.candidates.front();
@@ -47,7 +48,8 @@ std::shared_ptr<const Profile> certain_profile_of(OneDevice& device) {
 // To most devices address 0 is a broadcast, which they all carry out and none answers. So this throws OneDevice::Failed
 // unless a device answers a read there.
 void check_device_at_address_0(OneDevice& device, const std::shared_ptr<const Profile>& profile) {
-  const DirectReadResult result = make_contact(device.reader, device.request, {profile}, false).result;
+  const DirectReadResult result =
+      make_contact(device.reader, device.request, {profile}, /*tries_swapped_crc=*/false).result;
   if (!result.is_from_device())
     throw OneDevice::Failed{device.report_failure(result, "nothing is written, since it would be a broadcast: ")};
 }
@@ -55,11 +57,12 @@ void check_device_at_address_0(OneDevice& device, const std::shared_ptr<const Pr
 // A profile or a setting may apply only while the device's registers meet a condition. This reads those registers, if
 // there are any, and throws OneDevice::Failed unless every write may go ahead.
 void check_conditions(OneDevice& device, const std::shared_ptr<const Profile>& profile, const Writes& writes) {
+  // These are the points that the settings' conditions name. read_points() adds those of the profile's own condition.
   std::vector<std::size_t> inputs;
   for (const NamedWrite& write : writes) std::ranges::copy(write.point().inputs(), std::back_inserter(inputs));
   const Readings readings = read_points(device.reader, device.request, *profile, inputs);
   if (readings.samples.empty() && !readings.failed.empty())
-    throw OneDevice::Failed{device.report_failure(readings.failed.front().result, "")};
+    throw OneDevice::Failed{device.report_failure(readings.failed.front().result, /*prefix=*/"")};
   const Values values(profile, readings.samples);
   for (const NamedWrite& write : writes) {
     const std::string objection = write.objection_by(values);
@@ -72,13 +75,17 @@ void check_conditions(OneDevice& device, const std::shared_ptr<const Profile>& p
 // Sends the write and, where the setting can be read, reads it back. `write` records the outcome.
 void write_and_read_back(OneDevice& device, const Profile& profile, NamedWrite& write) {
   DirectRead request = device.request;
+  // The write observes the profile's quirks, its pause between requests and its harmless probe, as reads do.
   request.habits.refine(profile.habits);
   request.gap = profile.gap.value_or(0s);
   request.probe = profile.probe;
+  // This is the range to read back. There is none if the write was refused or the setting is write-only.
   const auto read_back = write.take_reply(device.reader.send(request, write.request()).reply);
   if (!read_back) return;
+  // Some devices need time before a new value shows in their registers.
   device.reader.run_for(profile.settle.value_or(0s));
   const DirectReadResult result = read_in_block(device.reader, request, profile, *read_back);
+  // take_read_back() wants a reply PDU for exactly that range, so one is built from the data, which may be wider.
   if (result.reading) write.take_read_back(read_reply(read_back->table, result.reading->slice(*read_back)));
 }
 
@@ -109,6 +116,7 @@ int write(const WriteOptions& options) {
       print_outcome(write, options.json);
       if (write.has_succeeded()) continue;
       if (&write != &writes.back()) device.print_about_slave("the settings after that one were not written");
+      // `unknown` means that the write failed but may have been carried out, as when no reply came.
       return write.verdict() == NamedWrite::Verdict::unknown ? exit_failure : exit_refused;
     }
     return 0;

@@ -11,6 +11,10 @@
 namespace modmux::commissioning {
 namespace {
 
+// After late replies, the advice is a timeout this many times as long, up to a limit.
+constexpr int advised_timeout_factor = 3;
+constexpr Duration longest_advised_timeout = 1min;
+
 std::string list_addresses(const std::set<std::uint8_t>& addresses) {
   return fmt::format("address{} {}", addresses.size() == 1 ? "" : "es", fmt::join(addresses, ", "));
 }
@@ -43,6 +47,7 @@ std::string advice_on_silence(const ScanPlan& plan, const LinkSettings& link) {
   text += !link.is_remote() ? ", and try A and B the other way round." : ", and the far end's settings.";
   if (!link.is_remote() && plan.speeds.size() == 1)
     text += fmt::format(" Only {} was tried; --all-speeds tries the common others.", to_string(plan.speeds.front()));
+  // The likely addresses are always tried thoroughly, so --thorough helps only if there are others.
   if (!plan.thorough && !plan.other_addresses().empty())
     text += " --thorough finds devices that ignore reads of registers they lack.";
   return text + " A slow device needs a longer --timeout.";
@@ -62,9 +67,10 @@ std::vector<std::string> advice_on(const std::vector<Survey>& surveys, const Sca
       advice.push_back(fmt::format("Slave {} {}, so it needs `{}`.", address, describe(quirks), toml_line_for(quirks)));
     advise_on_garbage(survey, advice);
     if (!survey.late_or_mismatched.empty()) {
-      advice.push_back(fmt::format("Replies from {} at {} came too late or did not fit the request. Try --timeout {}.",
-                                   list_addresses(survey.late_or_mismatched), to_string(survey.speed),
-                                   to_string(std::min<Duration>(3 * plan.long_timeout(), 1min))));
+      advice.push_back(fmt::format(
+          "Replies from {} at {} came too late or did not fit the request. Try --timeout {}.",
+          list_addresses(survey.late_or_mismatched), to_string(survey.speed),
+          to_string(std::min<Duration>(advised_timeout_factor * plan.long_timeout(), longest_advised_timeout))));
     }
     if (survey.heard_other_master) {
       advice.push_back(fmt::format("Another master is using this line at {}. A line can have only one: disconnect it.",
@@ -83,13 +89,16 @@ std::string explain(const DirectReadResult& result, const LinkSettings& link) {
     return fmt::format("the device {}; add --quirks {}", describe(result.needed_quirks),
                        fmt::join(result.needed_quirks.names(), ","));
   if (result.kind == DirectReadResult::zeros) return "all zeros, which this device sends when it has no data";
+  // A device's own exception was handled above, so any other is the 0A or 0B of a gateway in between.
   if (result.exception == Exception::no_path)
     return "the gateway has no such unit, or that unit's port is down (exception 0A)";
   if (result.exception) return "the gateway got no valid reply from the device (exception 0B)";
   if (result.heard_other_master) return "no answer, and another master is using the line; disconnect it";
+  // A Solarman stick is a data logger that plugs into an inverter, and --logger gives its serial number.
   if (link.framing == &solarman_framing)
     return "no answer; check --slave and --logger, or for an Ethernet stick, which speaks Modbus TCP, use tcp://";
-  if (link.framing->has_transaction_id) return "no valid answer; check that this is a Modbus TCP server, and --timeout";
+  const bool is_modbus_tcp = link.framing->has_transaction_id;
+  if (is_modbus_tcp) return "no valid answer; check that this is a Modbus TCP server, and --timeout";
   if (result.kind == DirectReadResult::garbled)
     return "the reply was garbled; check --baud and --format, the A and B wires, and that no two devices share the "
            "address";

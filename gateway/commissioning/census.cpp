@@ -12,6 +12,7 @@
 namespace modmux::commissioning {
 
 void Census::take(const TrafficRecord& record) {
+  // The frame may point into this, for a framing such as ASCII whose bytes must be decoded.
   Bytes storage;
   const auto frame = framing_.whole_frame(record.bytes, storage);
   if (!frame) {
@@ -22,15 +23,18 @@ void Census::take(const TrafficRecord& record) {
     ++polled.requests;
     polled.writes += is_write(frame->pdu) ? 1U : 0U;
     pending_read_ = read_range(frame->pdu);
+    // Once the table is full, a range that is not in it yet is not tallied.
     if (pending_read_ && polled.reads.size() == max_ranges && !polled.reads.contains(*pending_read_))
       pending_read_.reset();
     if (!pending_read_) return;
-    RangeStats& stats = polled.reads.try_emplace(*pending_read_, RangeStats{0, record.at, record.at}).first->second;
+    RangeStats& stats =
+        polled.reads.try_emplace(*pending_read_, RangeStats{.first = record.at, .last = record.at}).first->second;
     ++stats.count;
     stats.longest_pause = std::max(stats.longest_pause, record.at - std::exchange(stats.last, record.at));
   } else if (!record.is_request() && slaves_.contains(frame->unit)) {
     PolledSlave& polled = slaves_[frame->unit];
     ++polled.replies;
+    // A frame that could not be paired with the latest request counts as a reply, but its data is not kept.
     if (record.is_reply() && pending_read_ && !exception_in(frame->pdu) &&
         reply_fits(read_request(*pending_read_), frame->pdu))
       polled.reads[*pending_read_].reading =
@@ -66,6 +70,7 @@ std::vector<CacheBlock> blocks_of(const Census::PolledSlave& polled, Duration li
   std::vector<CacheBlock> blocks;
   for (const auto& [range, stats] : polled.reads) {
     // Data stays valid for two and a half poll intervals, so that one lost reply does not make it expire.
+    // For a range that was read only once, the whole time of listening stands in for the interval.
     const Duration age = (stats.count == 1 ? listened : stats.longest_pause) * 5 / 2;
     if (stats.reading) blocks.push_back({range, std::max(std::chrono::ceil<std::chrono::seconds>(age), 1s)});
   }

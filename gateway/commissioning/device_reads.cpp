@@ -41,6 +41,7 @@ FirstContact make_contact(Reader& reader, DirectRead request, const Profiles& pr
     if (profile->probe && std::ranges::count(ranges, *profile->probe) == 0) ranges.push_back(*profile->probe);
   }
   DirectReadResult result;
+  // Silence is expected here, so one unanswered read must not make the bus hold back the next.
   request.forgets_unanswered = true;
   for (const Range range : ranges) {
     request.range = range;
@@ -48,6 +49,7 @@ FirstContact make_contact(Reader& reader, DirectRead request, const Profiles& pr
     result.overheard.merge(earlier.overheard);
     result.heard_other_master = result.heard_other_master || earlier.heard_other_master;
     if (!result.needed_quirks.empty()) retry_with_quirks(result.needed_quirks, reader, request, result);
+    // Another range is worth trying only after silence, and not if a gateway in between has no path to the unit.
     if (result.kind != DirectReadResult::silence || result.exception == Exception::no_path) break;
   }
   // A device that expects a swapped CRC ignores normal frames, so it gives no hint of needing this quirk.
@@ -63,6 +65,7 @@ FirstContact make_contact(Reader& reader, DirectRead request, const Profiles& pr
 DirectReadResult read_in_block(Reader& reader, DirectRead request, const Profile& profile, Range range) {
   const ProfileBlock* block = profile.block_containing(range);
   assert(block != nullptr);
+  // Habits are a device's quirks and its limits on the size and timing of requests.
   request.habits.refine(profile.habits);
   const auto chunk =
       std::ranges::find_if(profile.chunks, [&](const Chunk& each) { return each.range.contains(range); });
@@ -74,6 +77,7 @@ DirectReadResult read_in_block(Reader& reader, DirectRead request, const Profile
   if (block->optional) request.retries = 0;
   DirectReadResult result =
       read_in_parts(reader, request, split_read(widened, is_exact ? std::nullopt : request.habits.max_read, &profile));
+  // Some devices send a block of zeros when they have no data, and their profiles say so.
   if (result.reading && profile.has_zeroed_block(*result.reading)) return {DirectReadResult::zeros};
   return result;
 }
@@ -85,6 +89,7 @@ void put_optional_blocks_last(std::vector<Range>& ranges, const Profile& profile
 Readings read_points(Reader& reader, const DirectRead& request, const Profile& profile,
                      const std::vector<std::size_t>& points) {
   std::vector<Range> needs;
+  // The requirement is the condition under which the profile applies at all, so its registers are always read.
   if (profile.requirement) profile.add_needs(profile.requirement->when, needs);
   for (const std::size_t point : points) profile.add_needs({.kind = Expression::Kind::point, .point = point}, needs);
   put_optional_blocks_last(needs, profile);
@@ -119,12 +124,14 @@ FoundChain find_chain(Reader& reader, DirectRead request) {
   while (const auto range = walk.next_read()) {
     request.range = *range;
     DirectReadResult result = reader.read(request);
+    // A device may ignore a read where it has no SunSpec map, and that must not make the bus hold back the next.
     request.forgets_unanswered = !result.is_from_device();
     // One lost reply must not cut the chain short.
     if (request.forgets_unanswered && request.retries == 0) result = reader.read(request);
     if (result.reading) {
       walk.take(*result.reading);
     } else {
+      // The walk treats silence and garbage as it does an exception.
       walk.take_refusal();
     }
     if (!reported.is_from_device()) reported = std::move(result);

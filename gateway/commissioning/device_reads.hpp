@@ -8,7 +8,8 @@
 #include "protocol/profile/sunspec_chain.hpp"
 
 // Sequences of reads that the commands share. In each function, `request` gives the slave and how to treat it, and the
-// function chooses the ranges.
+// function chooses the ranges. A profile describes one model of device: its points (named values), the blocks of
+// registers that hold them, and its probe (a read that it always answers).
 namespace modmux::commissioning {
 
 using Profiles = std::vector<std::shared_ptr<const Profile>>;

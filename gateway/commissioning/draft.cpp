@@ -29,6 +29,7 @@ listen = "127.0.0.1:8080"
 // Returns one line of TOML comment. printable() leaves no line break, so text from a device cannot escape the comment.
 std::string toml_comment(std::string_view text) { return fmt::format("# {}\n", printable(text)); }
 
+// Returns the key for the bytes with which a serial device server that connects to us says who it is.
 std::string registration_line(const Registration& registration) {
   if (registration.is_text) return fmt::format("registration = {}\n", toml_string(registration.bytes));
   std::string digits;
@@ -47,8 +48,10 @@ std::string bus_section(const ScannedLine& line, const std::string& name) {
   text += fmt::format("port = {}\nbaud = {}\nformat = \"{}\"\n", toml_string(link.port), speed.baud,
                       to_string(speed.format));
   if (!link.is_remote() && link.framing != &rtu_framing) text += fmt::format("protocol = \"{}\"\n", link.framing->name);
+  // A serial device server or modem that dials in connects to us, and may first send a registration to say who it is.
   if (link.dial_in) text += "accept = true\n";
   if (link.dial_in && !link.dial_in->registration.bytes.empty()) text += registration_line(link.dial_in->registration);
+  // The logger is the serial number of a Solarman stick.
   if (link.logger) text += fmt::format("logger = {}\n", *link.logger);
   if (link.tls) {
     const auto path_of = [](const Credentials::File& file) {
@@ -62,6 +65,7 @@ std::string bus_section(const ScannedLine& line, const std::string& name) {
     text += fmt::format("direction = \"{}\"\n", direction_names[static_cast<std::size_t>(link.direction)]);
   if (link.gpio) text += fmt::format("gpio = {}\ngpio_chip = {}\n", link.gpio->line, toml_string(link.gpio->chip));
   if (line.timeout > DeviceSettings{}.timeout) text += fmt::format("timeout = \"{}\"\n", to_string(line.timeout));
+  // The line has another master, so the gateway must not send on it.
   if (!line.survey.overheard.empty()) text += "listen_only = true\n";
   return text;
 }
@@ -76,6 +80,7 @@ struct LineDraft {
   std::optional<Duration> max_age;  // Set if the profiles' own ages would overload the line.
 };
 
+// Returns the `profile` key with its ages or, if the identity is uncertain, comments that offer each candidate.
 std::string profile_keys(const Identity& identity, std::optional<Duration> max_age) {
   if (identity.candidates.empty()) return "";
   if (!identity.is_certain) {
@@ -86,6 +91,7 @@ std::string profile_keys(const Identity& identity, std::optional<Duration> max_a
   }
   std::string text = fmt::format("profile = {}\n", toml_string(identity.candidates.front()->name));
   if (max_age) text += fmt::format("max_age = \"{}\"\n", to_string(*max_age));
+  // Polling more often than `max_age` would overload the line again. An unset `max_age` compares as less.
   if (max_age > default_poll) text += fmt::format("poll = \"{}\"\n", to_string(*max_age));
   return text;
 }
@@ -115,6 +121,7 @@ std::string line_sections(const LineDraft& draft) {
 
 // Loads the line's own text, so that the load is estimated exactly as `modmux check` will do it.
 std::optional<Duration> max_age_that_fits(const LineDraft& draft) {
+  // The file name would only appear in problems, which are not shown.
   const LoadedSettings loaded = load_settings(line_sections(draft), "scan.toml");
   return loaded.problems.empty() ? fitting_max_age(loaded.settings.buses.front()) : std::nullopt;
 }

@@ -15,7 +15,8 @@ struct ScannedLine {
 };
 
 // Returns a configuration for the devices of `lines`, which admits only clients on this machine, and only to read.
-// Every device gets a unit id of its own, and ages that fit its line. Lines without devices are left out.
+// Every device gets a unit id of its own, and a longer cache age and poll period if its line would otherwise be
+// overloaded. Lines without devices are left out.
 std::string draft_configuration(const std::vector<ScannedLine>& lines);
 
 // Returns the TOML for the `block` key of a [[device]] table.

@@ -16,8 +16,10 @@ enum class Fit { none, likely, certain };
 class ProfileCheck {
  public:
   ProfileCheck(Reader& reader, const DirectRead& request, const Profile& profile)
-      : reader_(reader), question_(request), profile_(profile) {}
+      : reader_(reader), request_(request), profile_(profile) {}
 
+  // A profile may have a `likely` rule, a `certain` rule or both. If it has both, `certain` counts only if `likely`
+  // holds.
   Fit fit() {
     if (profile_.likely && !is_true(evaluate(*profile_.likely))) return Fit::none;
     if (profile_.certain && is_true(evaluate(*profile_.certain))) return Fit::certain;
@@ -49,11 +51,11 @@ class ProfileCheck {
     if (std::ranges::any_of(samples_, [&](const Sample& each) { return each.reading->range.contains(need); }))
       return true;
     if (std::ranges::count(failed_ranges_, need) != 0) return false;
-    DirectReadResult result = read_in_block(reader_, question_, profile_, need);
+    DirectReadResult result = read_in_block(reader_, request_, profile_, need);
     // Two failures say nothing about the profile, so the read is tried again: noise, and the bus holding the read back
     // because the device ignored the reads for other profiles and was taken to be offline.
     if (!result.was_sent || result.kind == DirectReadResult::garbled) {
-      DirectRead again = question_;
+      DirectRead again = request_;
       again.forgets_unanswered = !result.was_sent;
       result = read_in_block(reader_, again, profile_, need);
     }
@@ -66,7 +68,7 @@ class ProfileCheck {
   }
 
   Reader& reader_;
-  const DirectRead& question_;
+  const DirectRead& request_;
   const Profile& profile_;
   std::vector<Sample> samples_;
   std::vector<Range> failed_ranges_;
@@ -81,7 +83,8 @@ Identity identify(Reader& reader, const DirectRead& request, const Profiles& pro
     ProfileCheck check(reader, request, *profile);
     const Fit fit = check.fit();
     if (fit == Fit::none || fit < best) continue;
-    if (fit > best) identity = {{}, false, check.text_of("model_name"), check.text_of("serial_number")};
+    // A better fit replaces the candidates so far, and an equal one joins them.
+    if (fit > best) identity = {.model = check.text_of("model_name"), .serial_number = check.text_of("serial_number")};
     best = fit;
     identity.candidates.push_back(profile);
   }

@@ -22,6 +22,7 @@ DirectReadResult direct_read_result_from(const JobOutcome& outcome, Range range,
     return {.kind = DirectReadResult::wrong_size, .reply = outcome.reply};
   if (!outcome.failure)
     return {DirectReadResult::data, std::make_shared<const Reading>(reading_from(range, outcome.reply, *outcome.sent))};
+  // A jammed line never fell silent for long enough to send, so it counts as garbage.
   if (outcome.failure != Failure::exception) {
     return {.kind = outcome.failure == Failure::line_jammed ? DirectReadResult::garbled : DirectReadResult::silence,
             .was_sent = outcome.sent.has_value()};
@@ -38,6 +39,7 @@ void note_stray_frames(const Framing& framing, const TrafficLog& traffic, std::u
   for (const TrafficRecord& record : traffic.records()) {
     if (record.number <= after) continue;
     if (record.kind == name_of(Discard::second_master)) result.heard_other_master = true;
+    // The frame may point into this, for a framing such as ASCII whose bytes must be decoded.
     Bytes storage;
     const auto frame = framing.whole_frame(record.bytes, storage);
     for (const Discard intact : {Discard::late, Discard::mismatch, Discard::other_slave}) {
@@ -60,6 +62,7 @@ DirectReadResult Observer::answer(const JobOutcome& outcome) const {
   DirectReadResult result = direct_read_result_from(outcome, *range, link);
   const bool heard_garbage = garbage_bytes(bus_.traffic()) - garbage_before_ >= min_garbled_reply_bytes;
   if (outcome.failure == Failure::timeout && heard_garbage) result.kind = DirectReadResult::garbled;
+  // Stray frames tell of other devices only on a shared line. Transaction ids mean Modbus TCP, which hides the line.
   if (!link.framing->has_transaction_id) note_stray_frames(*link.framing, bus_.traffic(), last_record_, result);
   return result;
 }

@@ -24,7 +24,7 @@ struct DirectRead {
   // Makes the bus first forget the slave's unanswered requests. This read is then sent at once, with no probe before
   // it, at the risk that a late reply to an earlier request is taken for its reply.
   bool forgets_unanswered = false;
-  Habits habits;
+  Habits habits;  // The device's quirks (ways of bending the protocol), and its limits on size and timing.
 };
 
 // What came of a DirectRead, and what else was heard on the line meanwhile.

@@ -21,8 +21,8 @@ std::vector<std::uint8_t> addresses_by_likelihood(bool likely, const ScanPlan& p
 
 }  // namespace
 
-std::vector<std::uint8_t> ScanPlan::likely_addresses() const { return addresses_by_likelihood(true, *this); }
-std::vector<std::uint8_t> ScanPlan::other_addresses() const { return addresses_by_likelihood(false, *this); }
+std::vector<std::uint8_t> ScanPlan::likely_addresses() const { return addresses_by_likelihood(/*likely=*/true, *this); }
+std::vector<std::uint8_t> ScanPlan::other_addresses() const { return addresses_by_likelihood(/*likely=*/false, *this); }
 
 std::size_t ScanPlan::place_of(std::uint8_t address) const {
   std::vector<std::uint8_t> in_order = likely_addresses();
@@ -38,6 +38,7 @@ std::optional<std::set<std::uint8_t>> parse_addresses(std::string_view text) {
     const std::size_t dash = item.find('-');
     const auto first = parse_integer(trimmed(item.substr(0, dash)));
     const auto last = dash == std::string_view::npos ? first : parse_integer(trimmed(item.substr(dash + 1)));
+    // Address 0 is the broadcast. The reserved addresses 248 to 255 are allowed, since some devices use them.
     if (!first || !last || *first < 1 || *last < *first || *last > 255) return std::nullopt;
     for (auto address = *first; address <= *last; ++address) addresses.insert(static_cast<std::uint8_t>(address));
   }

@@ -17,9 +17,9 @@ struct ScanPlan {
   std::vector<LineSpeed> speeds;
   // How long to wait at an address where nothing has been heard yet.
   Duration timeout{};
-  // Tries each profile's probe at every address, and not only at the likely ones.
+  // Tries each profile's probe, a read that its model always answers, at every address and not only at the likely ones.
   bool thorough = false;
-  // The quirks that the user gave, which are assumed for every device.
+  // The quirks (ways of bending the protocol) that the user gave, which are assumed for every device.
   Quirks quirks;
   // Whether the framing is RTU, so that a swapped CRC is worth trying.
   bool has_crc = true;

@@ -14,11 +14,11 @@ Scanner::Scanner(Reader& reader, ScanPlan plan, Profiles profiles, Progress prog
 
 void Scanner::run() {
   for (Survey& survey : surveys_) {
-    sweep(survey, plan_.likely_addresses(), true);
-    if (!survey.devices.empty()) return sweep(survey, plan_.other_addresses(), false);
+    sweep(survey, plan_.likely_addresses(), /*are_likely=*/true);
+    if (!survey.devices.empty()) return sweep(survey, plan_.other_addresses(), /*are_likely=*/false);
   }
   for (Survey& survey : surveys_) {
-    sweep(survey, plan_.other_addresses(), false);
+    sweep(survey, plan_.other_addresses(), /*are_likely=*/false);
     if (!survey.devices.empty()) return;
   }
 }
@@ -37,6 +37,7 @@ std::vector<std::uint8_t> Scanner::try_in_turn(Survey& survey, const std::vector
   std::deque<std::uint8_t> unanswered;
   for (const std::uint8_t address : addresses) {
     progress_.on_address(survey.speed, address, plan_.place_of(address));
+    // The device may already have been found by following up a stray reply.
     if (survey.devices.contains(address)) continue;
     const std::size_t found_before = survey.devices.size();
     // A slow device's reply is overheard while later addresses are tried. No address follows the last one, so that one
@@ -50,6 +51,7 @@ std::vector<std::uint8_t> Scanner::try_in_turn(Survey& survey, const std::vector
       // Identifying a device keeps the line so busy that a slow reply from another goes unheard.
       std::ranges::copy(std::exchange(unanswered, {}), std::back_inserter(drowned));
     } else if (std::ssize(unanswered) * plan_.timeout > plan_.long_timeout()) {
+      // The oldest has now had the long timeout in which to reply.
       unanswered.pop_front();
     }
   }
@@ -60,7 +62,7 @@ std::vector<std::uint8_t> Scanner::try_in_turn(Survey& survey, const std::vector
 DirectReadResult Scanner::try_address(Survey& survey, std::uint8_t address, Duration timeout, bool thorough) {
   auto [request, result] =
       make_contact(reader_, {.slave = address, .timeout = timeout, .habits = {.quirks = plan_.quirks}},
-                   thorough ? profiles_ : Profiles{}, thorough && plan_.has_crc);
+                   thorough ? profiles_ : Profiles{}, /*tries_swapped_crc=*/thorough && plan_.has_crc);
   to_follow_up_.merge(result.overheard);
   survey.heard_other_master = survey.heard_other_master || result.heard_other_master;
   if (!result.is_from_device()) return result;
@@ -76,9 +78,10 @@ DirectReadResult Scanner::try_address(Survey& survey, std::uint8_t address, Dura
 }
 
 void Scanner::recheck_garbled(Survey& survey, std::uint8_t address, const std::deque<std::uint8_t>& unanswered) {
+  // On a noisy line, asking again would cost the long timeout at every address and show nothing.
   if (survey.is_noisy()) return;
   const auto try_again = [&](std::uint8_t slave) {
-    const DirectReadResult result = try_address(survey, slave, plan_.long_timeout(), false);
+    const DirectReadResult result = try_address(survey, slave, plan_.long_timeout(), /*thorough=*/false);
     if (result.kind == DirectReadResult::garbled) survey.garbled.insert(slave);
     return result;
   };
@@ -95,7 +98,9 @@ void Scanner::follow_up_stray_replies(Survey& survey) {
   while (!to_follow_up_.empty()) {
     const std::uint8_t address = to_follow_up_.extract(to_follow_up_.begin()).value();
     if (!plan_.addresses.contains(address) || survey.devices.contains(address)) continue;
-    if (survey.late_or_mismatched.insert(address).second) try_address(survey, address, plan_.long_timeout(), true);
+    // Each address is followed up only once. try_address() takes it out of the set again if it replies properly.
+    if (survey.late_or_mismatched.insert(address).second)
+      try_address(survey, address, plan_.long_timeout(), /*thorough=*/true);
   }
 }
 

@@ -15,6 +15,8 @@ namespace modmux::commissioning {
 
 // What a scan found at one baud rate and format. The maps and sets are keyed by slave address.
 struct Survey {
+  static constexpr unsigned min_garbled_for_noise = 8;
+
   LineSpeed speed;
   // The devices that replied. One has no identity if the scan ended while it was being identified.
   std::map<std::uint8_t, std::optional<Identity>> devices;
@@ -22,7 +24,7 @@ struct Survey {
   std::set<std::uint8_t> garbled;
   // The addresses that sent an intact frame, but never a timely reply that fitted the request.
   std::set<std::uint8_t> late_or_mismatched;
-  // The quirks of those devices that need any.
+  // The quirks (ways of bending the protocol) of those devices that need any.
   std::map<std::uint8_t, Quirks> quirks;
   // The blocks that another master was heard to read. Only `scan --listen` fills this in.
   std::map<std::uint8_t, std::vector<CacheBlock>> overheard;
@@ -31,7 +33,7 @@ struct Survey {
   bool heard_other_master = false;
 
   // Whether garbage came at so many addresses that it must be noise, and not the replies of devices.
-  bool is_noisy() const { return garbled_reply_count >= 8; }
+  bool is_noisy() const { return garbled_reply_count >= min_garbled_for_noise; }
 };
 
 // Finds and identifies the devices on one line, by reading only. It tries the likely addresses at every speed before it
@@ -55,6 +57,8 @@ class Scanner {
   const std::vector<Survey>& surveys() const { return surveys_; }
 
  private:
+  // Tries the addresses at the survey's speed, and again those that try_in_turn() returns. Likely addresses, which are
+  // the usual factory settings, are always tried thoroughly.
   void sweep(Survey& survey, std::vector<std::uint8_t> addresses, bool are_likely);
   // Tries each address once. Returns the silent ones whose slow replies may have been drowned by a device that was
   // found.

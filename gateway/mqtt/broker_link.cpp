@@ -14,10 +14,12 @@ namespace {
 
 constexpr int keepalive_seconds = 30;
 constexpr Duration broker_connect_timeout = 10s;
+// An MQTT 5 broker is asked to send no packet of more bytes than this.
 constexpr std::uint32_t largest_incoming_packet = 4096;
 // MQTT 3.1.1 cannot limit the packet size, so longer payloads are cut to this on arrival.
 constexpr std::size_t longest_payload_kept = 1024;
 
+// libmosquitto hands each callback the pointer that was given to mosquitto_new().
 BrokerLink& link_of(void* self) { return *static_cast<BrokerLink*>(self); }
 
 }  // namespace
@@ -39,18 +41,20 @@ void BrokerLink::connect(const MqttSettings::Broker& broker, const Message& last
   connect_result_.reset();
   // The client id is always the same, so that the broker drops a dead earlier connection at once. Otherwise that
   // connection's last will would later mark the running gateway as offline.
-  client_.reset(mosquitto_new(("modmux-" + Topics(broker.topic).gateway_id()).c_str(), true, this));
+  client_.reset(mosquitto_new(("modmux-" + Topics(broker.topic).gateway_id()).c_str(), /*clean_session=*/true, this));
   if (!client_) throw BrokerError(describe_errno(errno));
   mosquitto* client = client_.get();
   set_callbacks();
   check(mosquitto_int_option(client, MOSQ_OPT_PROTOCOL_VERSION,
                              speaks_version_5_ ? MQTT_PROTOCOL_V5 : MQTT_PROTOCOL_V311));
   check(mosquitto_will_set(client, last_will.topic.c_str(), static_cast<int>(last_will.payload.size()),
-                           last_will.payload.data(), 0, true));
+                           last_will.payload.data(), /*qos=*/0, /*retain=*/true));
   if (!broker.username.empty())
     check(mosquitto_username_pw_set(client, broker.username.c_str(),
                                     broker.password.empty() ? nullptr : broker.password.c_str()));
-  if (broker.ca) check(mosquitto_tls_set(client, broker.ca->path.c_str(), nullptr, nullptr, nullptr, nullptr));
+  if (broker.ca)
+    check(mosquitto_tls_set(client, broker.ca->path.c_str(), /*capath=*/nullptr, /*certfile=*/nullptr,
+                            /*keyfile=*/nullptr, /*pw_callback=*/nullptr));
   if (broker.has_tls && !broker.ca) check(mosquitto_int_option(client, MOSQ_OPT_TLS_USE_OS_CERTS, 1));
 
   const Time limit = Clock::now() + broker_connect_timeout;
@@ -61,14 +65,15 @@ void BrokerLink::connect(const MqttSettings::Broker& broker, const Message& last
     if (speaks_version_5_)
       mosquitto_property_add_int32(&properties, MQTT_PROP_MAXIMUM_PACKET_SIZE, largest_incoming_packet);
     const int result = mosquitto_connect_bind_v5(client, broker.address.host.c_str(), broker.address.port,
-                                                 keepalive_seconds, nullptr, properties);
+                                                 keepalive_seconds, /*bind_address=*/nullptr, properties);
     const int saved_errno = errno;
     mosquitto_property_free_all(&properties);
+    // check() reports errno, and an interruption here means that the time ran out.
     errno = saved_errno == EINTR ? ETIMEDOUT : saved_errno;
     check(result);
   }
   tune_socket(mosquitto_socket(client));
-  while (!connect_result_ && Clock::now() < limit) exchange(-1, 100ms);
+  while (!connect_result_ && Clock::now() < limit) exchange(/*wake=*/-1, 100ms);
   if (!connect_result_)
     throw BrokerError(broker.has_tls ? "it does not answer; is that its port for TLS?" : "it does not answer");
   check(MOSQ_ERR_SUCCESS);  // Throws if the broker's answer was a refusal.
@@ -105,14 +110,14 @@ void BrokerLink::check(int result) const {
 // Retained commands are refused. MQTT 3.1.1 shows the retain flag only on messages that were stored before the
 // subscription; this MQTT 5 option keeps the flag on live messages too.
 void BrokerLink::subscribe(const std::string& filter) {
-  check(mosquitto_subscribe_v5(client_.get(), nullptr, filter.c_str(), 0,
-                               speaks_version_5_ ? MQTT_SUB_OPT_RETAIN_AS_PUBLISHED : 0, nullptr));
+  check(mosquitto_subscribe_v5(client_.get(), /*mid=*/nullptr, filter.c_str(), /*qos=*/0,
+                               speaks_version_5_ ? MQTT_SUB_OPT_RETAIN_AS_PUBLISHED : 0, /*properties=*/nullptr));
 }
 
 void BrokerLink::publish(const Message& message) {
   const int result =
-      mosquitto_publish(client_.get(), nullptr, message.topic.c_str(), static_cast<int>(message.payload.size()),
-                        message.payload.data(), 0, message.is_retained);
+      mosquitto_publish(client_.get(), /*mid=*/nullptr, message.topic.c_str(), static_cast<int>(message.payload.size()),
+                        message.payload.data(), /*qos=*/0, message.is_retained);
   if (result != MOSQ_ERR_OVERSIZE_PACKET) return check(result);
   too_large_.raise(Clock::now(), "MQTT: a message of {} bytes for {} is too large for the broker, and was dropped",
                    message.payload.size(), message.topic);
@@ -125,9 +130,11 @@ std::vector<Message> BrokerLink::exchange(int wake, Duration timeout) {
   const auto wanted = static_cast<short>(POLLIN | (is_congested() ? POLLOUT : 0));
   std::array<pollfd, 2> waits{{{mosquitto_socket(client_.get()), wanted, 0}, {wake, POLLIN, 0}}};
   if (waits[0].fd < 0) check(MOSQ_ERR_CONN_LOST);
+  // A failed or interrupted poll() sets no events, and so acts as a timeout.
   poll(waits.data(), waits.size(), static_cast<int>(timeout / 1ms));
-  if (waits[0].revents != 0) check(mosquitto_loop_read(client_.get(), 1));
-  if (is_congested()) check(mosquitto_loop_write(client_.get(), 1));
+  if (waits[0].revents != 0) check(mosquitto_loop_read(client_.get(), /*max_packets=*/1));
+  if (is_congested()) check(mosquitto_loop_write(client_.get(), /*max_packets=*/1));
+  // This sends the keepalive pings, and notices when they go unanswered.
   check(mosquitto_loop_misc(client_.get()));
   return std::exchange(received_, {});
 }

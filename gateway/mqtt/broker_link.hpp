@@ -52,7 +52,7 @@ class BrokerLink {
   std::optional<int> connect_result_;  // The code in the broker's CONNACK, once it has come. 0 means accepted.
   std::string library_error_;          // The first error that libmosquitto logged, which says more than its codes.
   std::vector<Message> received_;
-  log::RateLimitedWarning too_large_;
+  log::RateLimitedWarning too_large_;  // For messages that exceed the broker's size limit, which are dropped.
 };
 
 }  // namespace modmux::mqtt

@@ -40,16 +40,19 @@ class BrokerThread {
         handle_lost_link(error.what());
       }
     }
-    close_link(false);
+    close_link(/*for_good=*/false);
   }
 
  private:
-  Message status_message(const char* text) const { return {Topics(settings_->broker.topic).status(), text, true}; }
+  Message status_message(const char* text) const {
+    return {.topic = Topics(settings_->broker.topic).status(), .payload = text, .is_retained = true};
+  }
   // Home Assistant publishes "online" here when it starts.
   std::string birth_topic() const { return settings_->discovery_prefix + "/status"; }
 
   // Applies what the event loop has posted. Returns false if the thread is to stop.
   bool take_mail() {
+    // Reading resets the eventfd. It does not block, and its count does not matter.
     eventfd_t count = 0;
     eventfd_read(mailbox_.wake.get(), &count);
     std::unique_lock lock(mailbox_.mutex);
@@ -69,10 +72,11 @@ class BrokerThread {
                                settings_->home_assistant == next->home_assistant &&
                                settings_->discovery_prefix == next->discovery_prefix;
     if (!can_keep_link) {
-      close_link(!has_same_broker_and_topic);
+      close_link(/*for_good=*/!has_same_broker_and_topic);
       connect_at_ = long_ago;
       problem_.clear();
     }
+    // What the publisher remembers having sent holds only for the old broker and topic.
     if (!has_same_broker_and_topic) publisher_ = {};
     settings_ = next;
     if (settings_) publisher_.configure(*settings_, site.devices);
@@ -80,7 +84,7 @@ class BrokerThread {
 
   void connect() {
     assert(settings_ && !link_);
-    link_.emplace(settings_->broker, status_message("offline"));
+    link_.emplace(settings_->broker, status_message("offline"));  // That message is the last will.
     link_->subscribe(Topics(settings_->broker.topic).every_set());
     if (settings_->home_assistant) link_->subscribe(birth_topic());
     link_->publish(status_message("online"));
@@ -113,6 +117,7 @@ class BrokerThread {
       publisher_.send_states_again();
       resend_states_at_ = never;
     }
+    // It does not wait while there is more to publish, and otherwise wakes each second for the keepalive.
     for (Message& message : link_->exchange(mailbox_.wake.get(), publish_some() ? 0ms : 1s))
       handle_message(std::move(message));
   }
@@ -127,16 +132,19 @@ class BrokerThread {
     const std::lock_guard lock(mailbox_.mutex);
     // The limit is above that of Commands, so that the first commands too many still get a refusal. A flood is dropped.
     if (mailbox_.commands.size() < 2 * Commands::most_waiting) mailbox_.commands.push_back(std::move(message));
+    // The event loop takes all commands at once, so only the first needs to wake it.
     if (mailbox_.commands.size() == 1 && mailbox_.notify) mailbox_.notify();
   }
 
   // Sleeps until there is mail, or until it is time to connect again.
   void wait() {
     pollfd wake{mailbox_.wake.get(), POLLIN, 0};
+    // The added millisecond rounds up, so that it does not wake too early. Without settings it waits only for mail.
     poll(&wake, 1, settings_ ? static_cast<int>(std::max<Duration>(connect_at_ - Clock::now(), 0s) / 1ms) + 1 : -1);
   }
 
   void handle_lost_link(const std::string& why) {
+    // The delay starts afresh only after a connection that lasted, so a broker that drops each one is not hammered.
     const bool was_stable = link_ && Clock::now() - connected_at_ > longest_reconnect_delay;
     retry_delay_ = was_stable ? first_reconnect_delay
                               : std::clamp(retry_delay_ * 3 / 2, first_reconnect_delay, longest_reconnect_delay);
@@ -155,8 +163,10 @@ class BrokerThread {
       if (!link_) return;
       if (for_good) publisher_.withdraw_all();
       const Time limit = Clock::now() + withdrawal_timeout;
-      while (for_good && (publish_some() || link_->is_congested()) && Clock::now() < limit) link_->exchange(-1, 10ms);
+      while (for_good && (publish_some() || link_->is_congested()) && Clock::now() < limit)
+        link_->exchange(/*wake=*/-1, 10ms);
       link_->publish(status_message("offline"));
+      // If "offline" is stuck in the queue, the connection is just dropped, so that the broker publishes the last will.
       if (!link_->is_congested()) link_->disconnect();
     } catch (const BrokerError&) {  // NOLINT(bugprone-empty-catch): the last will also says "offline"
     }

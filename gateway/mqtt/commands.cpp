@@ -18,7 +18,9 @@ void Commands::receive(const Message& message, Time now) {
   const auto entry = std::ranges::find(settings.devices, setting->device,
                                        [](const DeviceEntry& each) { return topic_level(each.name); });
   if (entry == settings.devices.end()) return refused_.raise(now, "MQTT: {:.200} names no device", message.topic);
+  // The texts are cut short because even a refusal repeats them, in its result and in the log.
   Command command{entry->name, setting->id.substr(0, longest_payload), message.payload.substr(0, longest_payload), now};
+  // The broker would deliver a retained command again at every reconnect.
   if (message.is_retained)
     return refuse(command, "a retained command is never carried out; publish it without that flag", now);
   if (message.payload.size() > longest_payload) return refuse(command, "it is too long", now);
@@ -51,8 +53,10 @@ void Commands::begin(Command& command, Time now) {
   } catch (const NamedWrite::NotAllowed& reason) {
     return refuse(command, reason.what(), now);
   }
+  // A setting may be allowed only while the device's other values meet a condition.
   if (const std::string objection = command.write->objection_by(*device.values(now)); !objection.empty())
     return refuse(command, objection, now);
+  // A setting has a ceiling if it is the power limit of a device whose configuration caps that.
   if (const auto ceiling = settings.mqtt->writable.at({command.device, command.id});
       ceiling && command.write->value() > *ceiling)
     return refuse(command, fmt::format("it is above the device's `sunspec_ceiling` of {}", *ceiling), now);
@@ -67,11 +71,13 @@ const DeviceEntry* Commands::entry_of(const Command& command) const {
   return entry != nullptr && &gateway_.device_of(*entry) == command.target ? entry : nullptr;
 }
 
+// Sends the request, and enters `stage`. If the device has gone, the command gets exception 0A as its answer.
 void Commands::ask(Command& command, Command::Stage stage, const Bytes& request, Time now) {
   command.stage = stage;
   const DeviceEntry* entry = entry_of(command);
   const auto answer = entry == nullptr ? Answer{exception_reply(request[0], Exception::no_path)}
                                        : gateway_.ask(command.client, *entry, request, command.received_at, now);
+  // An answer that is not known at once comes later, through take().
   if (answer) take_answer(command, answer->pdu, now);
 }
 
@@ -84,6 +90,7 @@ bool Commands::take(const DeferredAnswer& deferred, Time now) {
 
 void Commands::take_answer(Command& command, ByteView answer, Time now) {
   assert(command.stage == Command::writing || command.stage == Command::reading);
+  // This is the range to read back. There is none after a refusal, for a write-only setting, or after the read-back.
   const auto read_back = command.stage == Command::writing ? command.write->take_reply(answer) : std::nullopt;
   if (command.stage == Command::reading) command.write->take_read_back(answer);
   const DeviceEntry* entry = entry_of(command);
@@ -103,10 +110,11 @@ void Commands::finish(Command& command, Verdict verdict, const std::string& mess
   command.stage = Command::done;
   if (command.client) gateway_.client_left(*command.client, now);
   ++verdicts_.at(static_cast<std::size_t>(verdict));
-  results_.push_back(
-      {command.device,
-       result_payload(command.id, command.text, to_string(verdict), verdict <= Verdict::acknowledged, message),
-       verdict == Verdict::confirmed || verdict == Verdict::differs});
+  const bool has_succeeded = verdict <= Verdict::acknowledged;  // That is, confirmed or acknowledged.
+  const bool was_read_back = verdict == Verdict::confirmed || verdict == Verdict::differs;
+  results_.push_back({command.device,
+                      result_payload(command.id, command.text, to_string(verdict), has_succeeded, message),
+                      was_read_back});
 }
 
 std::vector<Count> Commands::counts() const {

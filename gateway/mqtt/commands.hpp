@@ -15,6 +15,7 @@ namespace modmux::mqtt {
 // Driver owns it and calls it on the event loop: receive() or take() first, then advance(), then take_results().
 class Commands {
  public:
+  // A command is refused if this many are unfinished, or if its payload has more bytes than `longest_payload`.
   static constexpr std::size_t most_waiting = 32;
   static constexpr std::size_t longest_payload = 256;
 
@@ -39,6 +40,7 @@ class Commands {
 
  private:
   struct Command {
+    // A command waits for its turn, is written, lets the device settle on the new value, and is read back.
     enum Stage { waiting, writing, settling, reading, done };
     std::string device;
     std::string id;    // The id of the setting's point.
@@ -50,6 +52,7 @@ class Commands {
     // The device that was written to. A reload may destroy it, so the pointer is only compared.
     const Device* target = nullptr;
     std::optional<NamedWrite> write;
+    // The registers to read back, and when the device will have settled for that.
     Range read_back;
     Time read_at = never;
   };

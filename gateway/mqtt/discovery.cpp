@@ -36,6 +36,7 @@ constexpr auto classes_by_unit = std::to_array<ClassUnits>({{"power", "mW W kW M
 constexpr auto stated_classes = std::to_array<ClassUnits>(
     {{"battery", "% "}, {"humidity", "% "}, {"power_factor", "%  "}, {"energy_storage", "Wh kWh MWh "}});
 
+// Whether the point's unit is one of `units`. A unit with a space in it could match two neighbours, so it never counts.
 bool has_unit(std::string_view units, const Point& point) {
   return point.unit.find(' ') == std::string::npos &&
          fmt::format(" {}", units).find(fmt::format(" {} ", point.unit)) != std::string::npos;
@@ -75,11 +76,12 @@ std::vector<std::string> options_of(const Point& point, bool only_settable) {
 // Returns the texts for off and on, in that order, if an enumerated setting is really a switch.
 std::optional<std::vector<std::string>> switch_positions(const Point& point) {
   if (point.setting->codes.size() != 2) return std::nullopt;
-  std::vector<std::string> options = options_of(point, true);
+  std::vector<std::string> options = options_of(point, /*only_settable=*/true);
   const auto is_off = [](const std::string& text) {
     return std::set<std::string>{"off", "no", "disabled"}.contains(lower_case(text));
   };
   if (is_off(options.back())) std::ranges::reverse(options);
+  // Two codes with the same text give only one option, which makes no switch.
   return options.size() == 2 && is_off(options.front()) ? std::optional(options) : std::nullopt;
 }
 
@@ -105,31 +107,35 @@ std::string template_of(const Point& point) {
 
 void add_sensor_keys(json::object& component, const Profile& profile, const Point& point) {
   if (point.enumeration && !point.enumeration->empty()) {
-    const std::vector<std::string> options = options_of(point, false);
+    const std::vector<std::string> options = options_of(point, /*only_settable=*/false);
     component["device_class"] = "enum";
     component["options"] = json::array(options.begin(), options.end());
   }
+  // Only a number with a unit, a class or a count is charted as a quantity.
   if (!is_quantity(point) || (point.unit.empty() && point.device_class.empty() && point.counter == Counter::none))
     return;
   const std::string_view device_class = class_of_quantity(point);
   if (!device_class.empty()) component["device_class"] = device_class;
   if (!point.unit.empty()) component["unit_of_measurement"] = point.unit;
+  // With an exponent, the device chooses the scale, so the number of decimals is not known here.
   if (!point.exponent) component["suggested_display_precision"] = point.decimals;
   // Home Assistant takes a fall of a "total_increasing" sensor for a reset. Lifetime counters are therefore "total",
   // where a fall and the way back up cancel out.
   if (point.counter != Counter::none) {
     component["state_class"] = point.counter == Counter::total ? "total" : "total_increasing";
   } else if (is_measured(profile, point) && (!is_energy(point) || !device_class.empty())) {
+    // An energy that is no counter gets here only with a class, as the charge stored in a battery does.
     component["state_class"] = "measurement";
   }
 }
 
+// Adds the keys of a switch, select or number. `ceiling` is an upper limit that the configuration sets.
 void add_control_keys(json::object& component, const Point& point, std::optional<double> ceiling) {
   if (const auto positions = point.enumeration ? switch_positions(point) : std::nullopt) {
     component["payload_off"] = positions->front();
     component["payload_on"] = positions->back();
   } else if (point.enumeration) {
-    const std::vector<std::string> options = options_of(point, true);
+    const std::vector<std::string> options = options_of(point, /*only_settable=*/true);
     component["options"] = json::array(options.begin(), options.end());
   } else if (!point.boolean) {
     constexpr double finest_step = 0.001;  // Home Assistant rejects a smaller step.
@@ -154,13 +160,15 @@ json::object component_of(const Topics& topics, const Description& device, std::
   }
   if (point.boolean && can_alarm(point)) component["device_class"] = "problem";
   if (!point.boolean) add_sensor_keys(component, profile, point);
+  // A profile may have hundreds of points, so only its counters and its headline (overview) points start enabled.
   const bool is_prominent = point.counter != Counter::none || std::ranges::count(profile.headline, index) != 0;
   if (!is_prominent) component["enabled_by_default"] = false;
   if (!is_prominent && (!is_measured(profile, point) || can_alarm(point))) component["entity_category"] = "diagnostic";
   return component;
 }
 
-// Builds one of the components that the gateway adds to a device. The list of alarms is cut to 255 characters, which is
+// Builds one of the components that the gateway adds to a device. "Online" is available whenever the gateway is, so
+// that it can show the device as offline. The list of alarms is cut to 255 characters, which is
 // Home Assistant's limit for a state.
 json::object gateway_component(const Topics& topics, const Description& device, std::string_view key) {
   if (key == online_key) {
@@ -185,6 +193,7 @@ json::object gateway_component(const Topics& topics, const Description& device, 
 }  // namespace
 
 bool Description::operator==(const Description& other) const {
+  // Profiles are compared by a fingerprint of their content, since a reload makes new objects of the same profiles.
   const auto parts = [](const Description& each) {
     return std::tuple(each.name, each.profile ? each.profile->fingerprint : 0, each.writable, each.model,
                       each.serial_number, each.firmware_version);
@@ -194,6 +203,7 @@ bool Description::operator==(const Description& other) const {
 
 Description describe(const MqttSettings& settings, const std::string& name, const std::optional<Values>& values) {
   Description device{name, values ? values->shared_profile() : nullptr};
+  // `writable` is sorted by device name and then point id, so this walks the one device's entries.
   for (auto each = settings.writable.lower_bound({name, ""});
        each != settings.writable.end() && each->first.first == name; ++each)
     device.writable[each->first.second] = each->second;
@@ -228,6 +238,7 @@ std::string discovery_payload(const MqttSettings& settings, const Description& d
   const std::string id = topics.device_id(device.name);
   json::object components;
   for (const auto& [key, platform] : platforms_of(device)) {
+    // An underscore marks a component that the gateway adds. Any other key is a point's id.
     json::object component = key[0] == '_' ? gateway_component(topics, device, key)
                                            : component_of(topics, device, *device.profile->find_point(key));
     component.insert({{"platform", platform}, {"unique_id", fmt::format("{}__{}", id, key)}});

@@ -13,7 +13,8 @@ namespace modmux::mqtt {
 struct Description {
   std::string name;
   std::shared_ptr<const Profile> profile;  // Null if the device has no profile.
-  // The ids of the points that MQTT may set, each with its upper limit if the configuration adds one.
+  // The ids of the points (the profile's named values) that MQTT may set, each with its upper limit if the
+  // configuration adds one.
   std::map<std::string, std::optional<double>> writable;
   std::string model;
   std::string serial_number;

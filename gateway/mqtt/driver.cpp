@@ -19,6 +19,7 @@ Driver::Driver(EventLoop& loop, Gateway& gateway)
       timer_(std::make_shared<Timer>(loop, [this] { proceed(); })) {
   mailbox_->wake = Descriptor(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC));
   if (!mailbox_->wake) throw std::system_error(errno, std::generic_category());
+  // The broker thread calls this. The timer belongs to the event loop, so the work is posted there.
   mailbox_->notify = [&loop, weak = std::weak_ptr(timer_)] {
     loop.post([weak] {
       if (const auto timer = weak.lock()) timer->fire_soon();
@@ -34,6 +35,7 @@ Driver::Driver(EventLoop& loop, Gateway& gateway)
 Driver::~Driver() {
   post([this](Mailbox::ForBroker& mail) {
     mail.is_stopping = true;
+    // This is done under the lock, so that the thread can no longer reach the event loop, which may soon be gone.
     mailbox_->notify = nullptr;
   });
 }
@@ -43,6 +45,7 @@ void Driver::reconfigure() {
   std::ranges::transform(gateway_.settings().devices, std::back_inserter(site.devices), &DeviceEntry::name);
   post([&](Mailbox::ForBroker& mail) {
     mail.site = std::move(site);
+    // Snapshots that the thread has not taken yet were made under the old settings.
     mail.snapshots.clear();
   });
   snapshots_.make_all_due();
@@ -70,8 +73,10 @@ void Driver::proceed() {
   lock.unlock();
   const Time now = Clock::now();
   for (const Message& message : received) commands_.receive(message, now);
+  // fire_by() only ever brings the deadline forward, so the earlier of the two in this function holds.
   timer_->fire_by(commands_.advance(now));
   std::vector<Commands::Result> results = commands_.take_results();
+  // Commands under way still run to their end after a reload has removed [mqtt], but their results are dropped.
   if (!gateway_.settings().mqtt) return;
   for (const Commands::Result& result : results) {
     if (result.was_read_back) snapshots_.make_due(result.device);

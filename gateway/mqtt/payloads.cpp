@@ -23,6 +23,7 @@ bool knows_all_alarms(const Values& values) {
     if (!can_alarm(point)) continue;
     const Decoded decoded = values[index];
     const auto is_optional = [&](Range need) { return profile.block_containing(need)->optional; };
+    // `asked` is the time of the read behind the value, and is empty if there has been none.
     if (decoded.quality == Quality::stale || (!decoded.asked && std::ranges::none_of(point.needs, is_optional)))
       return false;
     knows_one = knows_one || decoded.quality == Quality::good;
@@ -33,6 +34,7 @@ bool knows_all_alarms(const Values& values) {
 }  // namespace
 
 std::string state_payload(const Values& values) {
+  // The argument only reserves room.
   json::object state(values.profile().shown.size());
   for (const std::size_t index : values.profile().shown) {
     const Point& point = values.profile().points[index];

@@ -10,6 +10,10 @@ namespace {
 // Bounds the memory that repeated reloads can take while the broker is away.
 constexpr std::size_t most_withdrawals = 8192;
 
+Message retained_message(std::string topic, std::string payload) {
+  return {.topic = std::move(topic), .payload = std::move(payload), .is_retained = true};
+}
+
 Message take_front(std::deque<Message>& messages) {
   Message message = std::move(messages.front());
   messages.pop_front();
@@ -23,6 +27,7 @@ void Publisher::configure(const MqttSettings& settings, const std::vector<std::s
       settings.home_assistant != settings_.home_assistant || settings.discovery_prefix != settings_.discovery_prefix;
   for (auto& [name, device] : devices_) {
     if (std::ranges::count(devices, name) == 0) withdraw(name);
+    // `settings_` is still the old one here, so this clears the old topic. The device is announced afresh later.
     if (moves_discovery && std::exchange(device.announced, std::nullopt))
       withdrawals_.insert(discovery_topic(settings_, name));
   }
@@ -49,6 +54,7 @@ void Publisher::add_result(const std::string& device, std::string payload) {
 void Publisher::connected() {
   // A state message that was built before the connection was lost is out of date.
   std::erase_if(prepared_, [](const Message& message) { return !message.is_retained; });
+  // Forgetting the status that was published makes prepare() publish it again.
   for (auto& [name, device] : devices_) device.is_online.reset();
   announce_again();
 }
@@ -74,7 +80,8 @@ void Publisher::withdraw_all() {
 std::optional<Message> Publisher::next() {
   if (!prepared_.empty()) return take_front(prepared_);
   if (!results_.empty()) return take_front(results_);
-  if (!withdrawals_.empty()) return Message{std::move(withdrawals_.extract(withdrawals_.begin()).value()), "", true};
+  // Withdrawals go before new messages, so that they cannot clear those of a device that has been added again.
+  if (!withdrawals_.empty()) return retained_message(std::move(withdrawals_.extract(withdrawals_.begin()).value()), "");
   for (; prepared_.empty() && !waiting_.empty(); waiting_.pop_front())
     prepare(waiting_.front(), devices_.at(waiting_.front()));
   return prepared_.empty() ? std::nullopt : std::optional(take_front(prepared_));
@@ -87,7 +94,7 @@ void Publisher::prepare(const std::string& name, Device& device) {
   const auto& [is_online, values, has_final_profile, has_tried_all_blocks] = *device.snapshot;
   if (settings_.home_assistant && has_final_profile) announce(name, device);
   if (std::exchange(device.is_online, is_online) != is_online)
-    prepared_.push_back({topics.of(name, "status"), is_online ? "online" : "offline", true});
+    prepared_.push_back(retained_message(topics.of(name, "status"), is_online ? "online" : "offline"));
   if (!std::exchange(device.has_new_state, false) || !values) return;
   prepared_.push_back({topics.of(name, "state"), state_payload(*values)});
   if (std::ranges::any_of(values->profile().points, can_alarm))
@@ -104,8 +111,9 @@ void Publisher::announce(const std::string& name, Device& device) {
     if (withdrawn.contains(key) && withdrawn.at(key) == platform) withdrawn.erase(key);
   }
   const std::string topic = discovery_topic(settings_, name);
-  if (!withdrawn.empty()) prepared_.push_back({topic, discovery_payload(settings_, description, withdrawn), true});
-  prepared_.push_back({topic, discovery_payload(settings_, description), true});
+  if (!withdrawn.empty())
+    prepared_.push_back(retained_message(topic, discovery_payload(settings_, description, withdrawn)));
+  prepared_.push_back(retained_message(topic, discovery_payload(settings_, description)));
   device.announced = std::move(description);
 }
 

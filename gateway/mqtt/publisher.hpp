@@ -23,6 +23,7 @@ struct Snapshot {
 // The broker thread owns it. It calls configure() before giving it snapshots, and next() whenever it can send.
 class Publisher {
  public:
+  // At most this many results of commands wait to be published. Beyond that, the oldest is dropped.
   static constexpr std::size_t most_results = 64;
 
   // Sets the devices to publish. The retained messages of devices that have gone are cleared, and so are discovery
@@ -30,6 +31,7 @@ class Publisher {
   void configure(const MqttSettings& settings, const std::vector<std::string>& devices);
   // Replaces the device's snapshot. It is ignored if the device is not configured.
   void update(const std::string& device, Snapshot snapshot);
+  // Queues the outcome of a command, for the device's `result` topic.
   void add_result(const std::string& device, std::string payload);
 
   // Call after each connect. Everything is sent again, since the broker may have lost its retained messages.
@@ -55,6 +57,7 @@ class Publisher {
 
   // Builds the device's outstanding messages into `prepared_`.
   void prepare(const std::string& name, Device& device);
+  // Prepares the device's Home Assistant discovery message, if that has changed or must be sent again.
   void announce(const std::string& name, Device& device);
   void withdraw(const std::string& name);
   void queue(const std::string& name);

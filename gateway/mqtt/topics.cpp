@@ -20,7 +20,7 @@ std::string escaped(std::string_view name, std::string_view also_plain, char mar
 
 }  // namespace
 
-std::string topic_level(std::string_view name) { return escaped(name, "-._~", '%'); }
+std::string topic_level(std::string_view name) { return escaped(name, /*also_plain=*/"-._~", /*mark=*/'%'); }
 
 std::string Topics::of(std::string_view device, std::string_view leaf) const {
   return fmt::format("{}/{}/{}", root_, topic_level(device), leaf);
@@ -39,9 +39,11 @@ std::optional<Topics::Setting> Topics::setting_in(std::string_view topic) const 
   return Setting{std::string(device), std::string(topic.substr(device.size() + set.size()))};
 }
 
-std::string Topics::gateway_id() const { return escaped(root_, "-", '_'); }
+std::string Topics::gateway_id() const { return escaped(root_, /*also_plain=*/"-", /*mark=*/'_'); }
 
 // The separator is unambiguous, since an escaped name never has two underscores in a row.
-std::string Topics::device_id(std::string_view device) const { return gateway_id() + "__" + escaped(device, "-", '_'); }
+std::string Topics::device_id(std::string_view device) const {
+  return gateway_id() + "__" + escaped(device, /*also_plain=*/"-", /*mark=*/'_');
+}
 
 }  // namespace modmux::mqtt

@@ -49,7 +49,7 @@ struct LibmodbusDevice::Engine {
     modbus_set_socket(context.get(), libmodbus_end.get());
     // modbus_reply sleeps for the response timeout before it sends some exceptions, so the timeout is set to 1
     // microsecond.
-    modbus_set_response_timeout(context.get(), 0, 1);
+    modbus_set_response_timeout(context.get(), /*to_sec=*/0, /*to_usec=*/1);
   }
 
   std::uint8_t* bits(Table table) const { return table == Table::coil ? tables.tab_bits : tables.tab_input_bits; }
@@ -57,6 +57,7 @@ struct LibmodbusDevice::Engine {
     return table == Table::holding ? tables.tab_registers : tables.tab_input_registers;
   }
 
+  // The context is never connected, so its port name and speed do not matter.
   std::unique_ptr<modbus_t, void (*)(modbus_t*)> context{modbus_new_rtu("unused", 9600, 'N', 8, 1), modbus_free};
   MappedTables tables;
   Descriptor libmodbus_end;
@@ -87,6 +88,7 @@ Bytes LibmodbusDevice::answer(std::uint8_t address, ByteView request, Time now) 
     modbus_reply(engine_->context.get(), padded.data(), static_cast<int>(frame.size()), &engine_->tables);
   }
   Bytes reply(max_rtu_size);
+  // The read finds nothing if libmodbus sent no reply.
   const ssize_t size = ::read(engine_->our_end.get(), reply.data(), reply.size());
   reply.resize(size < 0 ? 0 : static_cast<std::size_t>(size));
   return reply.empty() ? reply : copy_of(pdu_of_rtu(reply));

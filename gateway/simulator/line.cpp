@@ -11,6 +11,9 @@ namespace {
 // Further replies are dropped, which bounds the memory used when requests come faster than a device replies.
 constexpr std::size_t max_pending_replies = 4096;
 
+// Garbles a byte by flipping every other bit. Any pattern that breaks the checksum would do.
+constexpr std::uint8_t collision_bit_flips = 0x55;
+
 Quirks crc_order_of(const Device* device) {
   return device != nullptr && device->swaps_crc ? Quirk::swapped_crc : Quirks{};
 }
@@ -35,11 +38,12 @@ Line::Request Line::transmit(ByteView frame, Time now) {
   // The master sent while another frame was on the line: the request is lost, and the rest of that frame is garbled.
   ++collisions;
   foreign_frame_.clear();
-  for (auto& [at, bytes] : deliveries_) bytes.back() ^= 0x55U;
+  for (auto& [at, bytes] : deliveries_) bytes.back() ^= collision_bit_flips;
   return heard;
 }
 
 std::pair<Bytes, Time> Line::deliver_request(const Frame& request, Time began, Time ended) {
+  // Address 0 is a broadcast unless a device has it as its own. The loop ends when the address wraps round after 255.
   if (request.unit == broadcast_address && device_at_(broadcast_address) == nullptr) {
     for (std::uint8_t address = 1; address != 0; ++address) {
       Device* device = device_at_(address);
@@ -53,6 +57,7 @@ std::pair<Bytes, Time> Line::deliver_request(const Frame& request, Time began, T
   Bytes frame = reply.empty() ? Bytes{} : framed({request.transaction, request.unit, reply});
   if (!frame.empty() && device->swaps_crc) frame = rtu_frame(request.unit, reply, crc_order_of(device));
   const Time at = frame.empty() ? never : device->schedule(frame, ended, adapter.speed);
+  // The device's fault may have emptied the frame, which then counts as no reply.
   if (!frame.empty()) {
     say(std::move(frame), at);
   } else if (far_gateway_timeout) {
@@ -69,6 +74,7 @@ Bytes Line::framed(const Frame& frame) const {
 }
 
 Bytes Line::receive(Time now) {
+  // The devices get another master's request only once it has ended without a collision.
   if (!foreign_frame_.empty() && now >= frame_ends_at_) {
     const Bytes frame = std::exchange(foreign_frame_, {});
     Bytes storage;
@@ -83,6 +89,7 @@ Bytes Line::receive(Time now) {
 
 void Line::collide_overlapping_replies(Time now) {
   for (auto due = waiting_frames_.begin(); due != waiting_frames_.end() && due->first <= now && now < frame_ends_at_;) {
+    // A device cannot collide with itself, so its next reply waits.
     if (due->second[0] == sending_slave_) {
       ++due;
       continue;
@@ -114,9 +121,9 @@ void Line::say(Bytes bytes, Time at) {
 void Line::foreign_request(std::uint8_t slave, ByteView pdu, Time now) {
   if (now < free_at_) return;
   // The time long_ago puts this frame ahead of any waiting reply.
-  waiting_frames_.emplace(long_ago, framed({0, slave, pdu}));
+  waiting_frames_.emplace(long_ago, framed({.transaction = 0, .unit = slave, .pdu = pdu}));
   start_next_frame(now);
-  foreign_frame_ = framed({0, slave, pdu});
+  foreign_frame_ = framed({.transaction = 0, .unit = slave, .pdu = pdu});
 }
 
 void Line::drop_replies() {

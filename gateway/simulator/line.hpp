@@ -65,6 +65,7 @@ class Line {
   // Gives the request to its device, or a broadcast to all, and queues the reply. Returns the reply PDU before any
   // fault, and when it is due.
   std::pair<Bytes, Time> deliver_request(const Frame& request, Time began, Time ended);
+  // Garbles the frame that is on the line with each reply that falls due during it. Those replies are lost.
   void collide_overlapping_replies(Time now);
   Bytes framed(const Frame& frame) const;
   Time next_frame_start() const;
@@ -73,10 +74,10 @@ class Line {
   Time delivery_time(Time complete) const;
 
   std::function<Device*(std::uint8_t)> device_at_;
-  Time free_at_ = long_ago;         // When the silence after the latest frame ends, and another may start.
-  Time frame_ends_at_ = long_ago;   // When the latest frame that is not from the master ends.
-  std::uint8_t sending_slave_ = 0;  // The first byte of that frame, which in RTU is the slave address.
-  Time last_traffic_ = long_ago;
+  Time free_at_ = long_ago;                    // When the silence after the latest frame ends, and another may start.
+  Time frame_ends_at_ = long_ago;              // When the latest frame that is not from the master ends.
+  std::uint8_t sending_slave_ = 0;             // The first byte of that frame, which in RTU is the slave address.
+  Time last_traffic_ = long_ago;               // When the master last finished sending, or received bytes.
   Bytes foreign_frame_;                        // Another master's request, which the devices get once it has ended.
   std::multimap<Time, Bytes> waiting_frames_;  // Frames not yet on the line, by their earliest start.
   std::multimap<Time, Bytes> deliveries_;      // Bytes for the master, by when the adapter passes them on.

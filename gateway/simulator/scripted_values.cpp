@@ -36,6 +36,7 @@ class Script {
     std::istringstream lines{std::string(text)};
     for (std::string line; std::getline(lines, line);) {
       if (line.empty() || line[0] == '#') continue;
+      // The name is added before its expression is parsed, so that a line can use its own previous value.
       names.emplace_back(trimmed(line.substr(0, line.find_first_of(":="))));
       const std::size_t equals = line.find('=');
       steps_.push_back(
@@ -63,11 +64,13 @@ class Script {
       const Step& step = steps_[index];
       Scalar& value = values_[script_inputs.size() + index];
       if (step.only_once && !is_first_pass) {
+        // The point is read back from the tables, since a client may have written to it.
         if (step.layout != nullptr) value = step.layout->decode(device.read(step.layout->span));
         continue;
       }
-      value = step.expression.evaluate([&](std::size_t input) { return values_[input]; }, {});
+      value = step.expression.evaluate([&](std::size_t input) { return values_[input]; }, /*self=*/{});
       if (step.layout == nullptr) continue;
+      // The registers are read first, since a point may take only some of their bits.
       Reading registers = device.read(step.layout->span);
       step.layout->encode(value, registers);
       device.write(registers);
@@ -106,6 +109,7 @@ void simulate_profile(LibmodbusDevice& device, std::shared_ptr<const Profile> pr
   if (script == scripts.end()) throw std::runtime_error(fmt::format("profile {} cannot be simulated", profile->name));
   std::vector<Range> ranges;
   for (const ProfileBlock& block : profile->blocks) ranges.push_back(block.range);
+  // A write-only setting may lie outside every block, and must be served too.
   for (const Point& point : profile->points) {
     if (point.write_only && point.layout) ranges.push_back(point.layout->span);
   }
@@ -122,6 +126,7 @@ void simulate_profile(LibmodbusDevice& device, std::shared_ptr<const Profile> pr
     }
   }
   device.before_answering = Script(script->text, std::move(profile));
+  // The first pass fills the tables before any request comes.
   device.before_answering(device, Clock::now());
 }
 

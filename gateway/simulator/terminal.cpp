@@ -34,6 +34,7 @@ bool is_set_to_baud(const Descriptor& terminal, unsigned baud) {
   return found != bauds.end() && found->second == baud;
 }
 
+// Flips every other bit. Any pattern that breaks the checksum would do.
 void garble(std::span<std::uint8_t> bytes) {
   for (std::uint8_t& byte : bytes) byte ^= 0x55U;
 }
@@ -50,6 +51,7 @@ Terminal::Terminal(Adapter adapter)
   if (!terminal_ || !stop_ || tcgetattr(terminal_.get(), &mode) != 0) {
     throw std::system_error(errno, std::generic_category(), "cannot open a pseudo-terminal");
   }
+  // Raw mode keeps the terminal from echoing or changing bytes before the master has set it up.
   cfmakeraw(&mode);
   tcsetattr(terminal_.get(), TCSANOW, &mode);
   path_ = name.data();
@@ -76,8 +78,10 @@ void Terminal::run() {
   std::array<pollfd, 2> watched{{{master_.get(), POLLIN, 0}, {stop_.get(), POLLIN, 0}}};
   std::array<std::uint8_t, 1024> buffer{};
   for (Time wake = never; watched[1].revents == 0;) {
+    // The upper limit only turns `never` into a usable timeout.
     const Duration wait = std::clamp<Duration>(wake - Clock::now(), 0s, 1h);
     const timespec timeout{static_cast<time_t>(wait / 1s), static_cast<long>(wait % 1s / 1ns)};
+    // A failed or interrupted wait does no harm, since the loop goes round again.
     ppoll(watched.data(), watched.size(), &timeout, nullptr);
     const std::lock_guard lock(mutex_);
     const ssize_t size = watched[0].revents == 0 ? 0 : ::read(master_.get(), buffer.data(), buffer.size());
@@ -99,6 +103,7 @@ void Terminal::receive_requests(ByteView bytes, Time now) {
       const Line::Request request = state_.line.transmit(ByteView(received_).first(parsed.size), now);
       if (state_.on_request) state_.on_request(request);
     }
+    // After an invalid request nothing shows where the next begins, so all that was received is dropped.
     drop_front(received_, parsed.kind == Parsed::complete ? parsed.size : received_.size());
   }
 }
