@@ -36,13 +36,16 @@ std::size_t count_cells(const Sheet& sheet, Column column, const auto& matches) 
 bool infer_hexadecimal(const Sheet& sheet, RegisterMap& map) {
   if (mentions_any_of(sheet.heading(Column::address), "hex")) return true;
   const auto is_bare_hex = [](std::string_view cell) {
-    return !parse_written_address(cell, false) && parse_written_address(cell, true) &&
+    // It must have a decimal digit too, or a word such as "ADC" would count.
+    return !parse_written_address(cell, /*is_hexadecimal=*/false) &&
+           parse_written_address(cell, /*is_hexadecimal=*/true) &&
            cell.find_first_of("0123456789") != std::string_view::npos;
   };
   if (count_cells(sheet, Column::address, is_bare_hex) > 0) {
     map.assume("Some addresses have the digits A to F, so all were taken as hexadecimal.");
     return true;
   }
+  // An address such as "0010" looks hexadecimal. Up to 9, the base makes no difference.
   const auto is_padded = [](std::string_view cell) {
     return cell.size() == 4 && cell[0] == '0' && cell[1] != 'x' && parse_integer(cell) > 9;
   };
@@ -61,6 +64,7 @@ Numbering infer_numbering(const Sheet& sheet, bool is_hexadecimal, RegisterMap& 
     });
   };
   const std::size_t address_count = count_addresses([](const WrittenAddress& /*each*/) { return true; });
+  // Modicon numbering has input and holding registers from 30001 to 49999, or uses six digits, as in 400001.
   const std::size_t modicon_count = count_addresses([](const WrittenAddress& each) {
     return !each.is_hexadecimal && ((each.first > 30'000 && each.first < 50'000) || each.first > 100'000);
   });
@@ -72,7 +76,7 @@ Numbering infer_numbering(const Sheet& sheet, bool is_hexadecimal, RegisterMap& 
   } else if (const SheetRow* row = row_mentioning(sheet,
                                                   "1based onebased base1 1basiert startsat1 startat1 startingat1 "
                                                   "startingfrom1 subtract1 minus1",
-                                                  false)) {
+                                                  /*in_all_rows=*/false)) {
     map.fail(
         row->line,
         "this hints that registers are counted from 1; say so with --numbering 1-based, or else use --numbering wire");
@@ -97,7 +101,8 @@ char decimal_mark_of(const Sheet& sheet) {
 std::vector<double> ambiguous_factors_in(const Sheet& sheet, Column column) {
   std::vector<double> factors;
   for (const SheetRow& row : sheet.rows) {
-    const auto factor = parse_written_factor(sheet.cell(row, column), '.');
+    // Any mark will do for this rough survey, and giving one keeps "1,000" from throwing.
+    const auto factor = parse_written_factor(sheet.cell(row, column), /*decimal_mark=*/'.');
     if (factor && !factor->is_explicit && factor->number != 1 && factor->number != 0) factors.push_back(factor->number);
   }
   return factors;
@@ -109,14 +114,17 @@ Factor infer_factor(const Sheet& sheet, RegisterMap& map) {
   if (mentions_any_of(heading, "divi teiler")) return Factor::divides;
   if (mentions_any_of(heading, "multipl")) return Factor::multiplies;
   const std::vector<double> factors = ambiguous_factors_in(sheet, Column::scale);
+  // A unit may have a factor in front, as in "0.1V" or "10V".
   const std::vector<double> in_units = ambiguous_factors_in(sheet, Column::unit);
   const auto is_large = [](double each) { return std::abs(each) >= 10; };
   const auto is_small_integer = [](double each) { return each == std::round(each) && std::abs(each) < 10; };
+  constexpr std::size_t fewest_for_a_pattern = 3;
   constexpr std::string_view advice =
       "say with --factor multiplies or --factor divides whether 10 makes 2301 into 23010 or 230.1";
   if (!factors.empty() && mentions_any_of(heading, "gain ratio magnification 增益")) {
     map.fail(sheet.header.line, fmt::format("a column '{}' often divides; {}", heading, advice));
-  } else if (in_units.size() >= 3 && 2 * std::ranges::count_if(in_units, is_large) > std::ssize(in_units)) {
+  } else if (in_units.size() >= fewest_for_a_pattern &&
+             2 * std::ranges::count_if(in_units, is_large) > std::ssize(in_units)) {
     map.fail(sheet.header.line,
              fmt::format("most factors in the units are 10 or more, and those often divide; {}", advice));
   } else if (std::ranges::all_of(factors, is_small_integer) &&
@@ -146,27 +154,28 @@ bool lengths_count_bytes(const Sheet& sheet) {
 
 Conventions infer_conventions(const Sheet& sheet, const Options& options, RegisterMap& map) {
   const bool is_hexadecimal = infer_hexadecimal(sheet, map);
-  return {is_hexadecimal,
-          options.numbering ? *options.numbering : infer_numbering(sheet, is_hexadecimal, map),
-          options.factor ? *options.factor : infer_factor(sheet, map),
-          decimal_mark_of(sheet),
-          lengths_count_bytes(sheet),
-          count_cells(sheet, Column::access, [](std::string_view cell) { return normalized(cell) == "rw"; }) > 0};
+  return {.is_hexadecimal = is_hexadecimal,
+          .numbering = options.numbering ? *options.numbering : infer_numbering(sheet, is_hexadecimal, map),
+          .factor = options.factor ? *options.factor : infer_factor(sheet, map),
+          .decimal_mark = decimal_mark_of(sheet),
+          .counts_bytes = lengths_count_bytes(sheet),
+          .w_is_write_only =
+              count_cells(sheet, Column::access, [](std::string_view cell) { return normalized(cell) == "rw"; }) > 0};
 }
 
 void infer_word_order(const Sheet& sheet, const Options& options, RegisterMap& map) {
   bool is_order_unstated = false;
   for (ImportedPoint& entry : map.entries) {
-    if (entry.low_word_first || registers_in(entry.type) == 1) continue;
+    if (entry.low_word_first.has_value() || registers_in(entry.type) == 1) continue;
     entry.low_word_first = options.low_word_first.value_or(false);
     is_order_unstated = true;
   }
-  if (!is_order_unstated || options.low_word_first) return;
+  if (!is_order_unstated || options.low_word_first.has_value()) return;
   const SheetRow* hint =
       row_mentioning(sheet,
                      "littleendian lowwordfirst lswfirst wordswap swappedword wordsswapped wordsareswapped cdab "
                      "leastsignificantwordfirst",
-                     true);
+                     /*in_all_rows=*/true);
   if (hint != nullptr)
     map.fail(hint->line, "this hints at a word order; say with --word-order low-first or --word-order high-first");
   map.assume("Values of several registers were taken to have the high word first. If not, use --word-order.");

@@ -8,10 +8,10 @@ namespace modmux::importing {
 struct Conventions {
   bool is_hexadecimal = false;  // Whether addresses are hexadecimal even without a prefix such as 0x.
   Numbering numbering = Numbering::wire;
-  Factor factor = Factor::multiplies;
-  char decimal_mark = 0;         // '.' or ','; 0 if the sheet does not show which.
-  bool counts_bytes = false;     // Whether lengths are in bytes rather than registers.
-  bool w_is_write_only = false;  // Set if the sheet also uses "RW". Otherwise "W" just means writable.
+  Factor factor = Factor::multiplies;  // How a bare number in the scale or unit column applies.
+  char decimal_mark = 0;               // '.' or ','; 0 if the sheet does not show which.
+  bool counts_bytes = false;           // Whether lengths are in bytes rather than registers.
+  bool w_is_write_only = false;        // Set if the sheet also uses "RW". Otherwise "W" just means writable.
 };
 
 // Takes the conventions from the options, and infers the rest from the sheet. Guesses are recorded in `map` as

@@ -9,6 +9,7 @@
 namespace modmux::importing {
 namespace {
 
+// This bounds the search for a closing quote. Beyond it, the opening quote is taken as ordinary text.
 constexpr std::size_t max_quoted_cell_size = 32'768;
 
 // If the cell at `at` is wholly in quotes, returns its contents and moves `at` to its end. Otherwise returns nothing.
@@ -23,6 +24,7 @@ std::optional<std::string> take_quoted_cell(std::string_view text, std::size_t& 
       cell += text[next];
       continue;
     }
+    // This quote closes the cell only if nothing but spaces follows it there.
     next = std::min(text.find_first_not_of(' ', next + 1), text.size());
     if (next < text.size() && text[next] != separator && text[next] != '\n') break;
     at = next;
@@ -35,6 +37,7 @@ std::optional<std::string> take_quoted_cell(std::string_view text, std::size_t& 
 std::string in_half_width(std::string_view text) {
   std::string plain;
   for (; !text.empty(); text.remove_prefix(1)) {
+    // Each of them takes three bytes, and UTF-8 sorts in the order of its code points.
     const std::string_view next = text.substr(0, 3);
     if (next.size() < 3 || next < "\uFF01" || next > "\uFF5E") {
       plain += text[0];
@@ -48,6 +51,7 @@ std::string in_half_width(std::string_view text) {
   return plain;
 }
 
+// Returns the cell trimmed and on one line, with single spaces.
 std::string cleaned_cell(std::string_view cell) {
   std::string line;
   for (const char c : in_half_width(cell)) {
@@ -68,20 +72,22 @@ std::size_t SheetRow::filled_cells() const {
 
 std::vector<SheetRow> split_rows(std::string_view text, char separator, std::size_t max_rows) {
   std::vector<SheetRow> rows;
-  SheetRow row{1};
+  SheetRow row{.line = 1};
   unsigned line = 1;
   const std::string cell_terminators{separator, '\n'};
+  // Each pass takes one cell. The pass at the very end finishes a last row that ends in a separator.
   for (std::size_t at = 0; at <= text.size() && rows.size() < max_rows; ++at) {
     auto cell = take_quoted_cell(text, at, separator);
     if (!cell) {
       const std::size_t start = std::exchange(at, std::min(text.find_first_of(cell_terminators, at), text.size()));
       cell = text.substr(start, at - start);
     }
+    // A quoted cell may span several lines.
     line += static_cast<unsigned>(std::ranges::count(*cell, '\n'));
     if (row.cells.size() < max_columns) row.cells.push_back(cleaned_cell(*cell));
     if (at < text.size() && text[at] == separator) continue;
     if (row.filled_cells() > 0) rows.push_back(std::move(row));
-    row = {++line};
+    row = {.line = ++line};
   }
   return rows;
 }

@@ -11,10 +11,11 @@
 namespace modmux::importing {
 
 std::string translate_formula(std::string_view formula) {
-  // "max" maps to itself, so that its "x" is not replaced.
+  // In a profile's expression, `self` is the point's own value. "max" maps to itself, so that its "x" is not replaced.
   constexpr auto replacements = std::to_array<std::pair<std::string_view, std::string_view>>(
       {{"Math.", ""}, {"max", "max"}, {"sf['", "$"}, {"']", ""}, {"&&", " and "}, {"||", " or "}, {"x", "self"}});
   std::string text;
+  // A formula may be written as an assignment, whose "x=" is dropped.
   for (std::string_view rest = formula.substr(formula.starts_with("x=") ? 2 : 0); !rest.empty();) {
     const auto* replacement =
         std::ranges::find_if(replacements, [&](const auto& each) { return rest.starts_with(each.first); });
@@ -34,11 +35,12 @@ std::string translate_formula(std::string_view formula) {
   try {
     parse_expression(trial, [](std::string_view name) -> std::size_t {
       if (!name.starts_with('_') || !parse_integer(name.substr(1))) throw ExpressionError("");
-      return 0;
+      return 0;  // Any point's index will do, since the expression is never evaluated.
     });
   } catch (const ExpressionError&) {
     text.clear();
   }
+  // An `_N` that the formula itself holds would have passed the trial as if it were `$N`.
   if (text.empty() || formula.find('_') != std::string_view::npos)
     throw UnusableEntry(fmt::format("the formula '{:.80}' cannot be translated", formula));
   return text;

@@ -16,8 +16,15 @@ namespace {
 // The search is bounded, because YAML aliases can make a small file expand without end.
 constexpr int max_search_depth = 8;
 constexpr std::size_t max_nodes_searched = 100'000;
+constexpr std::size_t max_merged_maps = 64;
+// Home Assistant reads a sensor and its virtual ones in one request, which holds at most 125 registers.
 constexpr unsigned max_virtual_sensors = 125;
+// A longer run of digits is not read as octal, which keeps std::stoll() from overflowing.
+constexpr std::size_t max_octal_digits = 11;
+// The most decimal places that a profile allows.
+constexpr unsigned max_sensor_precision = 9;
 
+// yaml-cpp counts lines from 0.
 unsigned line_of(const YAML::Node& node) { return static_cast<unsigned>(node.Mark().line + 1); }
 
 // One Home Assistant entity: an item of a list such as `sensors:`. Its getters return nothing for an absent key, and
@@ -31,8 +38,9 @@ struct Entity {
   // so it is returned as "secret:NAME".
   std::optional<std::string> text(const std::string& key) const {
     std::vector<YAML::Node> maps{node};
-    for (std::size_t next = 0; next < maps.size() && next < 64; ++next) {
+    for (std::size_t next = 0; next < maps.size() && next < max_merged_maps; ++next) {
       const YAML::Node map = maps[next];
+      // `<<` may name a list of maps.
       if (map.IsSequence()) {
         for (const auto& each : map) maps.push_back(each);
       }
@@ -48,9 +56,9 @@ struct Entity {
     auto written = text(key);
     if (!written) return std::nullopt;
     std::string digits = *written;
-    std::erase(digits, '_');
+    std::erase(digits, '_');  // YAML allows 1_000.
     // Home Assistant reads YAML 1.1, in which a leading zero means octal.
-    const bool is_octal = digits.size() > 1 && digits.size() < 12 && digits[0] == '0' &&
+    const bool is_octal = digits.size() > 1 && digits.size() <= max_octal_digits && digits[0] == '0' &&
                           digits.find_first_not_of("01234567") == std::string::npos;
     if (is_octal) return static_cast<double>(std::stoll(digits, nullptr, 8));
     if (const auto whole = parse_integer(digits)) return static_cast<double>(*whole);
@@ -65,6 +73,7 @@ struct Entity {
     return value ? std::optional(static_cast<unsigned>(*value)) : std::nullopt;
   }
 
+  // Home Assistant has two names for this key, and takes slave 1 if neither is given.
   std::string slave() const { return text("slave").value_or(text("device_address").value_or("1")); }
 };
 
@@ -76,7 +85,7 @@ class EntitySearch {
 
   // `kind` is the key under which the node stands, or "" at the top. `hub` names the enclosing Modbus connection.
   void search(const YAML::Node& node, const std::string& kind, const std::string& hub, int depth) {
-    if (++nodes_searched_ == max_nodes_searched) map_.fail(0, "it has too many nodes");
+    if (++nodes_searched_ == max_nodes_searched) map_.fail(no_particular_line, "it has too many nodes");
     if (nodes_searched_ >= max_nodes_searched || depth > max_search_depth) return;
     if (node.Tag().starts_with("!include") && (kind == "modbus" || is_one_of(kind, entity_lists)))
       return map_.skip(line_of(node), fmt::format("`{}` is in another file; import that one", kind));
@@ -84,6 +93,7 @@ class EntitySearch {
       for (const auto& item : node) search(item, kind, hub, depth + 1);
     }
     if (!node.IsMap()) return;
+    // A bare list has no key to say what it holds, and is taken to hold sensors.
     const Entity entity{node, kind.empty() ? "sensors" : kind, hub};
     if ((kind.empty() || is_one_of(kind, entity_lists)) && entity.text("address")) return found.push_back(entity);
     // A map with a `type`, such as tcp or serial, is a hub.
@@ -101,6 +111,7 @@ class EntitySearch {
   std::size_t nodes_searched_ = 0;
 };
 
+// Here and below, the value for an absent key is Home Assistant's default.
 PointType type_of(const Entity& sensor) {
   std::string name = sensor.text("data_type").value_or("int16");
   if (name == "custom") {
@@ -121,9 +132,12 @@ void read_number_keys(const Entity& sensor, ImportedPoint& entry) {
   entry.scale = sensor.number("scale").value_or(1);
   if (entry.scale == 0) throw UnusableEntry("its scale is 0");
   entry.offset = sensor.number("offset").value_or(0);
-  if (is_float(entry.type)) entry.decimals = sensor.integer("precision", 9);
+  // An integer's decimal places follow from its scale.
+  if (is_float(entry.type)) entry.decimals = sensor.integer("precision", max_sensor_precision);
+  // `nan_value` is the raw value that means "no value". An entry holds one of up to 32 bits.
   if (registers_in(entry.type) <= 2)
     entry.none = sensor.integer("nan_value", registers_in(entry.type) == 1 ? 0xFFFF : 0xFFFFFFFF);
+  // In a profile's expression, `self` is the value after its scale and offset.
   std::string value = "self";
   if (const auto zero_threshold = sensor.number("zero_suppress"))
     value = fmt::format("if(abs(self) <= {}, 0, self)", *zero_threshold);
@@ -142,13 +156,14 @@ ImportedPoint entry_of(const Entity& sensor) {
     throw UnusableEntry(fmt::format("only sensors are imported, not {}", sensor.kind));
   const auto table = parse_table(sensor.text("input_type").value_or(is_binary ? "coil" : "holding"));
   if (!table) throw UnusableEntry("its input_type is no table");
-  ImportedPoint entry{line_of(sensor.node),
-                      sensor.text("name").value_or(""),
-                      "",
-                      sensor.text("unit_of_measurement").value_or(""),
-                      *table,
-                      *sensor.integer("address", address_space - 1)};
+  // The search collects only entities that have an address.
+  ImportedPoint entry{.line = line_of(sensor.node),
+                      .label = sensor.text("name").value_or(""),
+                      .unit = sensor.text("unit_of_measurement").value_or(""),
+                      .table = *table,
+                      .address = *sensor.integer("address", address_space - 1)};
   if (is_binary || holds_bits(*table)) {
+    // A binary sensor in a register becomes a field of one bit, the lowest.
     entry.type = holds_bits(*table) ? PointType::bit : PointType::u16;
     entry.bit_count = holds_bits(*table) ? 0 : 1;
     return entry;
@@ -184,7 +199,7 @@ void add_sensor(const Entity& sensor, RegisterMap& map) {
 void read_home_assistant(const std::string& text, const Options& options, RegisterMap& map) {
   try {
     EntitySearch search(map);
-    search.search(YAML::Load(text), "", "", 0);
+    search.search(YAML::Load(text), /*kind=*/"", /*hub=*/"", /*depth=*/0);
     const bool has_one_hub =
         std::ranges::all_of(search.found, [&](const Entity& each) { return each.hub == search.found.front().hub; });
     // A device is named by its slave address, or by "HUB/SLAVE" if the file has several hubs.
@@ -202,6 +217,7 @@ void read_home_assistant(const std::string& text, const Options& options, Regist
       }
     }
   } catch (const YAML::Exception& error) {
+    // An unknown anchor is usually defined in another file of the same configuration.
     map.fail(static_cast<unsigned>(error.mark.line + 1),
              "not valid YAML: " + error.msg +
                  (mentions_any_of(error.msg, "anchor") ? "; put the file that defines it in front" : ""));

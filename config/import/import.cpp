@@ -19,11 +19,13 @@ namespace {
 std::optional<std::string> converted_to_utf8(std::string bytes, const std::string& encoding) {
   iconv_t converter = iconv_open("UTF-8", encoding.c_str());
   if (reinterpret_cast<std::intptr_t>(converter) == -1) return std::nullopt;
+  // A character takes at least one byte of the input, and at most four in UTF-8.
   std::string text(4 * bytes.size(), '\0');
   char* in = bytes.data();
   char* out = text.data();
   std::size_t in_left = bytes.size();
   std::size_t out_left = text.size();
+  // The result is not needed, since a failure leaves input unconverted.
   iconv(converter, &in, &in_left, &out, &out_left);
   iconv_close(converter);
   text.resize(text.size() - out_left);
@@ -34,14 +36,17 @@ std::optional<std::string> converted_to_utf8(std::string bytes, const std::strin
 std::string text_of(std::string_view bytes, const Options& options, RegisterMap& map) {
   // These are the signatures of ZIP (.xlsx and .ods) and of OLE (.xls).
   if (bytes.starts_with("PK\x03\x04") || bytes.starts_with("\xD0\xCF\x11\xE0"))
-    map.fail(0, "this is a workbook; save its sheet as CSV first");
-  if (bytes.starts_with("%PDF")) map.fail(0, "this is a PDF; copy its table into a spreadsheet, and save that as CSV");
+    map.fail(no_particular_line, "this is a workbook; save its sheet as CSV first");
+  if (bytes.starts_with("%PDF"))
+    map.fail(no_particular_line, "this is a PDF; copy its table into a spreadsheet, and save that as CSV");
   if (options.encoding) {
     const auto text = converted_to_utf8(std::string(bytes), *options.encoding);
     if (!text)
-      map.fail(0, fmt::format("cannot be read as {}; `iconv -l` lists the names for --encoding", *options.encoding));
+      map.fail(no_particular_line,
+               fmt::format("cannot be read as {}; `iconv -l` lists the names for --encoding", *options.encoding));
     return plain_text(text.value_or(""));
   }
+  // plain_text() converts UTF-16 and UTF-32 and evens out line ends. Converting UTF-8 to itself tests its validity.
   std::string text = plain_text(bytes);
   if (converted_to_utf8(text, "UTF-8")) return text;
   map.assume("The file is not Unicode, and was read as Windows-1252. If names or units look wrong, use --encoding.");
@@ -62,7 +67,7 @@ bool is_yaml(const std::string& file, const std::string& text) {
 }  // namespace
 
 Imported import_map(std::string_view bytes, const std::string& file, const Options& options) {
-  Imported result{{file}};
+  Imported result{.map = {.file = file}};
   RegisterMap& map = result.map;
   const std::string text = text_of(bytes, options, map);
   if (!map.errors.empty()) return result;
@@ -73,11 +78,13 @@ Imported import_map(std::string_view bytes, const std::string& file, const Optio
   }
   if (!map.errors.empty()) return result;
   const std::string profile = write_profile(map);
+  // The writer skips entries too, after the reader, which leaves the list out of the file's order.
   std::ranges::stable_sort(map.skipped, {}, [](const Problem& each) { return each.place.line; });
-  if (map.entries.empty()) map.fail(0, "there is no register that can be imported");
-  if (profile.size() > max_file_size) map.fail(0, "its profile would be larger than 1 MiB; split the file");
+  if (map.entries.empty()) map.fail(no_particular_line, "there is no register that can be imported");
+  if (profile.size() > max_file_size)
+    map.fail(no_particular_line, "its profile would be larger than 1 MiB; split the file");
   // Loading the profile proves that it is valid before the user gets it.
-  if (map.errors.empty() && load_profile(profile, "", "the profile made of " + file, map.errors))
+  if (map.errors.empty() && load_profile(profile, /*name=*/"", "the profile made of " + file, map.errors))
     result.profile = profile;
   return result;
 }

@@ -14,12 +14,19 @@
 namespace modmux::importing {
 namespace {
 
+// The headline is the few main values that the overview page shows. The first read-only ones with a unit are chosen.
 constexpr std::size_t headline_size = 4;
+// Texts from the source are cut to these sizes in bytes, since a cell may hold a whole paragraph.
 constexpr std::size_t max_id_length = 60;
+constexpr std::size_t max_imported_unit_size = 32;
+constexpr std::size_t max_imported_group_size = 64;
+constexpr std::size_t max_imported_label_size = 200;
+constexpr std::size_t max_imported_title_size = 200;
 
 // Returns the text trimmed, made printable and cut to `longest` bytes, without splitting a UTF-8 character.
 std::string truncated(std::string_view text, std::size_t longest) {
   std::string whole = printable(trimmed(text));
+  // A byte of the form 10xxxxxx continues a character.
   while (whole.size() > longest && (static_cast<unsigned char>(whole[longest]) & 0xC0U) == 0x80) --longest;
   return std::string(trimmed(whole.substr(0, longest)));
 }
@@ -27,6 +34,7 @@ std::string truncated(std::string_view text, std::size_t longest) {
 // Makes the stem of a point id from a label. Common accented letters are spelt in ASCII, also where the accent is a
 // combining character. The result is empty if the label has no Latin letter or digit.
 std::string snake_case(std::string_view label) {
+  // The escapes are the combining diaeresis, grave, acute, tilde and cedilla.
   constexpr auto letters = std::to_array<std::pair<std::string_view, std::string_view>>(
       {{"ä", "ae"}, {"ö", "oe"}, {"ü", "ue"},     {"Ä", "ae"},    {"Ö", "oe"},    {"Ü", "ue"},    {"ß", "ss"},
        {"é", "e"},  {"è", "e"},  {"à", "a"},      {"á", "a"},     {"í", "i"},     {"ó", "o"},     {"ú", "u"},
@@ -70,6 +78,7 @@ std::string formula_of(const ImportedPoint& entry, const std::vector<ImportedPoi
   for (std::size_t at = 0; (at = text.find('$', at)) != std::string::npos;) {
     const std::size_t size = std::min(text.find_first_not_of("0123456789", at + 1), text.size()) - at;
     const auto address = parse_integer(text.substr(at + 1, size - 1));
+    // A scale factor may have no formula of its own, which rules out circular references.
     const auto factor = std::ranges::find_if(entries, [&](const ImportedPoint& each) {
       return each.table == entry.table && each.listed_address == address && each.formula.empty();
     });
@@ -111,17 +120,19 @@ void skip_unrepresentable_entries(RegisterMap& map) {
   });
 }
 
-// Returns the profile's `block` list. A block covers only listed registers, since a device may refuse others. Writable
-// registers go into "settings" blocks of their own, so that they are never cached.
+// Returns the profile's `block` list: the ranges to poll. A block covers only listed registers, since a device may
+// refuse others. Writable registers go into "settings" blocks of their own, so that they are never cached.
 std::string blocks_of(std::vector<ImportedPoint> entries) {
   std::erase_if(entries, [](const ImportedPoint& entry) { return entry.access == ImportedPoint::write_only; });
   std::ranges::stable_sort(entries, {}, &ImportedPoint::span);
   std::vector<std::pair<Range, bool>> blocks;  // The flag says whether the block holds settings.
   for (const ImportedPoint& entry : entries) {
     const bool is_setting = entry.access == ImportedPoint::writable;
+    // Before the first block, `last` is an empty range.
     const auto [last, holds_settings] = blocks.empty() ? std::pair<Range, bool>{} : blocks.back();
     const bool extends_last =
         last.count > 0 && last.table == entry.table && last.end() == entry.address && holds_settings == is_setting;
+    // Blocks may not overlap, so an overlapping entry joins the last block even if it is of the other kind.
     if (extends_last || (last.count > 0 && last.overlaps(entry.span()))) {
       blocks.back() = {hull(last, entry.span()), holds_settings || is_setting};
     } else {
@@ -136,6 +147,7 @@ std::string blocks_of(std::vector<ImportedPoint> entries) {
   return text + "]\n";
 }
 
+// Returns the TOML line of one point. A key is left out where the profile's default says the same.
 std::string point_line(const ImportedPoint& entry, const std::string& id, const std::string& formula) {
   std::vector<std::string> keys{fmt::format("at = {}", entry.address)};
   const auto add = [&](bool is_wanted, std::string_view key, const auto& value) {
@@ -147,24 +159,26 @@ std::string point_line(const ImportedPoint& entry, const std::string& id, const 
   add(entry.low_byte_first, "bytes", R"("low-first")");
   add(entry.bit_count == 1, "bit", entry.lowest_bit);
   add(entry.bit_count > 1, "bits", fmt::format("[{}, {}]", entry.lowest_bit, entry.lowest_bit + entry.bit_count - 1));
+  // Fifteen digits hide the rounding errors of a double.
   add(entry.scale != 1, "scale", fmt::format("{:.15g}", entry.scale));
   add(entry.offset != 0, "offset", fmt::format("{:.15g}", entry.offset));
   add(!formula.empty(), "value", toml_string(formula));
   add(entry.decimals.has_value(), "decimals", entry.decimals.value_or(0));
   add(entry.none.has_value(), "none", fmt::format("[0x{:X}]", entry.none.value_or(0)));
-  add(!entry.unit.empty(), "unit", toml_string(truncated(entry.unit, 32)));
+  add(!entry.unit.empty(), "unit", toml_string(truncated(entry.unit, max_imported_unit_size)));
+  // The readers set no other kind of counter.
   add(entry.counter != Counter::none, "counter", R"("resetting")");
   add(!entry.device_class.empty(), "device_class", toml_string(entry.device_class));
   add(entry.access == ImportedPoint::write_only, "write_only", true);
-  const std::string label = truncated(entry.label, 200);
-  add(true, "label", toml_string(label.empty() ? to_string(entry.span()) : label));
+  const std::string label = truncated(entry.label, max_imported_label_size);
+  add(/*is_wanted=*/true, "label", toml_string(label.empty() ? to_string(entry.span()) : label));
   return fmt::format("{} = {{ {} }}\n", id, fmt::join(keys, ", "));
 }
 
 std::string group_header(const ImportedPoint& entry) {
   // The default group names, in the order of Table, whose values are the read function codes 1 to 4.
   constexpr std::array<std::string_view, 4> tables{"Coils", "Discrete inputs", "Holding registers", "Input registers"};
-  const std::string name = truncated(entry.group, 64);
+  const std::string name = truncated(entry.group, max_imported_group_size);
   return fmt::format("\n[[group]]\nname = {}\ntable = \"{}\"\n[group.points]\n",
                      toml_string(name.empty() ? tables.at(static_cast<std::size_t>(entry.table) - 1) : name),
                      to_string(entry.table));
@@ -187,7 +201,7 @@ std::string write_profile(RegisterMap& map) {
     group->second += point_line(entry, ids[index], formula_of(entry, map.entries, ids));
   }
   const std::filesystem::path path(map.file);
-  const std::string title = truncated(path.stem().string(), 200);
+  const std::string title = truncated(path.stem().string(), max_imported_title_size);
   std::string text = fmt::format("# Made by `modmux import` from {}. Compare its values with the device's display.\n",
                                  printable(path.filename().string()));
   text += "# Every block is polled: remove any whose reading has side effects.\n";

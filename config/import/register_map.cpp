@@ -9,10 +9,11 @@ void RegisterMap::assume(const std::string& sentence) {
 }
 
 bool RegisterMap::check_device_choice(const std::set<std::string>& devices, const Options& options) {
+  // A file that names no device describes only one, so there is nothing to choose.
   if (devices.empty() || (options.device ? devices.contains(*options.device) : devices.size() == 1)) return true;
-  fail(0, fmt::format("{}; choose with --device, from: {}",
-                      options.device ? "it has no such device" : "it describes several devices",
-                      fmt::join(devices, ", ")));
+  fail(no_particular_line, fmt::format("{}; choose with --device, from: {}",
+                                       options.device ? "it has no such device" : "it describes several devices",
+                                       fmt::join(devices, ", ")));
   return false;
 }
 

@@ -9,6 +9,7 @@
 
 // `modmux import` turns someone else's register map into a profile. A reader (of a spreadsheet, or of Home Assistant's
 // YAML) fills a RegisterMap, and write_profile() turns that into TOML. This file has the types that they share.
+// A profile describes a model of device, and each of its named values is a point.
 namespace modmux::importing {
 
 // How the source writes the first holding register: as 0 (wire), as 1 (from_one) or as 40001 (modicon).
@@ -20,7 +21,7 @@ enum class Factor { multiplies, divides, exponent };
 struct Options {
   std::optional<Table> table;  // The table of rows that name none.
   std::optional<Numbering> numbering;
-  std::optional<bool> low_word_first;
+  std::optional<bool> low_word_first;  // The word order of rows that name none.
   std::optional<Factor> factor;
   std::vector<std::string> columns;     // Each is KIND=HEADING or KIND=NUMBER, such as "address=Reg. no.".
   std::optional<std::string> device;    // Which device to import, if the file describes several.
@@ -44,17 +45,20 @@ struct ImportedPoint {
   unsigned lowest_bit = 0;
   unsigned bit_count = 0;  // 0 unless the value is a bit field.
   double scale = 1;
-  double offset = 0;
-  std::optional<unsigned> decimals;
+  double offset = 0;                  // It is added to the value, after the scale.
+  std::optional<unsigned> decimals;   // How many decimal places to show.
   std::optional<std::uint32_t> none;  // The raw value that means "no value".
   std::string formula;          // A profile expression, in which `$N` stands for the entry whose listed_address is N.
   unsigned listed_address = 0;  // The address as the source writes it, before any renumbering.
-  Counter counter = Counter::none;
-  std::string device_class;
+  Counter counter = Counter::none;  // Whether the value is a running total, such as of energy.
+  std::string device_class;         // Home Assistant's name for the kind of quantity, or empty.
   Access access = read_only;
 
   Range span() const { return {table, address, type == PointType::string ? length : registers_in(type)}; }
 };
+
+// The line to give for an error that concerns no line in particular.
+inline constexpr unsigned no_particular_line = 0;
 
 // What has been read from one source file, with everything that the user should be told about it. import_map() owns it,
 // and lends it first to a reader and then to write_profile().

@@ -12,7 +12,13 @@ namespace modmux::importing {
 namespace {
 
 constexpr std::size_t rows_searched_for_header = 50;
-constexpr std::size_t max_sheet_rows = 20'000;
+constexpr std::size_t max_sheet_rows = 20'000;  // The header counts as a row.
+// No usual heading is this long, so the rest of a cell is not worth normalizing.
+constexpr std::size_t max_heading_size = 64;
+// A cell of this size or more is taken for prose, even if it mentions a table.
+constexpr std::size_t shortest_prose_cell = 20;
+// The most registers that one request can read, and so the greatest plausible length.
+constexpr std::int64_t max_length_in_cell = 125;
 
 // The columns that the user named with --column, each by its heading or its number, counting from 1.
 using UserColumns = std::map<Column, std::string>;
@@ -78,13 +84,14 @@ std::optional<UserColumns> parse_column_flags(const Options& options, RegisterMa
 
 // Normalizes a heading and drops any remark in brackets, so that "Address (hex)" becomes "address".
 std::string heading_in(std::string_view cell) {
-  return normalized(cell.substr(0, std::min<std::size_t>(cell.find_first_of("(["), 64)));
+  return normalized(cell.substr(0, std::min<std::size_t>(cell.find_first_of("(["), max_heading_size)));
 }
 
 // Returns the columns that `row` would give if it were the header. The user's choices come before the usual headings.
 decltype(Sheet::columns) columns_in(const SheetRow& row, const UserColumns& user_columns) {
   decltype(Sheet::columns) columns;
   std::vector<bool> is_taken(row.cells.size());
+  // Gives `column` every matching cell that no earlier call has taken.
   const auto take = [&](Column column, const auto& matches) {
     for (std::size_t index = 0; index < row.cells.size(); ++index) {
       if (is_taken[index] || !matches(index)) continue;
@@ -99,6 +106,7 @@ decltype(Sheet::columns) columns_in(const SheetRow& row, const UserColumns& user
   }
   std::vector<std::string> headings(row.cells.size());
   std::ranges::transform(row.cells, headings.begin(), heading_in);
+  // This only saves time, since an empty heading matches nothing.
   if (std::ranges::all_of(headings, &std::string::empty)) return columns;
   for (const Headings& usual : usual_headings) {
     if (!user_columns.contains(usual.column))
@@ -116,6 +124,7 @@ std::size_t count_matching_cells(const Sheet& sheet, std::size_t index, const au
 // Reassigns columns whose heading misleads, going by what most of their cells hold. A column headed "Type" may hold
 // Modbus tables or access rights, and one headed "Quantity" may hold lengths.
 void reassign_columns_by_contents(Sheet& sheet, const UserColumns& user_columns) {
+  // Moves each column in which over half of the filled cells match. A column that the user named stays as it is.
   const auto move_if = [&](Column from, Column to, const auto& matches) {
     if (!sheet.has(from) || user_columns.contains(from)) return;
     std::erase_if(sheet.columns[from], [&](std::size_t index) {
@@ -128,6 +137,7 @@ void reassign_columns_by_contents(Sheet& sheet, const UserColumns& user_columns)
     if (sheet.columns[from].empty()) sheet.columns.erase(from);
   };
   const auto is_type = [](const std::string& cell) { return parse_written_type(cell).has_value(); };
+  // A bare number under "Type" may be the vendor's code for a type, so it is not taken for a function code.
   move_if(Column::type, Column::table,
           [&](const std::string& cell) { return !is_type(cell) && !parse_integer(cell) && parse_table(cell); });
   move_if(Column::table, Column::type, [&](const std::string& cell) { return is_type(cell) && !parse_table(cell); });
@@ -136,7 +146,8 @@ void reassign_columns_by_contents(Sheet& sheet, const UserColumns& user_columns)
   for (std::size_t index = 0; index < sheet.header.cells.size() && !sheet.has(Column::table); ++index) {
     const bool has_codes = mentions_any_of(sheet.header.cells[index], "function funktion");
     const auto is_table = [&](const std::string& cell) {
-      return cell.size() < 20 && parse_table(cell) && (has_codes || !parse_written_address(cell, false));
+      return cell.size() < shortest_prose_cell && parse_table(cell) &&
+             (has_codes || !parse_written_address(cell, /*is_hexadecimal=*/false));
     };
     const bool is_free = std::ranges::none_of(
         sheet.columns, [&](const auto& each) { return std::ranges::count(each.second, index) != 0; });
@@ -145,8 +156,10 @@ void reassign_columns_by_contents(Sheet& sheet, const UserColumns& user_columns)
   }
   move_if(Column::type, Column::access,
           [](const std::string& cell) { return is_one_of(normalized(cell), "r ro rw w wo"); });
-  move_if(Column::name, Column::length,
-          [](const std::string& cell) { return parse_integer(cell).value_or(999) <= 125; });
+  move_if(Column::name, Column::length, [](const std::string& cell) {
+    const auto number = parse_integer(cell);
+    return number && *number <= max_length_in_cell;
+  });
 }
 
 }  // namespace
@@ -172,19 +185,22 @@ std::optional<Sheet> read_sheet(std::string_view text, const Options& options, R
   const auto user_columns = parse_column_flags(options, map);
   if (!user_columns) return std::nullopt;
   Sheet sheet;
-  char separator = 0;
+  char separator = 0;  // It stays 0 until a header is found.
   // The header is the row, under any separator, that names an address column and the most kinds of column.
   for (const char each : {'\t', ';', ',', '|'}) {
     for (SheetRow& row : split_rows(text, each, rows_searched_for_header)) {
       auto columns = columns_in(row, *user_columns);
-      if (!columns.contains(Column::address) || row.filled_cells() < 2 || columns.size() <= sheet.columns.size())
-        continue;
+      // A row with one filled cell is a title, or a whole line that the wrong separator has left unsplit.
+      const bool could_be_header = columns.contains(Column::address) && row.filled_cells() >= 2;
+      // In a tie, the earlier separator and the earlier row win.
+      const bool beats_best_so_far = columns.size() > sheet.columns.size();
+      if (!could_be_header || !beats_best_so_far) continue;
       sheet = {.header = std::move(row), .columns = std::move(columns)};
       separator = each;
     }
   }
   if (separator == 0) {
-    map.fail(0,
+    map.fail(no_particular_line,
              "no header row names an address column; name it, as in --column 'address=Reg. no.' or --column address=2");
     return std::nullopt;
   }
@@ -192,15 +208,18 @@ std::optional<Sheet> read_sheet(std::string_view text, const Options& options, R
     if (!sheet.has(column)) map.fail(sheet.header.line, fmt::format("the header has no column '{}'", heading));
   }
   // If columns are named by number, the "header" may be the first row of data. Then it has an address, and is kept.
-  const auto address_in_header = parse_written_address(sheet.heading(Column::address), false);
+  const auto address_in_header = parse_written_address(sheet.heading(Column::address), /*is_hexadecimal=*/false);
+  // The search saw only the first rows, so the text is split again. One row beyond the limit reveals an excess.
   for (SheetRow& row : split_rows(text, separator, max_sheet_rows + 1)) {
     // A real header is dropped wherever it occurs, since a table copied from a manual repeats it on each page.
     const bool is_header = !address_in_header && row.cells == sheet.header.cells;
+    // Rows above the header are titles. They hold no registers, but may hint at the table or the numbering.
     auto& part = row.line < sheet.header.line ? sheet.titles : sheet.rows;
     if (!is_header) part.push_back(std::move(row));
   }
+  // The dropped header counts towards the limit too, so reaching it without the header is one row too many.
   if (sheet.titles.size() + sheet.rows.size() >= max_sheet_rows)
-    map.fail(0, fmt::format("more than the limit of {} rows", max_sheet_rows));
+    map.fail(no_particular_line, fmt::format("more than the limit of {} rows", max_sheet_rows));
   reassign_columns_by_contents(sheet, *user_columns);
   return map.errors.empty() ? std::optional(std::move(sheet)) : std::nullopt;
 }

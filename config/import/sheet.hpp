@@ -8,7 +8,21 @@
 namespace modmux::importing {
 
 // The kinds of column that the importer understands.
-enum class Column { address, name, type, table, scale, offset, unit, length, access, order, formula, device, group };
+enum class Column {
+  address,
+  name,
+  type,
+  table,  // The Modbus table, or the function code that reads it.
+  scale,
+  offset,   // What is added to the scaled value. It has nothing to do with the address.
+  unit,     // The unit of measurement.
+  length,   // The size of the value, in registers or bytes.
+  access,   // Whether the register may be read or written.
+  order,    // The order of words and bytes.
+  formula,  // An expression that turns the raw value into the real one.
+  device,   // The device that the row belongs to, in a sheet that describes several.
+  group,    // The heading under which the value is shown.
+};
 
 // The names that --column uses for them, in the same order.
 inline constexpr auto column_names =

@@ -16,6 +16,9 @@ using enum PointType;
 constexpr std::string_view digits = "0123456789";
 // The last holding register in six-digit Modicon numbering.
 constexpr unsigned largest_written_address = 465'536;
+constexpr unsigned highest_written_bit = 15;
+// No type with its order is this long, and the search for one tries every start of the text.
+constexpr std::size_t max_written_type_size = 64;
 
 struct TypeNames {
   PointType type;
@@ -71,10 +74,13 @@ std::optional<unsigned> address_in(std::string_view text, bool& is_hexadecimal) 
   if (last_non_digit == std::string::npos) return whole_number(plain, 10);
   // The only non-digits allowed are those that a spreadsheet adds: a thousands separator, or the mark in "16.0".
   const std::string separator = plain.substr(first_non_digit, last_non_digit + 1 - first_non_digit);
+  // U+00A0 and U+202F are no-break spaces. A plain space cannot be in the list, which spaces separate.
   const bool is_separator = is_one_of(separator, ". , ' \u00A0 \u202F") || separator == " ";
   if (!is_separator || first_non_digit == 0) return std::nullopt;
+  // A thousands separator has three digits after it, and up to three before it.
   const bool separates_thousands = plain.size() - last_non_digit == 4 && first_non_digit <= 3;
   if (separates_thousands) return whole_number(plain.erase(first_non_digit, separator.size()), 10);
+  // Otherwise it is a decimal mark, which only zeros may follow.
   return plain.find_first_not_of('0', last_non_digit + 1) == std::string::npos
              ? whole_number(plain.substr(0, first_non_digit), 10)
              : std::nullopt;
@@ -89,16 +95,17 @@ std::optional<WrittenType> plain_type(const std::string& name) {
     return WrittenType{.type = u16, .has_no_width = true};
   if (is_one_of(name, "int integer signed signedint signedinteger"))
     return WrittenType{.type = s16, .has_no_width = true};
-  if (is_one_of(name, "u8 uint8 uint8t byte usint 8bitflags")) return WrittenType{u16, 8};
-  if (is_one_of(name, "s8 i8 int8 int8t")) return WrittenType{s16, 8};
-  if (is_one_of(name, "bit bool boolean coil")) return WrittenType{u16, 1};
+  if (is_one_of(name, "u8 uint8 uint8t byte usint 8bitflags")) return WrittenType{.type = u16, .bit_count = 8};
+  if (is_one_of(name, "s8 i8 int8 int8t")) return WrittenType{.type = s16, .bit_count = 8};
+  if (is_one_of(name, "bit bool boolean coil")) return WrittenType{.type = u16, .bit_count = 1};
+  // What remains are names with a size in them, such as "4bit" and "string16".
   const std::size_t number_at = name.find_first_of(digits);
   if (number_at == std::string::npos) return std::nullopt;
   const auto bits = name.ends_with("bit") ? whole_number(name.substr(0, name.size() - 3), 10) : std::nullopt;
-  if (bits && *bits > 0 && *bits < 16) return WrittenType{u16, *bits};
+  if (bits && *bits > 0 && *bits < 16) return WrittenType{.type = u16, .bit_count = *bits};
   const auto characters = whole_number(name.substr(number_at), 10);
   if (characters && is_one_of(name.substr(0, number_at), "string str ascii char"))
-    return WrittenType{string, 0, *characters};
+    return WrittenType{.type = string, .characters = *characters};
   return std::nullopt;
 }
 
@@ -106,6 +113,7 @@ std::optional<WrittenType> plain_type(const std::string& name) {
 
 std::string normalized(std::string_view text) {
   std::string word = lower_case(text);
+  // Bytes from 0x80 up are parts of UTF-8 characters, and are kept for headings in other languages.
   std::erase_if(word, [](unsigned char c) { return c < 0x80 && std::isalnum(c) == 0; });
   for (std::size_t at = 0; (at = word.find(no_break_space, at)) != std::string::npos;)
     word.erase(at, no_break_space.size());
@@ -136,9 +144,10 @@ std::optional<WrittenAddress> parse_written_address(std::string_view text, bool 
   WrittenAddress address{.is_hexadecimal = is_hexadecimal};
   if (const std::size_t dot = rest.find(".b"); dot != std::string::npos) {
     address.bit = whole_number(rest.substr(dot + 2), 10);
-    if (address.bit.value_or(16) > 15) return std::nullopt;
+    if (!address.bit || *address.bit > highest_written_bit) return std::nullopt;
     rest.erase(dot);
   }
+  // The text of a range's last address, which follows one of these marks. U+2013 is the en dash.
   std::optional<std::string> last;
   for (const std::string_view dash : {"~", "..", "-", "\u2013"}) {
     const std::size_t at = rest.find(dash);
@@ -160,6 +169,7 @@ bool parse_order(std::string_view text, WrittenType& type) {
       is_one_of(name, "sw ws cdab swap swapped wordswap wordswapped lowfirst lowwordfirst lswfirst lohi lsw");
   const bool swaps_both = is_one_of(name, "le dcba littleendian");
   const bool swaps_bytes = is_one_of(name, "sb badc byteswap byteswapped");
+  // The last list names Modbus's own big-endian order, in which nothing is swapped.
   if (!swaps_words && !swaps_both && !swaps_bytes &&
       !is_one_of(name, "be abcd bigendian highfirst highwordfirst mswfirst hilo msw"))
     return false;
@@ -169,7 +179,7 @@ bool parse_order(std::string_view text, WrittenType& type) {
 }
 
 std::optional<WrittenType> parse_written_type(std::string_view text) {
-  const std::string name = normalized(text.substr(0, 64));
+  const std::string name = normalized(text.substr(0, max_written_type_size));
   // Finds the longest start of the name that is a type, such that the rest is empty or an order.
   for (std::size_t size = name.size(); size > 0; --size) {
     auto type = plain_type(name.substr(0, size));
@@ -179,6 +189,7 @@ std::optional<WrittenType> parse_written_type(std::string_view text) {
 }
 
 std::optional<Table> parse_table(std::string_view text) {
+  // In a list such as "03/06", the first item is taken to be the function that reads.
   std::string name = normalized(text.substr(0, text.find_first_of("/,;")));
   if (mentions_any_of(name, "discrete inputstatus") || is_one_of(name, "di 1x")) return Table::discrete;
   if (mentions_any_of(name, "coil") || name == "0x") return Table::coil;
@@ -187,15 +198,18 @@ std::optional<Table> parse_table(std::string_view text) {
     return Table::input;
   std::string_view code = name;
   take_prefix(code, {"functioncode", "function", "fc", "0x"});
+  // The code may be written as "03H". Codes 1 to 4 are the same in both bases, and are the values of Table.
   const auto function = whole_number(code.substr(0, code.find('h')), 10);
   return function && *function >= 1 && *function <= 4 ? std::optional(static_cast<Table>(*function)) : std::nullopt;
 }
 
 std::optional<double> parse_written_number(std::string_view text, char decimal_mark) {
+  // U+2212 is the minus sign, and U+2013 the en dash.
   const bool is_negative = take_prefix(text, {"-", "\u2212", "\u2013"});
   take_prefix(text, {"+"});
   std::string plain(text);
   const std::size_t mark = plain.find_first_of(".,");
+  // This is the shape of "1,000": one to three digits without a leading zero, the mark, and exactly three digits.
   const bool may_be_thousands = mark != std::string::npos && mark >= 1 && mark <= 3 && plain.size() == mark + 4 &&
                                 plain[0] != '0' && plain.find_first_not_of(digits, mark + 1) == std::string::npos;
   if (may_be_thousands && decimal_mark == 0)
@@ -208,14 +222,17 @@ std::optional<double> parse_written_number(std::string_view text, char decimal_m
 }
 
 std::optional<WrittenFactor> parse_written_factor(std::string_view text, char decimal_mark) {
+  // U+00F7 is the division sign, and U+00D7 the multiplication sign.
   const bool divides = take_prefix(text, {"1/", "1 /", "/", "\u00F7"});
   const bool multiplies = take_prefix(text, {"x", "X", "*", "\u00D7"});
   const bool is_power = take_prefix(text, {"10^"});
   const std::string_view number_text = text.substr(0, text.find_first_not_of("0123456789.,+-"));
+  // The whole text is tried first, so that the "e-3" of "1e-3" is not taken for a unit.
   auto number = parse_written_number(text, decimal_mark);
   const std::string_view unit = number ? "" : trimmed(text.substr(number_text.size()));
   if (!number) number = parse_written_number(number_text, decimal_mark);
-  // Rejects "1:10" and "1e-1V", which must not be read as 1 followed by a unit.
+  // Rejects "1:10" and "1e-1V", which must not be read as 1 followed by a unit. The escapes are the superscripts of
+  // minus, 1, 2 and 3.
   std::string_view rest = unit;
   const bool number_continues =
       (!unit.empty() && digits.find(unit[0]) != std::string_view::npos) ||
@@ -230,6 +247,7 @@ std::optional<WrittenFactor> parse_written_factor(std::string_view text, char de
 std::string standard_unit(std::string_view text) {
   std::string name = lower_case(text);
   std::erase(name, ' ');
+  // Vendors also use the unit column for a format, or for "SF" to mark a scale factor.
   if (is_one_of(name, "- -- / \\ n/a na none null ascii hex sf")) return "";
   if (is_one_of(name, "°c c° \u2103 ºc degc oc celsius degreescelsius")) return "°C";
   if (is_one_of(name, "vac vdc volt volts")) return "V";

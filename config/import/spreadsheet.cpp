@@ -17,12 +17,19 @@
 namespace modmux::importing {
 namespace {
 
+// A longer heading row is a note, and names no group.
+constexpr std::size_t max_group_heading_size = 64;
+// A greater number in the length column is not taken for a length.
+constexpr double max_plausible_length = 1000;
+
 // Returns the Modbus table that a title or a file name mentions, or nothing if that is none or ambiguous.
 std::optional<Table> table_mentioned_in(std::string_view text) {
   std::set<Table> tables;
+  // This phrase decides alone, whatever other table the text mentions.
   if (mentions_any_of(text, "discreteinput")) return Table::discrete;
   if (mentions_any_of(text, "coil discreteoutput")) tables.insert(Table::coil);
   if (mentions_any_of(text, "holding")) tables.insert(Table::holding);
+  // "Input" alone is too common a word, but counts at the end of a file's name, as in "input.csv".
   if (mentions_any_of(text, "inputreg eingangreg eingangsreg inputcsv inputtsv")) tables.insert(Table::input);
   return tables.size() == 1 ? std::optional(*tables.begin()) : std::nullopt;
 }
@@ -49,8 +56,11 @@ std::optional<HalfName> parse_half_name(std::string_view name) {
 // scale in one row or in both, or give the high word 65536 times as much. Any other pair, such as 10000 and 1, means
 // that the words are not the halves of one binary number, and nothing is returned.
 std::optional<double> joint_scale(double high, double low) {
-  if (high == low || high == 1 || std::abs(high / low - 65536) < 1e-3) return low;
-  return low == 1 && high <= 10 ? std::optional(high) : std::nullopt;
+  constexpr double rounding_tolerance = 1e-3;
+  // A greater scale on the high word alone is taken for its decimal weight.
+  constexpr double max_lone_high_scale = 10;
+  if (high == low || high == 1 || std::abs(high / low - 65536) < rounding_tolerance) return low;
+  return low == 1 && high <= max_lone_high_scale ? std::optional(high) : std::nullopt;
 }
 
 // Turns the rows of a Sheet into the entries of a RegisterMap. read_spreadsheet() calls read() once. Rows are read in
@@ -60,6 +70,7 @@ class SheetReader {
  public:
   SheetReader(const Sheet& sheet, const Options& options, RegisterMap& map)
       : sheet_(sheet), options_(options), map_(map), conventions_(infer_conventions(sheet, options, map)) {
+    // The last mention wins, so a title overrides the file's name, and that overrides the folder's.
     const std::filesystem::path path(map.file);
     for (const auto& name : {path.parent_path().filename(), path.filename()}) note_table_mentioned_in(name.string());
     for (const SheetRow& title : sheet.titles) note_table_mentioned_in(fmt::format("{}", fmt::join(title.cells, " ")));
@@ -90,7 +101,7 @@ class SheetReader {
       return false;
     const std::string& text = *std::ranges::find_if_not(row.cells, &std::string::empty);
     note_table_mentioned_in(text);
-    if (text.size() <= 64 && !normalized(text).empty()) group_ = text;
+    if (text.size() <= max_group_heading_size && !normalized(text).empty()) group_ = text;
     return true;
   }
 
@@ -100,10 +111,12 @@ class SheetReader {
     if (!address)
       throw UnusableEntry(written.empty() ? "it has no address" : fmt::format("'{:.40}' is not an address", written));
     const std::vector<std::string_view> names = sheet_.names(row);
-    ImportedPoint entry{row.line, std::string(names.empty() ? "" : names.front()),
-                        std::string(cell(row, Column::group))};
+    ImportedPoint entry{.line = row.line,
+                        .label = std::string(names.empty() ? "" : names.front()),
+                        .group = std::string(cell(row, Column::group))};
     if (entry.group.empty()) entry.group = group_;
     const std::string name = normalized(entry.label);
+    // Reserved registers are often numbered, as in "Reserved 3".
     if (is_one_of(name.substr(0, name.find_first_of("0123456789")),
                   "reserved reserve reserviert spare unused notused 预留 保留"))
       throw UnusableEntry("it is reserved");
@@ -127,6 +140,7 @@ class SheetReader {
       throw UnusableEntry(fmt::format("'{:.40}' is no table, and no function that reads", written));
     if (conventions_.numbering == Numbering::modicon) {
       // In Modicon numbering, the first of five or six digits gives the table, and the rest counts from 1.
+      // `size` is the place value of that first digit.
       const unsigned size = number > 99'999 ? 100'000 : 10'000;
       const std::map<unsigned, Table> tables{
           {0, Table::coil}, {1, Table::discrete}, {3, Table::input}, {4, Table::holding}};
@@ -154,6 +168,7 @@ class SheetReader {
     const std::string access = normalized(cell(row, Column::access));
     if (is_one_of(access, "wo writeonly") || (access == "w" && conventions_.w_is_write_only))
       return ImportedPoint::write_only;
+    // "Yes", "ja" and "x" are ticks in a column headed "Writable".
     return is_one_of(access, "rw wr w wd readwrite write yes true ja x") ? ImportedPoint::writable
                                                                          : ImportedPoint::read_only;
   }
@@ -169,8 +184,9 @@ class SheetReader {
   // Returns the row's length in registers, or 0 if it gives none.
   unsigned length_in(const SheetRow& row) const {
     const std::string_view written = cell(row, Column::length);
-    const auto length = parse_written_factor(written, '.');
-    if (!length || length->number < 1 || length->number > 1000) return 0;
+    // The parser of factors serves here, since it accepts a word after the number, as in "4 bytes".
+    const auto length = parse_written_factor(written, /*decimal_mark=*/'.');
+    if (!length || length->number < 1 || length->number > max_plausible_length) return 0;
     const auto number = static_cast<unsigned>(length->number);
     return conventions_.counts_bytes || mentions_any_of(written, "byte") ? (number + 1) / 2 : number;
   }
@@ -179,6 +195,7 @@ class SheetReader {
   WrittenType type_in(const SheetRow& row, unsigned registers) {
     const std::string_view written = cell(row, Column::type);
     auto type = parse_written_type(written);
+    // A cell with only punctuation, such as "-", counts as empty.
     if (!type && !normalized(written).empty())
       throw UnusableEntry(fmt::format("'{:.40}' is not a known type", written));
     if (!type && normalized(cell(row, Column::unit)) == "ascii") return {PointType::string};
@@ -220,6 +237,7 @@ class SheetReader {
       throw UnusableEntry("its bits do not lie in one plain register");
   }
 
+  // Returns what to multiply the raw value by. Unless it is an exponent, a bare 0 means that there is no factor.
   double multiplier_of(const WrittenFactor& factor) const {
     if (factor.is_explicit) return factor.number;
     if (conventions_.factor == Factor::exponent) return std::pow(10.0, factor.number);
@@ -230,6 +248,7 @@ class SheetReader {
   void set_unit_and_scale(ImportedPoint& entry, const SheetRow& row) {
     const std::string_view written = cell(row, Column::scale);
     const auto factor = parse_written_factor(written, conventions_.decimal_mark);
+    // Here and for the offset, standard_unit() serves to recognize a placeholder such as "-" or "n/a".
     if (!factor && !standard_unit(written).empty())
       throw UnusableEntry(fmt::format("'{:.40}' is not a factor", written));
     const auto in_unit = parse_written_factor(cell(row, Column::unit), conventions_.decimal_mark);
@@ -256,6 +275,7 @@ class SheetReader {
     entry.offset = 0;
   }
 
+  // Appends the entry, unless it is the other word of the entry before.
   void add(ImportedPoint entry, const SheetRow& row) {
     const SheetRow* previous = std::exchange(last_row_, &row);
     assert(previous == nullptr || !map_.entries.empty());
@@ -316,11 +336,12 @@ void read_spreadsheet(std::string_view text, const Options& options, RegisterMap
   if (!sheet) return;
   std::set<std::string> devices;
   for (const SheetRow& row : sheet->rows) devices.emplace(sheet->cell(row, Column::device));
-  devices.erase("");
+  devices.erase("");  // An empty or missing cell names no device.
   if (!map.check_device_choice(devices, options)) return;
   if (!sheet->has(Column::name)) map.assume("No column has the names. If one does, use --column name=HEADING.");
   std::vector<std::string> unused;
   for (std::size_t index = 0; index < sheet->header.cells.size(); ++index) {
+    // All name columns are read, but only the best column of each other kind.
     const auto uses_column = [&](const auto& each) {
       return each.first == Column::name ? std::ranges::count(each.second, index) != 0 : each.second.front() == index;
     };

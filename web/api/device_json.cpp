@@ -27,6 +27,8 @@ json::value notice_json(const std::string& notice) {
 }
 
 json::object device_summary_json(const DeviceStatus& device, Time now) {
+  // `slave` is the address on the line. `units` are the ids by which clients reach the device, and `sunspec_unit` the
+  // id of its translation into SunSpec. The profile's fields stay empty unless the device has a profile.
   json::object object{{"name", device.name},
                       {"bus", device.bus},
                       {"slave", device.slave},
@@ -45,6 +47,7 @@ json::object device_summary_json(const DeviceStatus& device, Time now) {
   const Profile& profile = device.values->profile();
   object["profile"] = profile.name;
   object["title"] = profile.title;
+  // An objection is the profile's reason for refusing to decode this device.
   if (device.notice.empty()) object["notice"] = text_or_null(device.values->objection());
   object["alarms"] = alarms_json(*device.values);
   json::object& headline = object["headline"].as_object();
@@ -62,6 +65,7 @@ json::object device_json(const DeviceStatus& device, Time now) {
     for (const BlockStatus& block : device.blocks)
       blocks.push_back(block_json(profile.blocks.at(block.block), block.state));
     values.reserve(profile.points.size());
+    // `shown` leaves out the points that the profile hides.
     for (const std::size_t index : profile.shown) {
       values[profile.points[index].id] = point_json(profile.points[index], (*device.values)[index], now);
     }

@@ -9,7 +9,9 @@
 
 namespace modmux::web {
 
-std::string Exposition::label(std::string_view name, std::string_view value) { return with_label("", name, value); }
+std::string Exposition::label(std::string_view name, std::string_view value) {
+  return with_label(/*labels=*/"", name, value);
+}
 
 std::string Exposition::with_label(std::string_view labels, std::string_view name, std::string_view value) {
   std::string all(labels);
@@ -20,6 +22,7 @@ std::string Exposition::with_label(std::string_view labels, std::string_view nam
 void Exposition::add_label(std::string& labels, std::string_view name, std::string_view value) {
   labels.append(labels.empty() ? "" : ",").append(name).append("=\"");
   const auto is_plain = [](char each) { return each >= ' ' && each <= '~' && each != '"' && each != '\\'; };
+  // The first branch only saves time. In the second, printable() replaces line breaks and malformed UTF-8.
   if (std::ranges::all_of(value, is_plain)) {
     labels += value;
   } else {
@@ -36,9 +39,10 @@ void Exposition::family(std::string_view name, std::string_view type, std::strin
   text_ += fmt::format("# HELP {0} {1}\n# TYPE {0} {2}\n", name, help, type);
 }
 
-void Exposition::sample(std::string_view labels, double value) { line("", labels, value); }
+void Exposition::sample(std::string_view labels, double value) { line(/*suffix=*/"", labels, value); }
 
 void Exposition::sample(std::string_view labels, const Histogram& histogram) {
+  // Prometheus's buckets are cumulative, and those of a Histogram are not.
   double count = 0;
   for (std::size_t bucket = 0; bucket < histogram.buckets.size(); ++bucket) {
     count += static_cast<double>(histogram.buckets[bucket]);

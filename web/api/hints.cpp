@@ -12,6 +12,10 @@ using namespace commissioning;
 
 // A match by addresses needs this many of the profile's points, since fewer could fit any device.
 constexpr std::ptrdiff_t least_points_seen = 12;
+// Most register maps start near 0, so reads below this address alone do not identify a device.
+constexpr unsigned lowest_distinctive_address = 500;
+// How old a cached reading may be in a suggested block.
+constexpr Duration suggested_max_age = 1s;
 
 // Joins adjacent readings, so that a point that spans two of them can be decoded.
 std::vector<Sample> samples_of(const Registers& seen) {
@@ -30,27 +34,29 @@ std::vector<Sample> samples_of(const Registers& seen) {
 // How well a profile fits a slave, from worst to best.
 enum class ProfileFit { none, by_addresses, by_contents };
 
-// A profile fits by contents if its `likely` test passes. Clients seldom read the registers that this test needs, so a
-// profile also fits by addresses if every read starts in one of its blocks.
+// A profile fits by contents if its `likely` test passes: a condition on register values that recognizes the model.
+// Clients seldom read the registers that this test needs, so a profile also fits by addresses if every read starts in
+// one of its blocks.
 ProfileFit fit_of(const Profile& profile, const Registers& seen, const std::vector<Sample>& samples) {
   const Decoder decoder(profile, samples);
   const Scalar likely = profile.likely ? decoder.evaluate(*profile.likely) : Scalar{};
   if (is_true(likely)) return ProfileFit::by_contents;
   const auto is_in_a_block = [&](const SharedReading& reading) {
-    return profile.block_containing({reading->range.table, reading->range.start, 1}) != nullptr;
+    return profile.block_containing({.table = reading->range.table, .start = reading->range.start, .count = 1}) !=
+           nullptr;
   };
   const auto was_seen = [&](Range range) {
     return std::ranges::any_of(samples, [&](const Sample& each) { return each.reading->range.contains(range); });
   };
-  std::vector<Range> needs;
+  std::vector<Range> needs;  // The registers that the test reads.
   if (profile.likely) profile.add_needs(*profile.likely, needs);
   // The test did not pass. That rules the profile out if all of the test's registers were seen, or if it has no test.
   const bool is_ruled_out = std::ranges::all_of(needs, was_seen);
+  // A computed point has no layout, since it has no registers of its own.
   const auto points_seen = std::ranges::count_if(
       profile.points, [&](const Point& point) { return point.layout && was_seen(point.layout->span); });
-  // Most register maps start near 0, so reads of low addresses alone do not identify a device.
-  const bool is_distinctive =
-      std::ranges::any_of(seen.readings, [](const SharedReading& each) { return each->range.start >= 500; });
+  const bool is_distinctive = std::ranges::any_of(
+      seen.readings, [](const SharedReading& each) { return each->range.start >= lowest_distinctive_address; });
   const bool fits = !is_ruled_out && is_distinctive && points_seen >= least_points_seen &&
                     std::ranges::all_of(seen.readings, is_in_a_block);
   return fits ? ProfileFit::by_addresses : ProfileFit::none;
@@ -67,6 +73,7 @@ Hint hint_opening(const Registers& seen) {
 void add_profile_hints(const Registers& seen, const Profiles& builtin, std::vector<Hint>& hints) {
   const std::vector<Sample> samples = samples_of(seen);
   const Hint opening = hint_opening(seen);
+  // Starting here leaves out the profiles that do not fit at all.
   ProfileFit best = ProfileFit::by_addresses;
   for (const auto& profile : builtin) {
     const ProfileFit fit = fit_of(*profile, seen, samples);
@@ -89,9 +96,11 @@ std::vector<Hint> hints_on(const Registers& seen, const Profiles& builtin) {
   std::vector<CacheBlock> blocks;
   for (const Range range : seen.uncached) {
     // A profile leaves its settings uncached on purpose.
-    if (!seen.profile || seen.profile->block_containing({range.table, range.start, 1}) == nullptr)
-      blocks.push_back({range, 1s});
+    if (!seen.profile ||
+        seen.profile->block_containing({.table = range.table, .start = range.start, .count = 1}) == nullptr)
+      blocks.push_back({range, suggested_max_age});
   }
+  // A suggested profile brings its own blocks, so it makes this hint needless.
   if (blocks.empty() || !hints.empty()) return hints;
   const Hint opening = hint_opening(seen);
   hints.push_back(

@@ -11,8 +11,8 @@ struct Hint {
   std::string lines;  // The TOML to add to the configuration.
 };
 
-// Suggests a built-in profile that fits the registers seen of a slave, or else blocks for the ranges that clients keep
-// reading uncached. `builtin` is used only if the slave has no profile.
+// Suggests a built-in profile that fits the registers seen of a slave, or else cache blocks for the ranges that clients
+// keep reading uncached. `builtin` is used only if the slave has no profile.
 std::vector<Hint> hints_on(const Registers& seen, const commissioning::Profiles& builtin);
 
 }  // namespace modmux::web

@@ -47,6 +47,8 @@ void History::record(const Status& status) {
   record_buses(status, totals, missed);
   record_devices(status, missed);
   totals_.push_back(std::move(totals));
+  // Records are dropped by age too, so that missed steps do not stretch the time over which the load is averaged.
+  // Half a step allows for the timer. The newest record has an age of 0, so it always stays.
   while (status.now - totals_.front().at > step * Duration::rep{load_steps} - step / 2 || totals_.size() > load_steps) {
     totals_.pop_front();
   }
@@ -55,10 +57,12 @@ void History::record(const Status& status) {
 void History::record_buses(const Status& status, const Totals& totals, std::size_t missed) {
   // A load is a difference between two records, so the first record gives none.
   if (totals_.empty()) return;
+  // The map is built anew, which drops the buses that have left the configuration.
   std::map<std::string, Bus> kept;
   for (const auto& [name, now] : totals.buses) {
     const BusTotals before = value_or_default(totals_.back().buses, name);
     Bus& bus = kept[name] = std::move(buses_[name]);
+    // The ratio is capped, since an exchange that began in an earlier step may be counted wholly in this one.
     append_step(bus.load, missed,
                 std::min(1.0, busy_ratio(counter_growth(before.busy, now.busy), status.now - totals_.back().at)));
     append_step(bus.failures, missed, static_cast<double>(counter_growth(before.failures, now.failures)));
@@ -67,6 +71,7 @@ void History::record_buses(const Status& status, const Totals& totals, std::size
 }
 
 void History::record_devices(const Status& status, std::size_t missed) {
+  // Each device with a profile moves into a new map, and the others are dropped with the old one.
   std::map<std::string, Device> kept;
   for (const DeviceStatus& device : status.devices) {
     if (!device.values) continue;
@@ -74,9 +79,11 @@ void History::record_devices(const Status& status, std::size_t missed) {
     const Profile& profile = values.profile();
     auto old = devices_.extract(device.name);
     Device& past = old ? kept.insert(std::move(old)).position->second : kept[device.name];
+    // The series are keyed by the index of a point, which means something else in another profile.
     if (!past.is_of(profile)) past = {};
     const auto changed = past.values ? values.changes_since(*past.values, profile.headline) : profile.headline;
     for (const std::size_t index : profile.headline) {
+      // Codes, flags and text cannot be charted.
       if (!is_quantity(profile.points[index])) continue;
       Series& series = past.headline[index];
       const bool has_changed = std::ranges::count(changed, index) != 0;

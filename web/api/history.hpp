@@ -11,6 +11,7 @@ namespace modmux::web {
 using Series = std::deque<double>;
 
 // The last half hour of bus load, failures and headline values, for the page's charts and for the current load figures.
+// Headline values are the few main ones that a device's profile chooses.
 // Buses and devices that have left the configuration are forgotten.
 // The web server owns it and uses it only on its own thread. It calls record() once every `step`; a step that it misses
 // becomes a gap.
@@ -28,6 +29,7 @@ class History {
     std::optional<Values> values;            // The values last recorded.
     std::map<std::size_t, Series> headline;  // The numeric headline points, by their index in the profile.
 
+    // Whether the series were recorded with a profile of the same contents. A reload makes a new Profile object.
     bool is_of(const Profile& profile) const { return values && values->profile().fingerprint == profile.fingerprint; }
   };
 
@@ -58,6 +60,7 @@ class History {
   // `missed` is the number of steps that were skipped since the last record.
   void record_buses(const Status& status, const Totals& totals, std::size_t missed);
   void record_devices(const Status& status, std::size_t missed);
+  // The start of the time over which the current load is averaged.
   Time load_start(const Status& status) const;
 
   std::deque<Totals> totals_;  // The last `load_steps` records, oldest first.

@@ -9,6 +9,8 @@
 namespace modmux::web {
 namespace {
 
+constexpr std::string_view no_labels;
+
 std::string label_of(const BusStatus& bus) { return Exposition::label("bus", bus.name); }
 std::string label_of(const DeviceStatus& device) { return Exposition::label("device", device.name); }
 
@@ -16,27 +18,27 @@ void add_gateway(Exposition& out, const Status& status, std::string_view version
   out.family("modmux_build_info", "gauge", "Always 1; the label gives the version.");
   out.sample(Exposition::label("version", version), 1);
   out.family("modmux_uptime_seconds", "gauge", "Time since the start.");
-  out.sample("", to_seconds(status.now - status.started));
+  out.sample(no_labels, to_seconds(status.now - status.started));
   out.family("modmux_reloads_total", "counter", "Configuration reloads, by result.");
-  out.samples("", "result", status.reloads);
+  out.samples(no_labels, "result", status.reloads);
   out.family("modmux_log_dropped_lines_total", "counter", "Log lines dropped because nobody read the log in time.");
-  out.sample("", static_cast<double>(status.dropped_log_lines));
+  out.sample(no_labels, static_cast<double>(status.dropped_log_lines));
   out.family("modmux_clients", "gauge", "Modbus clients that are connected.");
-  out.sample("", static_cast<double>(status.clients.size()));
+  out.sample(no_labels, static_cast<double>(status.clients.size()));
   out.family("modmux_serial_master_up", "gauge", "1 while the port of a serial listener is open.");
   for (const SerialMasterStatus& master : status.serial_masters)
     out.sample(Exposition::label("port", master.port), master.state == "up" ? 1 : 0);
   out.family("modmux_connections_total", "counter", "Modbus connections accepted.");
-  out.sample("", static_cast<double>(status.connections));
+  out.sample(no_labels, static_cast<double>(status.connections));
   out.family("modmux_connection_drops_total", "counter", "Modbus connections closed or turned away, by cause.");
-  out.samples("", "cause", status.drops);
+  out.samples(no_labels, "cause", status.drops);
   out.family("modmux_requests_total", "counter", "Requests from Modbus clients.");
-  out.sample("", static_cast<double>(status.requests));
+  out.sample(no_labels, static_cast<double>(status.requests));
   out.family("modmux_refusals_total", "counter",
              "Requests that the gateway itself refused or left unanswered, by cause.");
-  out.samples("", "cause", status.refusals);
+  out.samples(no_labels, "cause", status.refusals);
   out.family("modmux_answer_seconds", "histogram", "Time from a client's request to its answer.");
-  out.sample("", status.answer_time);
+  out.sample(no_labels, status.answer_time);
 }
 
 void add_buses(Exposition& out, const Status& status, const History& history) {
@@ -112,17 +114,17 @@ void add_writes(Exposition& out, const Status& status) {
 
 void add_mqtt(Exposition& out, const MqttStatus& mqtt) {
   out.family("modmux_mqtt_up", "gauge", "1 while the broker is connected.");
-  out.sample("", mqtt.state == "up" ? 1 : 0);
+  out.sample(no_labels, mqtt.state == "up" ? 1 : 0);
   out.family("modmux_mqtt_connections_total", "counter", "Times that the broker was connected to.");
-  out.sample("", static_cast<double>(mqtt.connections));
+  out.sample(no_labels, static_cast<double>(mqtt.connections));
   out.family("modmux_mqtt_messages_total", "counter", "Messages published.");
-  out.sample("", static_cast<double>(mqtt.messages));
+  out.sample(no_labels, static_cast<double>(mqtt.messages));
   out.family("modmux_mqtt_commands_total", "counter", "Writes by name over MQTT, by outcome.");
-  out.samples("", "outcome", mqtt.commands);
+  out.samples(no_labels, "outcome", mqtt.commands);
 }
 
-// Adds a sample for each good numeric value of a device with a profile. Returns the number of active alarms, or nothing
-// if no alarm point has a good value.
+// Adds a sample for each numeric value of a device with a profile that is good: neither stale nor unavailable. Returns
+// the number of active alarms, or nothing if no alarm point has a good value.
 std::optional<std::size_t> add_values_of(Exposition& out, const DeviceStatus& device) {
   std::optional<std::size_t> alarms;
   std::string labels = label_of(device);
@@ -132,6 +134,7 @@ std::optional<std::size_t> add_values_of(Exposition& out, const DeviceStatus& de
     const Decoded decoded = (*device.values)[index];
     const auto number = good_number(decoded);
     if (!number) continue;
+    // One string is cut back and reused, to save an allocation for each of thousands of points.
     labels.resize(device_label_size);
     Exposition::add_label(labels, "point", point.id);
     Exposition::add_label(labels, "unit", point.unit);
@@ -142,6 +145,7 @@ std::optional<std::size_t> add_values_of(Exposition& out, const DeviceStatus& de
 }
 
 void add_values(Exposition& out, const Status& status) {
+  // A metric's samples must stand together, so the alarm counts are held back until all values are written.
   std::vector<Count> alarms;
   out.family("modmux_device_value", "gauge", "A decoded value in its unit. Absent while stale or unavailable.");
   for (const DeviceStatus& device : status.devices) {
@@ -149,12 +153,13 @@ void add_values(Exposition& out, const Status& status) {
     if (const auto active = add_values_of(out, device)) alarms.push_back({device.name, *active});
   }
   out.family("modmux_device_alarms", "gauge", "Active alarms. Absent while none of the device's alarms is known.");
-  out.samples("", "device", alarms);
+  out.samples(no_labels, "device", alarms);
 }
 
 }  // namespace
 
 std::string metrics_text(const Status& status, const History& history, std::string_view version) {
+  // The devices' values make up most of a large response, so they alone decide how much to reserve.
   constexpr std::size_t usual_line_size = 100;
   std::size_t lines = 0;
   for (const DeviceStatus& device : status.devices) lines += device.values ? device.values->profile().shown.size() : 0;

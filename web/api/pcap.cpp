@@ -9,6 +9,7 @@
 namespace modmux::web {
 namespace {
 
+// These numbers come from the pcapng specification.
 constexpr std::uint32_t section_block = 0x0A0D0D0A;
 constexpr std::uint32_t interface_block = 1;
 constexpr std::uint32_t packet_block = 6;
@@ -20,7 +21,9 @@ constexpr std::size_t max_payload = 4096;
 
 constexpr std::uint8_t protocol_tcp = 6;
 constexpr std::uint8_t protocol_udp = 17;
-constexpr std::uint16_t discard_port = 9;
+constexpr std::uint16_t discard_port = 9;  // The well-known port of the Discard service.
+constexpr std::size_t ip_checksum_offset = 10;
+constexpr std::size_t tcp_checksum_offset = 16;
 
 // One end of the made-up TCP connection.
 struct TcpEnd {
@@ -29,9 +32,11 @@ struct TcpEnd {
   std::uint32_t sequence = 1;  // The TCP sequence number of its next byte.
 };
 // 192.0.2.1 and 192.0.2.2 are reserved for documentation (RFC 5737).
+// Port 502 makes Wireshark dissect Modbus, and 49152 is merely the first of the dynamic ports.
 constexpr TcpEnd gateway_side{0xC0000201, 49152};
 constexpr TcpEnd line_side{0xC0000202, 502};
 
+// Appends each number as 16 bits.
 void append_words(Bytes& bytes, std::initializer_list<std::size_t> words) {
   for (const std::size_t word : words) append_word(bytes, word);
 }
@@ -57,7 +62,7 @@ Bytes ip_packet(const TcpEnd& from, const TcpEnd& to, std::uint8_t protocol, Byt
   append_words(packet, {0x4500, 20 + payload.size(), 0, 0x4000, 0x4000U | protocol, 0});
   append_32_bits(packet, from.address);
   append_32_bits(packet, to.address);
-  put_word(packet, 10, checksum(packet));
+  put_word(packet, ip_checksum_offset, checksum(packet));
   append(packet, payload);
   return packet;
 }
@@ -66,7 +71,7 @@ Bytes tcp_packet(TcpEnd& from, const TcpEnd& to, ByteView payload) {
   Bytes segment;
   append_words(segment, {from.port, to.port});
   append_32_bits(segment, from.sequence);
-  append_32_bits(segment, to.sequence);
+  append_32_bits(segment, to.sequence);  // This acknowledges all that the other end has sent.
   // A 20-byte header with PSH and ACK set, then the window, the checksum and the urgent pointer.
   append_words(segment, {0x5018, 0xFFFF, 0, 0});
   append(segment, payload);
@@ -78,12 +83,13 @@ Bytes tcp_packet(TcpEnd& from, const TcpEnd& to, ByteView payload) {
   append_32_bits(covered, to.address);
   append_words(covered, {protocol_tcp, segment.size()});
   append(covered, segment);
-  put_word(segment, 16, checksum(covered));
+  put_word(segment, tcp_checksum_offset, checksum(covered));
   return ip_packet(from, to, protocol_tcp, segment);
 }
 
 Bytes udp_packet(const TcpEnd& from, const TcpEnd& to, ByteView payload) {
   Bytes datagram;
+  // The two ports, the length with the 8-byte header, and a checksum of 0, which means "none".
   append_words(datagram, {discard_port, discard_port, 8 + payload.size(), 0});
   append(datagram, payload);
   return ip_packet(from, to, protocol_udp, datagram);
@@ -136,13 +142,14 @@ Bytes to_pcapng(const Traffic& traffic, std::chrono::system_clock::time_point wa
   std::uint16_t transaction = 0;
   for (const TrafficRecord& record : traffic.records) {
     const ByteView bytes = ByteView(record.bytes).first(std::min(record.bytes.size(), max_payload));
+    // Requests always come from the "gateway" end, even those that another master sent.
     TcpEnd& from = record.is_request() ? gateway : line;
     const TcpEnd& to = record.is_request() ? line : gateway;
     // Wireshark pairs a reply with its request by transaction id. Where the framing has none, the request's record
     // number serves.
     if (record.is_request()) transaction = static_cast<std::uint16_t>(record.number);
     Bytes packet;
-    Bytes storage;
+    Bytes storage;  // A framing that must decode the PDU, as ASCII does, puts it here.
     if (auto frame = traffic.framing->whole_frame(bytes, storage); frame && !record.is_discard()) {
       if (!traffic.framing->has_transaction_id) frame->transaction = transaction;
       Bytes payload;

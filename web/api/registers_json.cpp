@@ -11,7 +11,7 @@ namespace {
 // The built-in profiles, which are loaded only once someone looks at a device without a profile.
 const commissioning::Profiles& profiles_to_suggest() {
   static const commissioning::Profiles profiles = [] {
-    Problems none;
+    Problems none;  // The built-in profiles are valid, so this stays empty.
     return builtin_profiles(none);
   }();
   return profiles;
@@ -27,6 +27,7 @@ json::array lines_of(const std::string& text) {
 }  // namespace
 
 json::object registers_json(const Registers& seen) {
+  // A reading is the result of one read. Its age counts from when the request went out.
   json::array ranges;
   for (const SharedReading& reading : seen.readings) {
     ranges.push_back(json::object{{"table", to_string(reading->range.table)},

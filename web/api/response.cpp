@@ -5,6 +5,7 @@
 namespace modmux::web {
 namespace {
 
+// The page may load only its own files and may not parse a string as HTML, so a device's text can never run as code.
 constexpr const char* content_security_policy =
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; base-uri 'none'; "
     "form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";

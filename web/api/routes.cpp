@@ -39,6 +39,7 @@ Response file_response(std::string_view name) {
   return file != files.end() ? respond(content_type_of(name), std::string(file->text)) : no_route();
 }
 
+// A device has values only if it has a profile. Points that the profile hides are not served.
 Response value_response(const DeviceStatus& device, std::string_view id, Time now) {
   const auto index = device.values ? device.values->profile().find_shown(id) : std::nullopt;
   if (!index) return not_found("value", id);
@@ -87,6 +88,7 @@ Response Routes::route(const Target& target) {
   Path path = target.path;
   if (path.size() == 1) {
     if (path[0] == "metrics") {
+      // The version is that of Prometheus's text format.
       return respond("text/plain; version=0.0.4; charset=utf-8", metrics_text(source_.status(), history_, version_));
     }
     if (path[0] == "healthz") {
@@ -141,6 +143,7 @@ Response Routes::bus(const std::string& name, std::string_view resource, const T
 
 Response Routes::serial_master(const std::string& id, std::string_view resource, const Target& target) {
   if (resource != "traffic" && resource != "traffic.pcapng") return no_route();
+  // Ids count from 1, so text that is no number finds nothing.
   const auto traffic = source_.traffic_of_serial_master(static_cast<std::uint64_t>(parse_integer(id).value_or(0)));
   if (!traffic) return error_response(404, fmt::format("no serial master has the id '{}'", id));
   if (resource == "traffic") return traffic_response(*traffic, target.parameter("after").value_or("0"));
@@ -148,9 +151,9 @@ Response Routes::serial_master(const std::string& id, std::string_view resource,
 }
 
 Response Routes::registers(const std::string& bus, std::string_view slave) {
-  const std::int64_t address = parse_integer(slave).value_or(-1);
-  const auto seen =
-      address >= 0 && address <= 255 ? source_.registers(bus, static_cast<std::uint8_t>(address)) : std::nullopt;
+  const auto address = parse_integer(slave);
+  const bool is_slave_address = address && *address >= 0 && *address <= 255;
+  const auto seen = is_slave_address ? source_.registers(bus, static_cast<std::uint8_t>(*address)) : std::nullopt;
   if (!seen) return error_response(404, fmt::format("no slave {} has answered on bus '{}'", slave, bus));
   return json_response(registers_json(*seen));
 }

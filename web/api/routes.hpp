@@ -23,6 +23,8 @@ class Routes {
   Response route(const Target& target);
   // `path` is what follows /api/v1/devices.
   Response devices(Path path);
+  // A serial master is a client that asks over a serial port. `resource`, here and in bus(), is the path's last
+  // segment.
   Response serial_master(const std::string& id, std::string_view resource, const Target& target);
   Response registers(const std::string& bus, std::string_view slave);
   Response bus(const std::string& name, std::string_view resource, const Target& target);

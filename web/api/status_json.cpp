@@ -32,6 +32,8 @@ json::array slaves_json(const BusStatus& bus, Time now) {
   return slaves;
 }
 
+// web/openapi.json describes each field that this file renders. Here `line` is the serial settings, such as "9600 8N1",
+// `echo` says whether the adapter hears its own requests, and `probes` counts the gateway's own test requests.
 json::object bus_json(const BusStatus& bus, double load, Time now) {
   return {{"name", bus.name},
           {"state", bus.state},
@@ -55,6 +57,8 @@ json::object bus_json(const BusStatus& bus, double load, Time now) {
           {"slaves", slaves_json(bus, now)}};
 }
 
+// A client's `load` is the fraction of recent time for which it kept a line busy, and `share` its part of all clients'
+// load. `certificate` and `role` are the name and the role in its TLS certificate.
 json::array clients_json(const Status& status, const History& history) {
   double total_load = 0;
   for (const ClientStatus& client : status.clients) total_load += history.load(status, client);
@@ -79,6 +83,7 @@ json::array clients_json(const Status& status, const History& history) {
   return clients;
 }
 
+// A serial master is a client that asks over a serial port.
 json::array serial_masters_json(const Status& status) {
   json::array masters;
   for (const SerialMasterStatus& master : status.serial_masters) {
@@ -95,6 +100,7 @@ json::value mqtt_json(const std::optional<MqttStatus>& mqtt) {
       {"connections", mqtt->connections}, {"messages", mqtt->messages}, {"commands", counts_json(mqtt->commands)}};
 }
 
+// Adds what places the series in time: the interval between their numbers, and the age of the last one.
 json::object series_json(json::object series, const History& history, Time now) {
   return {{"step_s", seconds(History::step)}, {"age_ms", age_of(history.newest(), now)}, {"series", std::move(series)}};
 }
@@ -131,6 +137,7 @@ json::object history_json(const BusStatus& bus, const History& history, Time now
 
 json::object history_json(const DeviceStatus& device, const History& history, Time now) {
   json::object series;
+  // History has no series for a device without a profile, so `device.values` is set inside the loop.
   for (const auto& [index, values] : history.of(device).headline) {
     series[device.values->profile().points[index].id] = json::array(values.begin(), values.end());
   }

@@ -11,9 +11,10 @@ json::object traffic_json(const Traffic& traffic, std::uint64_t after, std::chro
   json::array frames;
   std::optional<Time> previous;
   for (const TrafficRecord& record : traffic.records) {
+    // Skipped records count too, so that the first one rendered has its delay since the one before.
     const std::optional<Time> before = std::exchange(previous, record.at);
     if (record.number <= after) continue;
-    Bytes storage;
+    Bytes storage;  // A framing that must decode the PDU, as ASCII does, puts it here.
     const auto frame = traffic.framing->whole_frame(record.bytes, storage);
     frames.push_back(json::object{{"number", record.number},
                                   {"time", seconds(wall_now.time_since_epoch() - (traffic.now - record.at))},

@@ -63,6 +63,7 @@ Location locate(std::string_view target) {
     if (lower_case(target.substr(0, scheme.size())) != scheme) continue;
     const std::string_view rest = target.substr(scheme.size());
     const std::size_t end = std::min(rest.find_first_of("/?"), rest.size());
+    // The host must not be empty. A missing path stands for "/".
     if (end > 0)
       return {rest.substr(0, end), (rest.substr(end).starts_with('/') ? "" : "/") + std::string(rest.substr(end))};
   }
@@ -70,6 +71,7 @@ Location locate(std::string_view target) {
 }
 
 bool is_literal_host(std::string_view host) {
+  // The colons of "[::1]" are not a port's. The parser needs a port, so an arbitrary one is added if there is none.
   const bool has_port = host.find(':') != std::string_view::npos && !host.ends_with(']');
   const auto parts = parse_host_and_port(std::string(host) + (has_port ? "" : ":80"));
   return parts && (lower_case(parts->host) == "localhost" || parse_address(parts->host));

@@ -37,7 +37,8 @@ using beast::error_code;
 using Executor = asio::io_context::executor_type;
 using SteadyTimer = asio::basic_waitable_timer<Clock, asio::wait_traits<Clock>, Executor>;
 
-constexpr unsigned http_1_1 = 11;
+constexpr unsigned http_1_1 = 11;  // Beast gives a version as ten times the major number plus the minor.
+constexpr int lowest_priority_niceness = 19;
 constexpr Duration pause_after_failed_accept = 100ms;
 
 // The program never leaves the C locale, whose names of days and months are the ones that HTTP wants.
@@ -49,6 +50,7 @@ std::string http_date(std::time_t time) {
 
 // Whether the client sent something wrong, as opposed to leaving or taking too long.
 bool is_malformed(error_code error) {
+  // Any of the parser's errors would do to name their category.
   const bool is_from_parser = error.category() == make_error_code(http::error::bad_method).category();
   return is_from_parser && error != http::error::end_of_stream && error != http::error::partial_message;
 }
@@ -61,6 +63,7 @@ class HttpConnection : public std::enable_shared_from_this<HttpConnection> {
     Response response;
     bool closes = true;  // The connection ends after this response, whatever the client asked for.
   };
+  // The server's callbacks. `on_end` says that the connection is finished, and should be closed and forgotten.
   struct Owner {
     std::function<Reply(const RequestHead&)> respond;
     std::function<void()> on_end;
@@ -72,7 +75,7 @@ class HttpConnection : public std::enable_shared_from_this<HttpConnection> {
     using asio::ip::tcp;
     send_without_delay(accepted.socket.get());
     stream_.socket().assign(accepted.local.address.is_v4() ? tcp::v4() : tcp::v6(), accepted.socket.get());
-    accepted.socket.release();
+    accepted.socket.release();  // The stream owns the descriptor from here on.
   }
 
   void read_request() {
@@ -94,6 +97,7 @@ class HttpConnection : public std::enable_shared_from_this<HttpConnection> {
   std::size_t unsent() const { return response_ ? response_->body().size() : 0; }
 
   const IpAddress peer;
+  // Its claim to its place, by which the server chooses whom to close at the connection limit.
   Admission::Standing standing{.last_request = Clock::now()};
 
  private:
@@ -123,8 +127,10 @@ class HttpConnection : public std::enable_shared_from_this<HttpConnection> {
 
   RequestHead request_head() const {
     const auto& request = parser_->get();
+    // A target of the form "http://host/path" overrides the Host header.
     const Location location = locate(request.target());
     const std::size_t hosts = request.count(http::field::host);
+    // Only the header has been read, so the parser is done unless a body was announced.
     return {.method = request.method_string(),
             .target = location.path_and_query,
             .host = std::string(location.host.value_or(request[http::field::host])),
@@ -156,7 +162,7 @@ class HttpConnection : public std::enable_shared_from_this<HttpConnection> {
     error_code shutdown_error;
     stream_.socket().shutdown(asio::socket_base::shutdown_send, shutdown_error);
     stream_.expires_after(limits::closing_time);
-    discard_input(shutdown_error, 0);
+    discard_input(shutdown_error, /*bytes=*/0);
   }
 
   void discard_input(error_code error, std::size_t /*bytes*/) {
@@ -183,19 +189,21 @@ class HttpServer::Implementation {
   explicit Implementation(Handlers handlers)
       : handlers_(std::move(handlers)), thread_([this] {
           // On a single core, rendering a scrape must give way to Modbus.
-          setpriority(PRIO_PROCESS, static_cast<id_t>(gettid()), 19);
+          // On Linux this affects only the one thread. If it fails, the thread just keeps its priority.
+          setpriority(PRIO_PROCESS, static_cast<id_t>(gettid()), lowest_priority_niceness);
           context_.run();
         }) {}
 
   ~Implementation() {
     context_.stop();
     thread_.join();
-    listening_.release();
+    listening_.release();  // Asio must not close the ListeningSocket's descriptor.
   }
 
   void post(std::function<void()> task) { asio::post(context_, std::move(task)); }
 
   void accept_from(const SharedSocket& socket, const AllowList& allow) {
+    // A reload may change the allow list alone, and that applies to the open connections too.
     filter_ = {socket->address().address, allow};
     for (auto& [id, connection] : connections_) connection->standing.rank = rank_of(connection->peer);
     if (socket == socket_) return;
@@ -203,6 +211,7 @@ class HttpServer::Implementation {
     stop_accepting();
     socket_ = socket;
     accept();
+    // If the server only moved to another socket, the timer is still running.
     if (!was_accepting) tick();
   }
 
@@ -227,10 +236,12 @@ class HttpServer::Implementation {
     } catch (const std::runtime_error&) {
       // Descriptors or memory have run out. The connection still waits, so trying again at once would spin.
       accept_retry_.expires_after(pause_after_failed_accept);
+      // With std::function, both timers share one instantiation of Asio's wait.
       accept_retry_.async_wait(std::function<void(error_code)>(again));
     }
   }
 
+  // Runs the owner's periodic work. The timer is set first, so that the work does not lengthen the interval.
   void tick() {
     tick_timer_.expires_after(handlers_.tick_interval);
     tick_timer_.async_wait(std::function<void(error_code)>([this](error_code error) {
@@ -239,6 +250,8 @@ class HttpServer::Implementation {
     handlers_.tick();
   }
 
+  // A stranger is a peer outside the allow list. It is connected only to be sent a 403, and never displaces another.
+  // All others rank as idle, so that the time of their last request decides between them.
   Admission::Standing::Rank rank_of(const IpAddress& peer) const {
     return admits(filter_.allow, peer) ? Admission::Standing::idle : Admission::Standing::stranger;
   }
@@ -246,7 +259,7 @@ class HttpServer::Implementation {
   void admit(Accepted accepted) {
     const auto rank = rank_of(accepted.peer.address);
     const auto [has_room, evicted] = admission_.decide(rank);
-    if (!has_room) return;
+    if (!has_room) return;  // Dropping `accepted` closes its socket.
     if (evicted) close(*evicted);
     const std::uint64_t id = ++last_id_;
     HttpConnection::Owner owner{[this, id](const RequestHead& request) { return respond(id, request); },
@@ -266,6 +279,7 @@ class HttpServer::Implementation {
   }
 
   HttpConnection::Reply respond(std::uint64_t id, const RequestHead& request) {
+    // This connection has nothing unsent, so it is not among those that are closed.
     close_slow_readers();
     HttpConnection& connection = *connections_.at(id);
     if (auto refusal = filter_.refusal(connection.peer, request)) return {std::move(*refusal)};
@@ -287,7 +301,7 @@ class HttpServer::Implementation {
   }
 
   Handlers handlers_;
-  asio::io_context context_{1};
+  asio::io_context context_{1};  // The 1 tells Asio that a single thread runs it.
   asio::executor_work_guard<Executor> keeps_running_{context_.get_executor()};
   SharedSocket socket_;  // It is null while the server does not accept.
   asio::posix::basic_stream_descriptor<Executor> listening_{context_};

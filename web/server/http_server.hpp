@@ -16,7 +16,7 @@ namespace modmux::web {
 class HttpServer {
  public:
   struct Handlers {
-    // Answers a GET or HEAD request that has passed the filter.
+    // Answers a GET or HEAD request that has passed the RequestFilter. `target` is its path and query.
     std::function<Response(std::string_view target)> get;
     // Runs when accepting starts, and then once in each `tick_interval` until it stops.
     std::function<void()> tick;
@@ -30,6 +30,7 @@ class HttpServer {
   HttpServer& operator=(const HttpServer&) = delete;
 
   // Takes connections from `socket`. If that is another socket than before, the open connections are closed.
+  // Peers outside `allow` are answered with 403. Without a list, everyone is allowed.
   void accept_from(std::shared_ptr<const ListeningSocket> socket, AllowList allow);
   // Closes the open connections too.
   void stop_accepting();

@@ -8,6 +8,7 @@ std::optional<Response> RequestFilter::refusal(const IpAddress& peer, const Requ
   if (!admits(allow, peer)) return error_response(403, to_string(peer) + " is not in the allow list");
   // A foreign site can point its own name at 127.0.0.1 and read the answers, but its name stays in the Host header.
   // A proxy's X-Forwarded headers prove nothing, since that site's script may send them too.
+  // A browser always names a host, so a request without one is no such attack.
   if (bound.is_loopback() && !request.host.empty() && !is_literal_host(request.host)) {
     return error_response(403, "on loopback, the Host header must be localhost or an IP address");
   }

@@ -12,7 +12,7 @@ namespace modmux::web {
 struct RequestHead {
   std::string method;
   std::string target;  // The path and the query.
-  std::string host;
+  std::string host;    // The host that the client asked for, with any port, or empty if it named none.
   bool has_body = false;
   bool has_wrong_hosts = false;  // There are several Host headers, or none in an HTTP/1.1 request.
 };
@@ -20,7 +20,7 @@ struct RequestHead {
 // Decides who may ask, and which requests are acceptable, before any route sees them.
 struct RequestFilter {
   IpAddress bound;  // The address that the server listens on.
-  AllowList allow;
+  AllowList allow;  // The peers that may ask. Without a list, everyone may.
 
   // The error to respond with, or nothing if the request may be served.
   std::optional<Response> refusal(const IpAddress& peer, const RequestHead& request) const;

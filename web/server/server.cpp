@@ -17,6 +17,7 @@ void Server::listen(const Endpoint& address, const AllowList& allow) {
 }
 
 void Server::stop_listening() {
+  // The web thread still holds the socket, so dropping it would not free the port at once. Pausing it does.
   if (bound_) std::exchange(bound_, nullptr)->pause();
   http_.stop_accepting();
 }

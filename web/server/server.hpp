@@ -26,8 +26,9 @@ class Server {
   std::shared_ptr<const ListeningSocket> bind(const Endpoint& address);
   void sample_history();
 
-  std::shared_ptr<const ListeningSocket>
-      bound_;  // Only the owner's thread uses this, and only the web thread the rest.
+  // Only the owner's thread uses this socket pointer. It is null while the server does not listen.
+  std::shared_ptr<const ListeningSocket> bound_;
+  // Only the web thread uses these three.
   StatusSource& source_;
   History history_;
   Routes routes_;
