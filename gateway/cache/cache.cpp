@@ -8,6 +8,7 @@ namespace modmux {
 
 void Cache::configure(const DeviceSettings& device) {
   CachePolicy policy(device);
+  // A device with `exact_reads` may answer differently for a part of a range, so only whole readings are served.
   if (policy != policy_ || device.has(Quirk::exact_reads) != readings_.is_exact()) {
     policy_ = std::move(policy);
     readings_ = ReadingStore(max_readings, device.has(Quirk::exact_reads));
@@ -32,6 +33,7 @@ Cache::Lookup Cache::look_up(const std::shared_ptr<Client>& client, Range range,
 std::vector<Range> Cache::pieces_of(Range range, Time now) const {
   const Duration max_age = max_age_of(range);
   std::vector<Range> pieces;
+  // Each piece reaches as far as any fresh reading that holds its first address.
   for (unsigned at = range.start; at < range.end(); at = pieces.back().end()) {
     unsigned end = at;
     for (const SharedReading& reading : readings_.all()) {
@@ -70,8 +72,9 @@ std::vector<Refresh> Cache::plan_refreshes(ReadCost cost, Time now) const {
     for (const Demand::Steady& each : remaining) others.push_back(each.range);
     const Range wire_range =
         readings_.is_exact() ? first : planner_.widen(first, others, rule, cost, profile_.get(), now);
-    Refresh refresh{wire_range, wire_range != first,     rule.max_age, cost.of(wire_range),
-                    never,      remaining.front().client};
+    Refresh refresh{wire_range,        /*widened=*/wire_range != first, rule.max_age, cost.of(wire_range),
+                    /*fetched=*/never, remaining.front().client};
+    // The ranges that this read serves are done with, and the oldest of them says when it is due.
     std::erase_if(remaining, [&](const Demand::Steady& each) {
       if (serves(wire_range, each.range)) refresh.fetched = std::min(refresh.fetched, each.fetched);
       return serves(wire_range, each.range);
@@ -79,6 +82,7 @@ std::vector<Refresh> Cache::plan_refreshes(ReadCost cost, Time now) const {
     // A device that needs whole values may answer with zeros if a read cuts through one.
     const bool is_unsafe =
         profile_ && profile_->whole_values && profile_->whole_values_around(wire_range) != wire_range;
+    // A read that takes longer than `max_age` would arrive expired.
     if (refresh.cost < refresh.max_age && !is_unsafe) refreshes.push_back(refresh);
   }
   return refreshes;
@@ -88,10 +92,12 @@ bool Cache::store(const SharedReading& reading) {
   planner_.served(reading->range);
   // The reply to a retry may belong to the first sending, from before the write.
   if (reading->asked < written_at_) return false;
+  // The device answers again, so it has acted on an unacknowledged write by now, if it ever will.
   if (settle_pending_) settled_at_ = reading->asked + settle_;
   settle_pending_ = false;
   if (reading->asked < settled_at_) return false;
   if (policy_.touches(reading->range)) readings_.add(reading);
+  // The reading may still hold old values where another master has just written, so those parts are cut out.
   for (const auto& [written, settled] : unsettled_) {
     if (reading->asked < settled) readings_.remove(written);
   }
@@ -102,7 +108,7 @@ void Cache::note_overheard_write(Range written, Time now) {
   // To bound the list of ranges, a full list is traded for emptying the whole cache.
   if (unsettled_.size() == max_unsettled_ranges && !unsettled_.contains(written)) {
     unsettled_.clear();
-    note_write(true, now);
+    note_write(/*acknowledged=*/true, now);
   }
   unsettled_[written] = now + settle_;
   readings_.remove(written);

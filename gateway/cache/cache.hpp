@@ -14,8 +14,8 @@ namespace modmux {
 // A read that the gateway makes before cached data expires, so that clients that poll steadily never wait for the line.
 struct Refresh {
   Range range;
-  bool widened = false;  // The range is wider than the one client's range that it was planned for.
-  Duration max_age{};
+  bool widened = false;          // The range is wider than the one client's range that it was planned for.
+  Duration max_age{};            // How long the data may be served from the cache.
   Duration cost{};               // The line time that it will take.
   Time fetched;                  // When the oldest of the data that it renews was last requested.
   std::weak_ptr<Client> client;  // The client that is charged with its line time.
@@ -28,6 +28,8 @@ struct Refresh {
 // One device's read cache. It combines the rules for what may be cached (CachePolicy), the data (ReadingStore) and the
 // record of what clients ask for (Demand), and from these plans what to read (ReadPlanner). Any write empties it, and
 // nothing is stored until the device's `settle` time has passed.
+//
+// A `wire_range` is the range of a read as it is sent, which may be wider than any client asked for.
 //
 // It sends nothing itself. Its Device calls configure() first, and then reports every read and write to it.
 class Cache {
@@ -54,6 +56,7 @@ class Cache {
   std::vector<Range> pieces_of(Range range, Time now) const;
   // The range to read for a miss, given the ranges that other clients are waiting for.
   Range plan_miss(Range missed, std::vector<Range> waiting, ReadCost cost, Time now) const;
+  // The reads that would renew all ranges in steady demand, whether or not they are due yet.
   std::vector<Refresh> plan_refreshes(ReadCost cost, Time now) const;
 
   // Records that a read of `wire_range` went out, which postpones the refresh of what it covers.
@@ -65,6 +68,7 @@ class Cache {
   bool store(const SharedReading& reading);
   // Stops refreshing and reading ahead a range that the device will not serve.
   void note_refused(Range wanted) { demand_.forget(wanted); }
+  // Records that a read failed because it was widened, so that the planner avoids doing so again.
   void note_widening_failed(Range wire_range, ReadPlanner::Trouble trouble, Time now) {
     planner_.failed(wire_range, trouble, now);
   }

@@ -7,6 +7,7 @@ namespace modmux {
 CachePolicy::CachePolicy(const DeviceSettings& device) {
   // Replies of any size cannot be matched to addresses, so nothing is cached.
   if (device.has(Quirk::any_reply_size)) return;
+  // The `cache` key gives one age for all addresses. Each later step overrides the earlier ones.
   if (device.cache) {
     for (const Table table : all_tables) overlay({{table, 0, address_space}, *device.cache});
   }
@@ -15,6 +16,7 @@ CachePolicy::CachePolicy(const DeviceSettings& device) {
       if (block.kind == BlockKind::settings) {
         erase(block.range);
       } else {
+        // The device's `max_age` applies only to measurements, which are the `live` blocks, and not to identity.
         overlay({block.range, block.kind == BlockKind::live ? device.max_age.value_or(block.max_age) : block.max_age});
       }
     }
@@ -23,6 +25,7 @@ CachePolicy::CachePolicy(const DeviceSettings& device) {
     }
   }
   std::vector<CacheBlock> configured = device.blocks;
+  // The shortest ages are laid on last, so that they win.
   std::ranges::stable_sort(configured, std::ranges::greater{}, &CacheBlock::max_age);
   for (const CacheBlock& block : configured) overlay(block);
   std::ranges::sort(blocks_, {}, &CacheBlock::range);
@@ -32,6 +35,7 @@ std::optional<CacheBlock> CachePolicy::rule_for(Range range) const {
   std::optional<CacheBlock> rule;
   for (const CacheBlock& block : blocks_) {
     if (!block.range.overlaps(range)) continue;
+    // A gap between two blocks may not be cached.
     if (rule && rule->range.end() != block.range.start) return std::nullopt;
     rule = rule ? CacheBlock{hull(rule->range, block.range), std::min(rule->max_age, block.max_age)} : block;
   }
@@ -42,6 +46,7 @@ bool CachePolicy::touches(Range range) const {
   return std::ranges::any_of(blocks_, [&](const CacheBlock& block) { return block.range.overlaps(range); });
 }
 
+// Cuts `range` out of the blocks, and keeps what they have on either side.
 void CachePolicy::erase(Range range) {
   std::vector<CacheBlock> kept;
   for (const CacheBlock& block : blocks_) {

@@ -11,7 +11,7 @@ Duration longest_steady_pause(Duration max_age) { return max_age * 11 / 10; }
 }  // namespace
 
 // Demand is steady once it has lasted for half of `max_age`. It ends after about three of the client's usual pauses, so
-// that refreshes stop soon after a fast client does.
+// that refreshes stop soon after a fast client does. A tenth of `max_age` is added for jitter.
 bool Demand::Entry::is_steady(Time now) const {
   const Duration allowed_pause = std::min(longest_steady_pause(max_age), 3 * longest_pause + max_age / 10);
   return last_asked - run_began >= max_age / 2 && now - last_asked <= allowed_pause;
@@ -20,8 +20,10 @@ bool Demand::Entry::is_steady(Time now) const {
 bool Demand::note(const std::shared_ptr<Client>& client, Range range, Duration max_age, Time now) {
   const auto found = entries_.find(range);
   if (found == entries_.end()) {
+    // `first_expiry_` only saves a search that could find nothing.
     if (entries_.size() == capacity && now >= first_expiry_) drop_expired(now);
-    if (entries_.size() < capacity) entries_.emplace(range, Entry{max_age, now, now, now});
+    if (entries_.size() < capacity)
+      entries_.emplace(range, Entry{.max_age = max_age, .last_asked = now, .visit = now, .run_began = now});
     return false;
   }
   Entry& entry = found->second;
@@ -33,6 +35,7 @@ bool Demand::note(const std::shared_ptr<Client>& client, Range range, Duration m
   } else {
     entry.longest_pause = std::max(entry.longest_pause, pause);
   }
+  // This request begins a new visit.
   if (now - entry.visit > max_age / 2) {
     entry.previous_visit = entry.visit;
     entry.visit = now;
@@ -49,6 +52,7 @@ void Demand::drop_expired(Time now) {
 }
 
 void Demand::note_fetched(Range wire_range, bool serves_only_itself, Time asked) {
+  // A count of 0 sorts before every range with the same start.
   auto entry = entries_.lower_bound({wire_range.table, wire_range.start, 0});
   for (; entry != entries_.end() && entry->first.overlaps(wire_range); ++entry) {
     if (serves_only_itself ? wire_range == entry->first : wire_range.contains(entry->first))
@@ -58,6 +62,7 @@ void Demand::note_fetched(Range wire_range, bool serves_only_itself, Time asked)
 
 std::vector<Range> Demand::expected_with(Range missed, Time now) const {
   const auto missed_entry = entries_.find(missed);
+  // The last sweep is taken to begin at the previous visit to `missed`. It is `never` if there was none.
   const Time sweep_began = missed_entry == entries_.end() ? never : missed_entry->second.previous_visit;
   const Time sweep_ended =
       missed_entry == entries_.end() ? never : end_of_sweep(sweep_began, missed_entry->second.max_age);

@@ -17,6 +17,7 @@ struct ReadCost {
 // avoid. A Cache owns it, and reports successful reads to served() and failed widened ones to failed().
 class ReadPlanner {
  public:
+  // At most this many failed reads are remembered as limits, and as many again as suspects.
   static constexpr std::size_t max_limits = 32;
 
   // How a widened read failed.
@@ -34,7 +35,9 @@ class ReadPlanner {
   // size limit. A transient failure counts only the second time in a row. An ignored read costs a timeout, so it also
   // suspends all reading across registers that nobody asked for.
   void failed(Range widened, Trouble trouble, Time now);
+  // Records a successful read, which clears the transient failures of the ranges that it contains.
   void served(Range range);
+  // `limit` is the device's longest read in registers. Without one, only the protocol's limit applies.
   void set_max_read(std::optional<unsigned> limit) { max_read_ = limit; }
   // Forgets what failures have taught it.
   void clear();

@@ -24,6 +24,7 @@ void ReadingStore::remove(Range range) {
     }
     for (const Range rest :
          {range_between(held.table, held.start, range.start), range_between(held.table, range.end(), held.end())}) {
+      // Cutting may make two readings of one, so the capacity is checked here too.
       if (rest.count > 0 && !is_exact_ && kept.size() < capacity_) kept.push_back(part_of(reading, rest));
     }
   }

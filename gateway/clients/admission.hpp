@@ -38,14 +38,17 @@ class Admission {
 
   // Decides on a new connection of the given rank. A stranger never displaces anyone.
   Decision decide(Standing::Rank newcomer) const {
+    // While there is room, the default decision admits the newcomer and evicts nobody.
     if (places_.size() < limit_) return {};
-    return newcomer == Standing::stranger ? Decision{false} : Decision{true, next_to_go()};
+    return newcomer == Standing::stranger ? Decision{.admits = false}
+                                          : Decision{.admits = true, .evicts = next_to_go()};
   }
 
   // Keeps a pointer to `standing`. The connection must keep it up to date, and leave() before it is destroyed.
   void enter(std::uint64_t id, const Standing& standing) { places_[id] = &standing; }
   void leave(std::uint64_t id) { places_.erase(id); }
 
+  // This can be so after set_limit() has lowered the limit.
   bool is_over_limit() const { return places_.size() > limit_; }
   // Returns the connection with the lowest standing, or nothing if there are no connections.
   std::optional<std::uint64_t> next_to_go() const {

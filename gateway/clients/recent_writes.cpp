@@ -18,6 +18,7 @@ bool is_duplicate_of(const Write& write, const Frame& frame) {
 }  // namespace
 
 Write* RecentWrites::find_original(const Endpoint& sender, const Frame& frame, Target target, Time now) {
+  // Expired writes are dropped here, so no timer is needed. A write under way never expires.
   writes_.remove_if([&](const Write& each) {
     return each.answer && (now - each.last_seen > retention || now - each.answered > longest_retention);
   });

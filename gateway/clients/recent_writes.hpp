@@ -29,7 +29,7 @@ class RecentWrites {
     std::uint16_t transaction = 0;
     std::uint8_t unit = 0;
     Bytes pdu;
-    Target target;
+    Target target;  // The device that it is for, which several unit ids may lead to.
     std::uint64_t client_id = 0;
     std::optional<Bytes> answer;  // It is empty while the write is under way.
     unsigned answers_owed = 0;    // The number of duplicates that wait for the answer.

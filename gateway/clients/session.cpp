@@ -30,6 +30,8 @@ bool has_wrong_length(ByteView stream) {
 bool Session::receive(ByteView bytes, Time now) {
   assert(!over_datagrams_ && bytes.size() <= read_size);
   bool is_all_valid = true;
+  // A framing without transaction ids is a serial one, RTU or ASCII, where pauses have a meaning. During a backlog they
+  // have none, since it was the gateway that stopped reading.
   if (!framing_.has_transaction_id && !input_.empty() && !backlog_since_ && now - last_input_ > rtu_fragment_lifetime) {
     input_.clear();
     pauses_.clear();
@@ -46,6 +48,7 @@ bool Session::receive(ByteView bytes, Time now) {
   while (used < input_.size()) {
     const ByteView rest = ByteView(input_).subspan(used);
     const Parsed parsed = framing_.parse_request(rest, storage);
+    // The wrong length is only noted, so that the driver can report it. The request is not repaired.
     if (&framing_ == &mbap_framing && parsed.size != rest.size() && has_wrong_length(rest)) has_wrong_length_ = true;
     if (const auto restart = restart_offset(used, parsed.kind)) {
       used = *restart;
@@ -68,6 +71,7 @@ bool Session::receive(ByteView bytes, Time now) {
   drop_front(input_, used);
   std::erase_if(pauses_, [&](std::size_t pause) { return pause <= used; });
   for (std::size_t& pause : pauses_) pause -= used;
+  // A short read has emptied the link. A full session stops the reading, so a backlog may build up from now on.
   if (bytes.size() < read_size) backlog_since_.reset();
   if (!wants_input() && !backlog_since_) backlog_since_ = now;
   return is_all_valid;
@@ -108,12 +112,13 @@ bool Session::repeats_pending_read(const Frame& frame) const {
 void Session::add(const Frame& frame, Time arrived, bool after_a_pause) {
   if (after_a_pause) {
     const bool is_repeat = repeats_pending_read(frame);
-    abandon_all_but(is_repeat ? &requests_.back() : nullptr);
+    abandon_all_but(/*kept=*/is_repeat ? &requests_.back() : nullptr);
     if (is_repeat) {
       requests_.back().awaited_since = arrived;
       return;
     }
   }
+  // validate_request() returns the exception for an invalid request, and nothing for a valid one.
   const bool may_change_device = !validate_request(frame.pdu) && !is_pure_read(frame.pdu);
   requests_.push_back({frame.transaction, frame.unit, copy_of(frame.pdu), arrived, may_change_device});
   requests_.back().awaited_since = arrived;
@@ -134,6 +139,7 @@ void Session::abandon_all_but(const Request* kept) {
 
 Session::Request* Session::next_unnumbered() {
   if (requests_.empty() || requests_.back().id != 0) return nullptr;
+  // Requests are numbered in order, so those without an id are all at the back.
   return &*std::ranges::partition_point(requests_, [](const Request& request) { return request.id != 0; });
 }
 
@@ -165,6 +171,7 @@ void Session::answer(RequestId id, Answer answer, Time now) {
   --under_way_;
   request->stage = Request::answered;
   request->answer = std::move(answer);
+  // With `in_order`, any answer but the first stays in the queue until those before it have left.
   if (request == requests_.begin()) {
     release_answer(*request, now);
     requests_.pop_front();
@@ -195,6 +202,7 @@ void Session::release_answer(Request& request, Time now) {
   if (!request.is_abandoned && !request.answer.pdu.empty() && is_too_late(request, now)) {
     for (Request& each : requests_) each.is_abandoned = true;
   }
+  // A failed request has been counted already, and an empty answer was never going to be sent.
   if (request.is_abandoned && !request.answer.failure && !request.answer.pdu.empty()) too_late_.push_back(request);
   if (over_datagrams_) return finished_.push_back(request);
   if (!request.is_abandoned && !request.answer.pdu.empty())

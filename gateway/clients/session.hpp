@@ -50,6 +50,7 @@ class Session {
   explicit Session(const Framing& framing, bool over_datagrams = false)
       : framing_(framing), over_datagrams_(over_datagrams) {}
 
+  // `answer_limit` is how long the client is taken to wait. An answer that comes later is not sent.
   void configure(bool in_order, std::optional<AnswerLimit> answer_limit) {
     in_order_ = in_order;
     answer_limit_ = answer_limit;
@@ -58,7 +59,7 @@ class Session {
   // Adds a request from a client that waits for each answer, and has therefore given up on any earlier request.
   void replace_requests(const Frame& frame, Time now) { add(frame, now, /*after_a_pause=*/true); }
   // Abandons every request. Writes are still carried out, but nothing is answered.
-  void abandon_all() { abandon_all_but(nullptr); }
+  void abandon_all() { abandon_all_but(/*kept=*/nullptr); }
   // Adds a request that came in a datagram.
   void receive(const Frame& frame, Time now);
   // Takes at most `read_size` bytes of the stream; fewer means that the link held no more. Returns false if it had to
@@ -94,6 +95,7 @@ class Session {
   bool is_answering() const { return under_way_ > 0; }
 
   ByteView output() const { return output_; }
+  // Drops the first `count` bytes of output(), which the driver has sent.
   void sent(std::size_t count) { drop_front(output_, count); }
   // Returns the requests of a datagram session that have been answered since the last call, abandoned ones included.
   std::vector<Request> take_finished() { return std::exchange(finished_, {}); }
@@ -106,6 +108,7 @@ class Session {
   bool repeats_pending_read(const Frame& frame) const;
   void abandon_all_but(const Request* kept);
   bool is_too_late(const Request& request, Time now) const;
+  // Moves the answer to the output, or to take_finished(). It is not sent if the client has stopped waiting.
   void release_answer(Request& request, Time now);
   std::optional<std::size_t> restart_offset(std::size_t used, Parsed::Kind found) const;
 

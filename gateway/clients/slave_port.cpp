@@ -17,6 +17,7 @@ SlavePort::SlavePort(LinkSettings link, IsOwn is_own)
 SlavePort::Faults SlavePort::advance(Time now) {
   using Piece = FrameSniffer::Piece;
   Faults faults;
+  // A piece is an echo of the gateway's answer, a request, another slave's reply, or garbage.
   while (const auto piece = sniffer_.next(now)) {
     unconfirmed_request_.reset();
     if (piece->kind == Piece::echo) {
@@ -35,13 +36,14 @@ SlavePort::Faults SlavePort::advance(Time now) {
       garbage_bytes_ =
           (sniffer_.last_heard() - last_garbage_at_ > longest_burst_gap ? 0 : garbage_bytes_) + piece->bytes.size();
       last_garbage_at_ = sniffer_.last_heard();
+      // A few stray bytes are line noise. More, in one burst, are taken for a damaged frame.
       if (garbage_bytes_ <= most_stray_bytes) continue;
       ++faults.bad_frames;
       master_moved_on();
     }
   }
   if (awaits_echo_ && now >= echo_due_) {
-    echo_.heard_none(last_garbage_at_ > answered_at_);
+    echo_.heard_none(/*heard_garbage=*/last_garbage_at_ > answered_at_);
     awaits_echo_ = false;
     // An adapter that is known to echo stays watched, since taking a late echo for a request would repeat a write.
     if (echo_.state() != Echo::present) sniffer_.watch_for_echo({});
@@ -57,18 +59,21 @@ void SlavePort::take_request(const FrameSniffer::Piece& frame, Faults& faults, T
   const bool is_amid_garbage = std::exchange(garbage_bytes_, 0) > most_stray_bytes &&
                                sniffer_.last_heard() - last_garbage_at_ <= longest_burst_gap;
   // An echo would have come before this request, unless the adapter still held the request when the answer left.
-  if (std::exchange(awaits_echo_, false)) echo_.heard_none(last_garbage_at_ > answered_at_);
+  if (std::exchange(awaits_echo_, false)) echo_.heard_none(/*heard_garbage=*/last_garbage_at_ > answered_at_);
+  // An empty frame ends the watch.
   if (echo_.state() != Echo::present || now >= echo_due_) sniffer_.watch_for_echo({});
   is_own_(frame.slave) ? traffic_.asked(frame.bytes, now) : traffic_.overheard(frame.bytes, now);
   if (!is_own_(frame.slave)) {
     if (frame.slave != broadcast_address && !has_answered_[frame.slave]) faults.for_unknown_slaves.push_back(frame);
     master_moved_on();
+    // Only this request can still be answered by that slave, so all earlier ones are forgotten.
     Ledger& ledger = other_slaves_[frame.slave];
     ledger.forget_until(never);
     if (!validate_request(frame.pdu) && frame.slave != broadcast_address) ledger.add(frame.pdu, now);
   } else if (!is_amid_garbage) {
     accept(frame, now);
   } else if (sniffer_.unread() == 0) {
+    // Nothing has followed it yet. advance() accepts it if the line stays quiet.
     unconfirmed_request_ = frame;
     unconfirmed_since_ = sniffer_.last_heard();
   }
@@ -81,7 +86,7 @@ void SlavePort::accept(const FrameSniffer::Piece& frame, Time now) {
   sent_until_ = long_ago;
   // The session is full only if it holds many writes that the master has given up on. The request is then dropped.
   if (!session_.wants_input()) return session_.abandon_all();
-  session_.replace_requests({0, frame.slave, frame.pdu}, now);
+  session_.replace_requests({/*transaction=*/0, frame.slave, frame.pdu}, now);
 }
 
 void SlavePort::master_moved_on() {
@@ -106,7 +111,9 @@ Bytes SlavePort::take_answer(Time now) {
   traffic_.sent("answer", bytes, now);
   answered_at_ = now;
   sent_until_ = now + link_.speed.time_of(bytes.size());
+  // The answer could pass for a request if it is valid as one, or if its function fixes no length for requests.
   is_echo_ambiguous_ = request_length(answer.pdu).kind == Length::unknowable || !validate_request(answer.pdu);
+  // An absence that was only learned may be wrong, so the watch goes on wherever a copy could only be an echo.
   awaits_echo_ = echo_.state() != Echo::absent || (configured_echo_ == Echo::unknown && !is_echo_ambiguous_);
   echo_due_ = sent_until_ + longest_echo_delay;
   sniffer_.watch_for_echo(awaits_echo_ ? bytes : Bytes{});
@@ -121,6 +128,7 @@ Time SlavePort::deadline() const {
 
 void SlavePort::reset() {
   master_moved_on();
+  // At the time `never` every pause has passed, so this empties the sniffer.
   while (sniffer_.next(never)) {
   }
   sniffer_.watch_for_echo({});

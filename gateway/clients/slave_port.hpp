@@ -32,6 +32,7 @@ class SlavePort {
   SlavePort(const SlavePort&) = delete;
   SlavePort& operator=(const SlavePort&) = delete;
 
+  // Sets the configured `echo`. With `unknown`, the port learns whether its adapter echoes.
   void set_echo(Echo echo) { configured_echo_ = echo; }
   Session& session() { return session_; }
   const TrafficLog& traffic() const { return traffic_; }
@@ -41,6 +42,7 @@ class SlavePort {
   Faults advance(Time now);
   // Returns the frame to send at once, or no bytes if there is none or the line is not free.
   Bytes take_answer(Time now);
+  // When advance() or take_answer() next has work, if nothing is heard.
   Time deadline() const;
   // Forgets the pending request, partial frames and the learned echo, after the port has been lost.
   void reset();
@@ -64,7 +66,7 @@ class SlavePort {
   // The last answer could pass for a request, as that of function 06 does, so a copy of it does not prove an echo.
   bool is_echo_ambiguous_ = false;
   bool awaits_echo_ = false;
-  Time echo_due_ = never;
+  Time echo_due_ = never;          // When the echo of the last answer counts as missing.
   std::size_t garbage_bytes_ = 0;  // The bytes of garbage since the last frame or pause.
   Time last_garbage_at_ = long_ago;
   // A request that came straight after garbage. It is accepted only if the line stays quiet after it.

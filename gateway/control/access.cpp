@@ -6,12 +6,15 @@
 namespace modmux {
 namespace {
 
+// `device` is the name of the entry that the request goes through, or empty if it goes through none. A writable range
+// that names no device applies to all.
 bool is_allowed_by_rules(const Access& access, std::uint8_t slave, ByteView request, std::string_view device) {
   if (!access.read_only) return true;
   // A device that looks for any valid CRC could find a write frame in the data of an allowed request.
   if (embeds_write_frame(slave, request)) return false;
   if (is_pure_read(request)) return true;
   const auto written = written_range(request);
+  // The request may change the device, but does not say where, as with a vendor's function.
   if (!written) return false;
   // Several adjoining ranges may cover one write between them.
   for (unsigned at = written->start; at < written->end();) {

@@ -16,12 +16,18 @@ namespace {
 
 using NotAllowed = NamedWrite::NotAllowed;
 
+// A value this close to a whole number of steps counts as one, since a step such as 0.1 is not exact in a double.
+constexpr double whole_step_tolerance = 1e-6;
+
+// Returns the registers that hold `value` once it is encoded.
 Reading registers_for(const Layout& layout, double value) {
   Reading registers{layout.span, std::vector<std::uint16_t>(layout.span.count)};
   layout.encode(value, registers);
   return registers;
 }
 
+// A setting is a point that may be written. Here and below, a precision such as {:.80} cuts overlong input short in a
+// message.
 std::size_t index_of_setting(const Profile& profile, std::string_view id) {
   const auto index = profile.find_shown(id);
   if (index && profile.points[*index].setting) return *index;
@@ -66,13 +72,15 @@ double parse_setting_switch(std::string_view text) {
 
 double parse_setting_number(const Point& point, std::string_view text) {
   const Setting& limits = *point.setting;
+  // The number may be followed by its unit, as in "60%".
   const auto number = parse_real(text.substr(0, text.size() - (text.ends_with(point.unit) ? point.unit.size() : 0)));
+  // The comparison is negated so that NaN fails it too.
   if (!number || !(*number >= limits.least && *number <= limits.most)) {
     throw NotAllowed(fmt::format("'{:.40}' is not a number from {} to {}{}{}", text, limits.least, limits.most,
                                  point.unit.empty() ? "" : " ", point.unit));
   }
   const double steps = (*number - limits.least) / limits.step;
-  if (std::abs(steps - std::round(steps)) > 1e-6)
+  if (std::abs(steps - std::round(steps)) > whole_step_tolerance)
     throw NotAllowed(
         fmt::format("{} is not a whole number of steps of {} from {}", *number, limits.step, limits.least));
   return *number;
@@ -109,6 +117,7 @@ NamedWrite::NamedWrite(std::shared_ptr<const Profile> profile, std::string_view 
 
 std::string NamedWrite::objection_by(const Values& values) const {
   if (!values.objection().empty()) return std::string(values.objection());
+  // The profile's requirement says which devices it fits, and a point's `when` which of those have the point.
   const auto is_met = [&](const Expression& condition) { return is_true(values.decoder().evaluate(condition)); };
   if (profile_->requirement && !is_met(profile_->requirement->when))
     return "the device is not yet known to fit its profile";
@@ -132,7 +141,7 @@ void NamedWrite::take_read_back(ByteView reply) {
   assert(verdict_ == Verdict::acknowledged || verdict_ == Verdict::unknown);
   const Layout& layout = *point().layout;
   if (exception_in(reply) || !reply_fits(read_request(layout.span), reply)) return;
-  const Reading read_back = reading_from(layout.span, reply, {});
+  const Reading read_back = reading_from(layout.span, reply, /*asked=*/{});
   const bool is_equal = read_back.values == registers_for(layout, value_).values;
   verdict_ = is_equal ? Verdict::confirmed : Verdict::differs;
   message_ = is_equal ? fmt::format("set to {}, and read back", point().display(value_))
@@ -141,6 +150,7 @@ void NamedWrite::take_read_back(ByteView reply) {
 }
 
 std::string_view to_string(NamedWrite::Verdict verdict) {
+  // The names are in the order of the enumerators.
   constexpr auto names =
       std::to_array<std::string_view>({"confirmed", "acknowledged", "differs", "refused", "unknown"});
   return names.at(static_cast<std::size_t>(verdict));

@@ -40,6 +40,7 @@ class NamedWrite {
   void take_read_back(ByteView reply);
 
   Verdict verdict() const { return verdict_; }
+  // This holds for `confirmed` and `acknowledged`.
   bool has_succeeded() const { return verdict_ <= Verdict::acknowledged; }
   // Describes the outcome to the user, as in "set to 60 %, and read back".
   const std::string& message() const { return message_; }

@@ -10,7 +10,10 @@
 namespace modmux {
 namespace {
 
+// This is SunSpec's value for an unsigned register that is not in use.
 constexpr std::uint16_t not_implemented = 0xFFFF;
+// This keeps a quotient that should be whole, but falls just short in a double, from being rounded down a step.
+constexpr double step_rounding_slack = 1e-6;
 constexpr Duration pause_after_an_unsent_write = 5s;
 
 // Returns when a limit with these fields reverts, if it is set at `now`.
@@ -37,6 +40,7 @@ PowerLimit::Fields PowerLimit::fields(Time now) const {
 std::optional<PowerLimit::Command> PowerLimit::command_for(std::size_t first, std::span<const std::uint16_t> values,
                                                            Time now) const {
   assert(first + values.size() <= fields_.size());
+  // A command builds on the newest one that is still under way, if there is one.
   Command command{commanded_fields_.value_or(fields(now)), first, values.size()};
   std::ranges::copy(values, command.fields.begin() + first);
   if (command.fields[percent] > 100 || command.fields[percent] < point().setting->least || command.fields[enabled] > 1)
@@ -50,7 +54,8 @@ std::optional<PowerLimit::Command> PowerLimit::command_for(std::size_t first, st
 // Caps the limit at the ceiling, and rounds it down to a step of the device's setting, so that it is not exceeded.
 double PowerLimit::setpoint_for(double limit) const {
   const Setting& setting = *point().setting;
-  const double steps = std::floor((std::min({limit, ceiling_, setting.most}) - setting.least) / setting.step + 1e-6);
+  const double steps =
+      std::floor((std::min({limit, ceiling_, setting.most}) - setting.least) / setting.step + step_rounding_slack);
   return setting.least + std::max(steps, 0.0) * setting.step;
 }
 
@@ -59,6 +64,7 @@ Bytes PowerLimit::request_for(double setpoint) const {
 }
 
 bool PowerLimit::allows(ByteView request) const {
+  // A controller can ask only for a whole percentage, so the request is compared with that for each of them.
   for (int limit = 0; limit <= 100; ++limit) {
     if (std::ranges::equal(request, request_for(setpoint_for(limit)))) return true;
   }
@@ -72,6 +78,7 @@ std::optional<double> PowerLimit::target() const {
 
 std::uint64_t PowerLimit::writes_to_register() const {
   const Range span = point().layout->span;
+  // The limit's first register stands for all of it. A foreign write is one by another master.
   return device_.writes().count_of({span.table, span.start, 1}) + device_.broadcast_or_foreign_writes();
 }
 
@@ -99,6 +106,7 @@ void PowerLimit::note_outcome(double setpoint, const JobOutcome& outcome, const 
   outages_at_last_write_ = device_.outages();
   writes_at_last_write_ = writes_to_register();
   last_sent_at_ = *outcome.sent;
+  // After a failure the device's limit is unknown, and the next try waits for the next renewal.
   acknowledged_ = outcome.failure ? std::nullopt : std::optional(setpoint);
   retry_at_ = outcome.failure ? last_sent_at_ + renewal_interval : long_ago;
   if (command == nullptr) return;
@@ -119,6 +127,7 @@ void PowerLimit::accept(const Command& command, Time now) {
   // Another controller's write may have been accepted while this one was on the line.
   fields_ = fields(now);
   std::copy_n(command.fields.begin() + command.first, command.count, fields_.begin() + command.first);
+  // This command needed no write, so it has overtaken those under way. Later commands must build on it too.
   if (commanded_fields_ && !command.setpoint)
     std::copy_n(command.fields.begin() + command.first, command.count, commanded_fields_->begin() + command.first);
   if (command.setpoint || now >= revert_at_) revert_at_ = revert_time_of(fields_, now);
@@ -140,6 +149,7 @@ std::optional<double> PowerLimit::due_setpoint(Time now) {
     acknowledged_.reset();
   }
   if (!is_in_control_ || device_.is_port_down()) return std::nullopt;
+  // A device that was away may have restarted, so its limit is restored at once.
   if (device_.outages() != outages_at_last_write_) {
     outages_at_last_write_ = device_.outages();
     acknowledged_.reset();
@@ -151,6 +161,7 @@ std::optional<double> PowerLimit::due_setpoint(Time now) {
 }
 
 std::optional<double> PowerLimit::remaining_limit() const {
+  // Without an acknowledgement, the device is taken to have the setpoint that it should have.
   const auto last = acknowledged_ ? acknowledged_ : target();
   return last && *last < setpoint_for(ceiling_) ? last : std::nullopt;
 }

@@ -18,7 +18,7 @@ namespace modmux {
 class PowerLimit {
  public:
   // These are model 123's registers WMaxLimPct, WMaxLimPct_WinTms, WMaxLimPct_RvrtTms, WMaxLimPct_RmpTms and
-  // WMaxLim_Ena.
+  // WMaxLim_Ena. The times are in seconds. `window` and `ramp_time` are only stored and shown.
   enum Field : std::size_t { percent, window, revert_time, ramp_time, enabled };
   using Fields = std::array<std::uint16_t, 5>;
   static constexpr Duration renewal_interval = 1min;
@@ -42,6 +42,7 @@ class PowerLimit {
   Fields fields(Time now) const;
   // Returns the command that writes `values` to the fields from `first` on, or nothing if a value is out of range.
   std::optional<Command> command_for(std::size_t first, std::span<const std::uint16_t> values, Time now) const;
+  // Returns the PDU that writes the setpoint to the device, in its own addresses and write function.
   Bytes request_for(double setpoint) const;
   // Whether `request` writes a setpoint that does not exceed the ceiling.
   bool allows(ByteView request) const;
@@ -60,11 +61,13 @@ class PowerLimit {
   // Returns the limit that the device would be left at if the gateway stopped, or nothing if it is not below the
   // ceiling.
   std::optional<double> remaining_limit() const;
+  // Whether this object is still needed: the device has controls, or a limit has yet to be lifted or written.
   bool has_work_left() const {
     return is_configured_ || revert_at_ != never || writes_under_way_ > 0 || (target() && acknowledged_ != target());
   }
 
  private:
+  // The profile's setting that holds the device's limit.
   const Point& point() const { return profile_->points[*profile_->sunspec->power_limit]; }
   double setpoint_for(double limit) const;
   // Returns the setpoint that the device should have, or nothing while the gateway leaves the register alone.
@@ -77,7 +80,7 @@ class PowerLimit {
   std::shared_ptr<const Profile> profile_;
   bool is_configured_ = false;  // The device has `sunspec_control`.
   double ceiling_ = 100;
-  Fields fields_{100};
+  Fields fields_{100};          // At first the limit is 100% and not enabled.
   bool is_in_control_ = false;  // The gateway is responsible for the device's register.
   Time revert_at_ = never;
   unsigned writes_under_way_ = 0;           // The number of writes that have no outcome yet.

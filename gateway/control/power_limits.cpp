@@ -21,9 +21,10 @@ void warn_if_limit_remains(const PowerLimit& limit) {
 // `first` if there is none.
 DeviceEntry entry_to_write_through(const Settings& settings, const DeviceEntry& first, const Profile& profile) {
   const Point& setting = profile.points[*profile.sunspec->power_limit];
+  // The access rules look at the register's address, so any valid value will do.
   const Bytes request = write_request_for(profile, setting, setting.setting->most);
   for (const DeviceEntry* entry : settings.entries_of_same_slave(first)) {
-    if (permits({}, direct_route_to(*entry), request)) return *entry;
+    if (permits(/*access=*/{}, direct_route_to(*entry), request)) return *entry;
   }
   return first;
 }
@@ -37,6 +38,7 @@ void PowerLimits::configure(const Settings& settings, const std::vector<BusDevic
     Device& device = buses[entry.bus]->device(entry.slave);
     const auto& profile = device.settings().profile;
     if (!profile || !profile->sunspec || !profile->sunspec->power_limit || limits_.contains(&device)) continue;
+    // The ceiling is the highest limit allowed. A device without `sunspec_control` has none.
     const auto ceiling = settings.power_ceiling_of(entry);
     const auto kept = previous.extract(&device);
     if (!kept && !ceiling) continue;
@@ -48,6 +50,7 @@ void PowerLimits::configure(const Settings& settings, const std::vector<BusDevic
       warn_if_limit_remains(*limit);
     }
   }
+  // What is left belongs to devices that were removed, or whose profile has no power limit any more.
   for (const auto& [device, limit] : previous) warn_if_limit_remains(*limit);
 }
 
@@ -63,6 +66,7 @@ std::vector<PowerLimits::Due> PowerLimits::due(Time now) const {
 Time PowerLimits::deadline(Time now) const {
   Time soonest = limits_.empty() ? never : now + check_interval;
   for (const auto& [device, limit] : limits_) {
+    // A revert time that has passed waits for a write under way, and must not make the loop spin.
     if (limit->revert_at() > now) soonest = std::min(soonest, limit->revert_at());
   }
   return soonest;

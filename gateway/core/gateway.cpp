@@ -34,6 +34,7 @@ Gateway::Reconfigured Gateway::configure(std::shared_ptr<const Settings> setting
   }
   router_.configure(settings, std::move(configured), now);
   settings_ = std::move(settings);
+  // Every job of a removed bus is ended here, so that the requests that wait for it get their answers.
   for (const auto& old : changes.removed) {
     old->bus().drain(now);
     old->bus().link_lost("removed from the configuration", now);
@@ -51,6 +52,7 @@ std::shared_ptr<Client> Gateway::new_client(std::shared_ptr<const ListenerSettin
 }
 
 std::shared_ptr<Client> Gateway::new_own_client(std::string name, Time now) {
+  // A default listener gives it normal priority and no access rules of its own.
   auto client = new_client(std::make_shared<ListenerSettings>(), now);
   client->internal_name = std::move(name);
   return client;
@@ -88,7 +90,7 @@ void Gateway::serve(Session& session, const std::shared_ptr<Client>& client, Tim
     request_count_ += request->is_rerun ? 0 : 1;
     client->requests += request->is_rerun ? 0 : 1;
     client->last_request = now;
-    // Each request has one bit in the client's history of late answers.
+    // Each request has one bit in the client's history of late answers. FailureLog sets it if the client gives up.
     client->late_answers <<= 1;
     if (auto answer = router_.handle(requester_of(*request), request->pdu, request->answer.own_readings, now)) {
       finish_answer(requester_of(*request), *answer, now - request->arrived);
@@ -129,6 +131,7 @@ std::vector<DeferredAnswer> Gateway::resume(std::vector<DeviceResult> results) {
       finish_answer(requester, *answer, now - timing->second.arrived);
       under_way_.erase(timing);
     }
+    // Nobody waits for the answer to a renewal. Its operation has already told the PowerLimit how it ended.
     if (requester.client != power_limit_client_)
       answers.push_back({requester.client->id, requester.request, std::move(*answer)});
   }
@@ -142,7 +145,8 @@ void Gateway::finish_answer(const Requester& requester, Answer& answer, Duration
 }
 
 void Gateway::note_unknown_slave(const std::shared_ptr<Client>& client, const Frame& request, Time now) {
-  router_.failures.record_unanswered({client, now, 0, request.unit}, request.pdu, Failure::unknown_unit, now);
+  router_.failures.record_unanswered({client, now, /*request=*/0, request.unit}, request.pdu, Failure::unknown_unit,
+                                     now);
 }
 
 void Gateway::client_left(Client& client, Time now) {
@@ -151,6 +155,7 @@ void Gateway::client_left(Client& client, Time now) {
 }
 
 std::shared_ptr<const ListenerSettings> Gateway::share(const ListenerSettings* listener) const {
+  // The aliasing constructor points at the listener, but shares ownership of the whole settings.
   return listener == nullptr ? nullptr : std::shared_ptr<const ListenerSettings>(settings_, listener);
 }
 

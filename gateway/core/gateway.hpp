@@ -56,11 +56,13 @@ class Gateway {
   std::vector<DeferredAnswer> resume(std::vector<DeviceResult> results);
   // Whether the client's unit id leads anywhere.
   bool has_route(const Client& client, std::uint8_t unit) const { return router_.has_route(client, unit); }
+  // Identifies the device behind the unit id, so that requests for one device can be kept in order.
   Target target_of(const Client& client, std::uint8_t unit) const { return router_.target_of(client, unit); }
   // Withdraws the client's queued reads. Its queued writes are still sent.
   void client_left(Client& client, Time now);
   // Counts and logs a serial master's request for an address at which no slave has answered.
   void note_unknown_slave(const std::shared_ptr<Client>& client, const Frame& request, Time now);
+  // Counts bytes from a client that were not a request.
   void note_bad_frame() { router_.failures.record_bad_frame(); }
 
   const Settings& settings() const { return *settings_; }
@@ -74,7 +76,9 @@ class Gateway {
 
   Time started() const { return started_; }
   std::uint64_t request_count() const { return request_count_; }
+  // The requests that the gateway itself turned down, by cause.
   const Tally<Failure>& refusals() const { return router_.failures.refusals(); }
+  // How long clients' requests took from their arrival to their answer.
   const Histogram& answer_time() const { return answer_time_; }
 
  private:

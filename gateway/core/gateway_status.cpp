@@ -3,6 +3,7 @@
 namespace modmux {
 namespace {
 
+// An echo is a serial adapter receiving its own transmissions.
 std::string_view to_string(Echo echo) {
   return echo == Echo::present ? "present" : echo == Echo::absent ? "absent" : "unknown";
 }
@@ -36,6 +37,7 @@ BusStatus status_of(BusDevices& devices) {
           .probes = counters.probes,
           .retries = counters.retries,
           .reopens = bus.link().reopens(),
+          // A refusal is the gateway's own, so it is reported for the whole gateway and not for a bus.
           .failures = counters.failures.counts_if([](Failure cause) { return !is_refusal(cause); }),
           .discards = bus.traffic().discards().counts(),
           .discarded_bytes = bus.traffic().discarded_bytes().counts(),
@@ -79,6 +81,7 @@ std::optional<Registers> registers_of(const Gateway& gateway, const std::string&
   for (const auto& devices : gateway.buses()) {
     const BusSettings& settings = devices->bus().settings();
     if (settings.name != bus) continue;
+    // Only a configured device has a name. The check must come first, since device() would create any other.
     if (settings.device(slave).name.empty() && std::ranges::count(devices->bus().slaves(), slave) == 0) break;
     const Device& device = devices->device(slave);
     Registers registers{now,

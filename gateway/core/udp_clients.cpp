@@ -14,7 +14,7 @@ constexpr unsigned most_answers_owed = 4;
 }  // namespace
 
 std::optional<Drop> UdpClients::receive(const Datagram& datagram, Time now) {
-  const ListenerSettings* listener = gateway_.settings().listener_at(datagram.local, true);
+  const ListenerSettings* listener = gateway_.settings().listener_at(datagram.local, /*for_datagrams=*/true);
   if (listener == nullptr || !admits(listener->allow, datagram.peer.address)) return Drop::not_allowed;
   Bytes storage;
   for (ByteView rest = datagram.bytes; !rest.empty();) {
@@ -22,6 +22,7 @@ std::optional<Drop> UdpClients::receive(const Datagram& datagram, Time now) {
     // Answering an answer would let one forged datagram set two servers talking for ever.
     if (parsed.kind != Parsed::complete || (parsed.frame.pdu[0] & exception_bit) != 0) return Drop::garbage;
     Sender* sender = find_or_add(datagram, *listener, now);
+    // A request for which there is no room is counted under `evicted`.
     if (sender == nullptr || !take_request(*sender, parsed.frame, now)) return Drop::evicted;
     serve(*sender, now);
     rest = rest.subspan(parsed.size);
@@ -47,6 +48,7 @@ UdpClients::Sender* UdpClients::find_or_add(const Datagram& datagram, const List
 
 bool UdpClients::take_request(Sender& sender, const Frame& request, Time now) {
   const Client& client = *sender.client;
+  // validate_request() returns the exception for an invalid request, and nothing for a valid one.
   const bool may_change_device = !validate_request(request.pdu) && !is_pure_read(request.pdu);
   const Target target = gateway_.target_of(client, request.unit);
   if (RecentWrites::Write* write =
@@ -91,12 +93,14 @@ void UdpClients::serve(Sender& sender, Time now) {
 }
 
 void UdpClients::send(const Client& client, const Frame& answer) {
+  // An empty answer means that none is due, as for a broadcast.
   if (answer.pdu.empty()) return;
   client.listener->framing().append(output_.emplace_back(Datagram{client.address, client.local}).bytes, answer);
 }
 
 void UdpClients::review(Time now) {
   for (auto next = senders_.begin(); next != senders_.end();) {
+    // The iterator moves on first, since forget() erases this sender.
     const Sender& sender = (next++)->second;
     const bool is_silent = sender.session.is_idle() && now - sender.client->last_request >= longest_silence;
     if (is_silent || !gateway_.readmit(*sender.client)) forget(sender.client->id, now);

@@ -45,6 +45,7 @@ class UdpClients {
   bool take_request(Sender& sender, const Frame& request, Time now);
   // Answers a duplicate of `write` with the stored answer, or arranges for that once the answer is known.
   void answer_duplicate(Sender& sender, RecentWrites::Write& write);
+  // Has the gateway start the sender's requests, and queues the answers that are ready.
   void serve(Sender& sender, Time now);
   void send(const Client& client, const Frame& answer);
   void forget(std::uint64_t client_id, Time now);

@@ -15,8 +15,10 @@ constexpr Duration interval_without_a_chain = 1min;
 }  // namespace
 
 void ChainSearch::configure(const std::shared_ptr<const Profile>& configured) {
+  // Only a profile for native SunSpec devices has this function. If it is unchanged, what was found still holds.
   const auto for_chain = configured ? configured->for_chain : nullptr;
   if (for_chain == profile_for_chain_) return;
+  // Everything starts again, but the read under way must still be recognised when it ends.
   const JobId under_way = job;
   *this = {};
   profile_for_chain_ = for_chain;
@@ -34,11 +36,13 @@ bool ChainSearch::take(const DeviceResult& result, bool is_device_unreachable) {
   // A reload or an outage may have restarted the walk while this read was under way.
   if (profile_for_chain_ == nullptr || result.outcome.request != read_request(next_read())) return false;
   // One lost reply must not cut the chain short, so silence counts as a refusal only the second time in a row.
+  // A read that was refused because the device is offline never reached it.
   const bool was_tried = result.outcome.failure != Failure::offline;
   const bool is_silent = was_tried && result.exception() == Exception::no_reply;
   if (result.reading) {
     walk_.take(*result.reading);
   } else if (is_silent ? was_silent_ : is_refusal(result.exception())) {
+    // The walk tries the next base address, or takes the chain to end here.
     walk_.take_refusal();
   } else {
     if (was_tried) was_silent_ = is_silent;

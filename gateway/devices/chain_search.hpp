@@ -19,6 +19,7 @@ class ChainSearch {
   Range next_read() const;
   // Takes the result of next_read(). Returns true if it ended a walk that changed profile().
   bool take(const DeviceResult& result, bool is_device_unreachable);
+  // The device may have been replaced, so a new walk starts at once.
   void note_outage();
 
   // Null until the first walk has ended.

@@ -10,6 +10,12 @@
 #include "protocol/modbus/request.hpp"
 
 namespace modmux {
+namespace {
+
+// Returns a key that sorts before every waiter whose range starts in `range` or after it.
+std::pair<Range, JobId> first_waiter_key_in(Range range) { return {{range.table, range.start, 0}, 0}; }
+
+}  // namespace
 
 Device::Device(Bus& bus, std::uint8_t address, std::set<std::uint8_t>& replans)
     : bus_(bus), health_(bus.health(address)), replans_(replans), polls_(bus, health_, cache_) {
@@ -33,6 +39,7 @@ void Device::replan() {
 
 Cache::Lookup Device::look_up(const Requester& requester, Range range, Time now) {
   Cache::Lookup found = cache_.look_up(requester.client, range, now);
+  // Clients now ask for the range often enough for it to be refreshed, so a refresh must be planned.
   if (found.became_steady) replan();
   // Identity registers stay cached for an hour, but clients must still see that the device is unreachable.
   if (found.reading && !is_reachable()) found.reading = nullptr;
@@ -41,17 +48,19 @@ Cache::Lookup Device::look_up(const Requester& requester, Range range, Time now)
 }
 
 std::optional<Answer> Device::answer_from_cache(const Requester& requester, Range range, Time now) {
+  // In both cases the range may have to be split, which reads_for() does.
   if (settings().habits.max_read || is_on_listen_only_bus()) return std::nullopt;
   const Cache::Lookup found = look_up(requester, range, now);
   if (!found.reading) return std::nullopt;
-  return Answer{read_reply(range.table, found.reading->slice(range)), std::nullopt,
-                found.reading->asked + found.rule->max_age};
+  return Answer{read_reply(range.table, found.reading->slice(range)), /*failure=*/std::nullopt,
+                /*good_until=*/found.reading->asked + found.rule->max_age};
 }
 
 std::optional<DeviceResult> Device::read(const Requester& requester, Range range, Time now) {
   const Cache::Lookup found = look_up(requester, range, now);
   if (found.reading)
-    return DeviceResult{{.requester = requester, .now = now}, found.reading, false, found.rule->max_age};
+    return DeviceResult{
+        {.requester = requester, .now = now}, found.reading, /*blames_the_range=*/false, found.rule->max_age};
   const Range narrowest = needs_whole_values(settings()) ? settings().profile->whole_values_around(range) : range;
   // Only a value whose registers lie far apart can widen a read beyond what Modbus allows.
   if (narrowest.count > max_read_count(range.table)) {
@@ -89,6 +98,7 @@ bool Device::plan(Job& job, Time now) {
     replan();
     return false;
   }
+  // A refresh is dropped if another read has renewed its data while it was queued, unless this is its retry.
   if (refresh_ && job.id == refresh_->job) {
     const auto is_still_due = [&](const Refresh& each) {
       return each.range.overlaps(refresh_->refresh.range) && each.earliest() <= now;
@@ -110,8 +120,9 @@ bool Device::plan(Job& job, Time now) {
 
 void Device::sent(const Job& job, Time now) {
   if (const auto range = read_range(job.request)) cache_.note_sent(*range, now);
+  // The cache is emptied as a write goes out, and again when it has ended.
   if (is_pure_read(job.request)) return;
-  cache_.note_write(false, now);
+  cache_.note_write(/*acknowledged=*/false, now);
   const auto worn_register = writes_.note(job.request, now);
   if (!worn_register || !job.requester.client) return;
   log::warn(
@@ -128,12 +139,13 @@ void Device::finished(JobOutcome outcome, std::vector<DeviceResult>& results) {
   if (refresh_ && outcome.job == refresh_->job) return finish_refresh(record_own_read(std::move(outcome), results));
   if (polls_.owns(outcome.job)) {
     const DeviceResult result = record_own_read(std::move(outcome), results);
+    // A new profile changes what may be cached.
     if (polls_.finished(result, is_reachable())) apply_settings();
     return;
   }
   // This is a client's read without a waiter: the bus refused it, but another client's read has served it since.
   if (outcome.requester.client && read_range(outcome.request)) return;
-  if (outcome.sent && !is_pure_read(outcome.request)) note_write(outcome.is_certain, outcome.now);
+  if (outcome.sent && !is_pure_read(outcome.request)) note_write(/*acknowledged=*/outcome.is_certain, outcome.now);
   results.push_back({std::move(outcome)});
 }
 
@@ -146,7 +158,7 @@ Range Device::range_to_read_for(const Waiter& waiter, Time now) {
   if (!waiter.max_age || waiter.failed_widening || !is_reachable()) return waiter.narrowest;
   std::vector<Range> waiting;
   const Range reach = reach_of_one_read(waiter.range);
-  for (auto other = sharing_waiters_.lower_bound({{reach.table, reach.start, 0}, 0});
+  for (auto other = sharing_waiters_.lower_bound(first_waiter_key_in(reach));
        other != sharing_waiters_.end() && other->first.overlaps(reach); ++other) {
     if (!waiters_.at(other->second).failed_widening) waiting.push_back(other->first);
   }
@@ -159,6 +171,7 @@ void Device::finish_client_read(Waiter waiter, DeviceResult result, std::vector<
   const Range wire_range = *read_range(outcome.request);
   const bool may_be_due_to_widening =
       result.blames_the_range || (outcome.failure == Failure::timeout && is_reachable());
+  // The client must not suffer for the gateway's widening, so its own range is read, with a fresh `max_wait`.
   if (wire_range != waiter.narrowest && may_be_due_to_widening && !outcome.was_withdrawn) {
     waiter.failed_widening = wire_range;
     waiter.widening_trouble = trouble_with_widening(result);
@@ -190,12 +203,15 @@ DeviceResult Device::record_read(JobOutcome outcome, std::vector<DeviceResult>& 
   if (const auto failure = outcome.failure) {
     const bool is_device_at_fault = (failure == Failure::timeout && outcome.sent) ||
                                     (failure == Failure::exception && exception_in(outcome.reply) != Exception::busy);
+    // `ignored` means that the read was not sent, since the device keeps ignoring it.
     const bool blames_the_range = failure == Failure::ignored || (is_device_at_fault && outcome.was_answering);
-    return {std::move(outcome), nullptr, blames_the_range};
+    return {std::move(outcome), /*reading=*/nullptr, blames_the_range};
   }
+  // A reply of the wrong size, which a quirk may allow, has no failure but gives no reading.
   if (!reply_fits(outcome.request, outcome.reply)) return {std::move(outcome)};
   auto reading =
       std::make_shared<const Reading>(reading_from(*read_range(outcome.request), outcome.reply, *outcome.sent));
+  // Some devices reply with all zeros when they have no data. That is treated as no reply.
   if (settings().profile && settings().profile->has_zeroed_block(*reading)) {
     outcome.failure = Failure::zeros;
     outcome.reply = exception_reply(outcome.request[0], Exception::no_reply);
@@ -224,8 +240,9 @@ DeviceResult Device::record_own_read(JobOutcome outcome, std::vector<DeviceResul
 void Device::serve_waiters(const DeviceResult& result, bool is_cacheable, std::vector<DeviceResult>& results) {
   const Reading& reading = *result.reading;
   const Time now = result.outcome.now;
-  for (auto next = sharing_waiters_.lower_bound({{reading.range.table, reading.range.start, 0}, 0});
+  for (auto next = sharing_waiters_.lower_bound(first_waiter_key_in(reading.range));
        next != sharing_waiters_.end() && next->first.overlaps(reading.range);) {
+    // The iterator moves on first, since take_waiter() erases this entry.
     const JobId job = (next++)->second;
     const Waiter& waiter = waiters_.at(job);
     // A reading serves a waiter if it is fresh enough to be cached, or was requested after the waiter arrived.
@@ -233,7 +250,8 @@ void Device::serve_waiters(const DeviceResult& result, bool is_cacheable, std::v
     if (!cache_.serves(reading.range, waiter.range) || (!is_fresh && reading.asked < waiter.arrived)) continue;
     bus_.backlog().cancel(job);
     bus_.counters.cache.add(CacheResult::shared);
-    results.push_back({{.requester = waiter.requester, .now = now}, result.reading, false, *waiter.max_age});
+    results.push_back(
+        {{.requester = waiter.requester, .now = now}, result.reading, /*blames_the_range=*/false, *waiter.max_age});
     take_waiter(job);
   }
 }
@@ -241,7 +259,7 @@ void Device::serve_waiters(const DeviceResult& result, bool is_cacheable, std::v
 void Device::forward(const Requester& requester, Bytes request, Time now) {
   const JobClass job_class = is_write(request) ? JobClass::write : class_of(requester);
   const unsigned retries = is_pure_read(request) ? settings().retries : 0;
-  bus_.submit({requester, job_class, settings().address, std::move(request), false, retries}, now);
+  bus_.submit({requester, job_class, settings().address, std::move(request), /*broadcast=*/false, retries}, now);
 }
 
 std::vector<Refresh> Device::refreshes(Time now) {
@@ -250,7 +268,8 @@ std::vector<Refresh> Device::refreshes(Time now) {
 
 void Device::refresh(const Refresh& refresh, Time now) {
   assert(!refresh_);
-  Job job = read_job(settings(), cache_, {}, JobClass::refresh, refresh.range);
+  Job job = read_job(settings(), cache_, /*requester=*/{}, JobClass::refresh, refresh.range);
+  // The widening may be what makes it fail, and then a retry would only cost line time.
   if (refresh.widened) job.retries = 0;
   refresh_ = {refresh, bus_.submit(std::move(job), now)};
 }
@@ -285,7 +304,7 @@ void Device::note_write(bool acknowledged, Time now) {
 
 void Device::note_broadcast_or_foreign_write(Time now) {
   ++broadcast_or_foreign_writes_;
-  note_write(false, now);
+  note_write(/*acknowledged=*/false, now);
 }
 
 void Device::note_overheard_write(Range written, Time now) {
@@ -306,7 +325,9 @@ ReadCost Device::read_cost() {
   const Duration smallest = bus_.cost_of(settings().address, read_request({Table::coil, 0, 1}));
   // What lies behind a Modbus TCP server is unknown, so its measured latency stands for the whole exchange, and
   // each byte of data is taken to add 1%.
-  if (bus_.settings().link.framing->has_transaction_id) return {smallest, smallest / 100};
+  const bool is_behind_tcp_server = bus_.settings().link.framing->has_transaction_id;
+  if (is_behind_tcp_server) return {smallest, smallest / 100};
+  // The fixed part is that exchange without its one byte of data.
   return {smallest - speed.time_of(1), speed.time_of(1)};
 }
 

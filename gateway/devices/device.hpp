@@ -75,6 +75,7 @@ class Device {
   // A snapshot of the profile's values, or nothing if the device has no profile.
   std::optional<Values> values(Time now) const;
   const Poller& poller() const { return polls_.poller(); }
+  // How often each register and coil has been written.
   const WriteCounts& writes() const { return writes_; }
   // These three only count up, so a caller detects an event by comparing with an earlier count.
   std::uint64_t readings_taken() const { return readings_taken_; }
@@ -85,12 +86,14 @@ class Device {
     return bus_.backlog().has_write_before(settings().address, range, requester, now);
   }
   bool is_polling() const { return polls_.is_polling(); }
+  // The registers that were last read, for the web page.
   const SeenRegisters& seen() const { return seen_; }
   // What is wrong with the device and how to fix it, worded to follow "This device". Empty if all is well.
   std::string notice() const;
 
  private:
-  // A client's read that is queued or on the line.
+  // A client's read that is queued or on the line. It may be widened, that is, sent as a longer read that also fetches
+  // what other clients want.
   struct Waiter {
     Requester requester;
     Range range;
@@ -116,6 +119,7 @@ class Device {
   ReadPlanner::Trouble trouble_with_widening(const DeviceResult& result) const;
   void note_write(bool acknowledged, Time now);
   void apply_settings();
+  // Asks BusDevices to work out the device's next poll and refresh again.
   void replan();
   ReadCost read_cost();
   void finish_refresh(const DeviceResult& result);

@@ -25,6 +25,7 @@ void PollRunner::reconfigure() {
 }
 
 void PollRunner::apply_settings() {
+  // The bus holds the device's settings, so this changes what settings() returns below.
   if (chain_search_.profile()) bus_.set_profile(settings().address, chain_search_.profile());
   poller_.configure(settings());
   read_limit_.configure(settings().habits.max_read);
@@ -43,7 +44,7 @@ void PollRunner::start(Time now) {
   }
   const Chunk* chunk = poller_.due_chunk(now);
   if (chunk == nullptr) return;
-  poll_ = {chunk->range, std::nullopt, reads_for(chunk->range)};
+  poll_ = {chunk->range, /*trial_limit=*/std::nullopt, reads_for(chunk->range)};
   submit_current_read(now);
 }
 
@@ -58,7 +59,9 @@ std::vector<Range> PollRunner::reads_for(Range range) const {
   return reads_within_limit(settings(), cache_, range, read_limit_.get());
 }
 
-Job PollRunner::poll_job(Range range) const { return read_job(settings(), cache_, {}, JobClass::poll, range); }
+Job PollRunner::poll_job(Range range) const {
+  return read_job(settings(), cache_, /*requester=*/{}, JobClass::poll, range);
+}
 
 void PollRunner::submit_current_read(Time now) {
   Job job = poll_job(poll_->current_read());
@@ -78,7 +81,7 @@ bool PollRunner::abandon_if_unneeded(JobId job, Time now) {
 bool PollRunner::finished(const DeviceResult& result, bool is_device_reachable) {
   assert(owns(result.outcome.job));
   if (result.outcome.job == chain_search_.job) {
-    const bool has_new_profile = chain_search_.take(result, !is_device_reachable);
+    const bool has_new_profile = chain_search_.take(result, /*is_device_unreachable=*/!is_device_reachable);
     if (has_new_profile) apply_settings();
     return has_new_profile;
   }
@@ -107,6 +110,7 @@ void PollRunner::read_failed(const DeviceResult& result) {
   // Before the chunk is given up, it is tried in shorter reads, in case the length was the device's only objection.
   if (limit && can_be_read_in_parts(settings()) && poller_.is_about_to_give_up(chunk, poll_trouble_in(result))) {
     std::vector<Range> reads = split_read(chunk, limit, settings().profile.get());
+    // If the failed read could not be split, trying it again would go on for ever.
     if (std::ranges::count(reads, failed) == 0) {
       poll_ = {chunk, limit, std::move(reads)};
       return submit_current_read(result.outcome.now);

@@ -16,6 +16,8 @@ namespace modmux {
 // due, and its ChainSearch when the SunSpec model chain must be walked. This class submits those reads to the bus, one
 // at a time. If a chunk keeps failing, it tries shorter reads, and so finds the device's ReadLimit.
 //
+// A chunk is as much of a profile's block of registers as one request reads.
+//
 // A Device owns it, and calls reconfigure() first. The Device calls start() once next_due() has come, shows every
 // reading of the device to note_reading(), and passes the result of each job that owns() accepts to finished().
 class PollRunner {

@@ -13,10 +13,14 @@ constexpr Duration nominal_poll_interval = 10s;
 constexpr Duration first_retry_delay = 1min;
 constexpr unsigned max_retry_doublings = 5;
 constexpr unsigned silences_until_ignored = 2;
+// A reading goes stale after this many missed polls, with some time to spare for a busy line.
+constexpr int missed_polls_until_stale = 3;
+constexpr Duration staleness_margin = 2s;
 
 }  // namespace
 
 void Poller::configure(const DeviceSettings& device) {
+  // A reload makes new Profile objects, so they are compared by the fingerprints of their contents.
   const bool same_profile = profile_ && device.profile && profile_->fingerprint == device.profile->fingerprint;
   profile_ = device.profile;
   if (!same_profile) {
@@ -24,6 +28,7 @@ void Poller::configure(const DeviceSettings& device) {
     counters_ = {};
   }
   for (ChunkState& entry : chunks_) {
+    // A new interval applies at once. Chunks that are failing keep their retry times.
     if (poll_interval_ != device.poll && entry.state == State::ok) entry.due = long_ago;
   }
   poll_interval_ = device.poll;
@@ -52,6 +57,7 @@ const Chunk* Poller::due_chunk(Time now) {
     ChunkState& entry = chunks_[index];
     if (entry.due > now) continue;
     const Time oldest = oldest_needed_reading(index);
+    // Clients' reads postpone the poll, unless they date from before a write or an outage.
     if (oldest > entry.valid_from) entry.due = std::max(entry.due, oldest + interval_of(index));
     if (entry.due <= now && (!chosen || rank(index) < rank(*chosen))) chosen = index;
   }
@@ -63,6 +69,7 @@ const Chunk* Poller::due_chunk(Time now) {
 Time Poller::oldest_needed_reading(std::size_t index) const {
   const ReadingStore& readings = chunks_[index].readings;
   const Range chunk = profile_->chunks[index].range;
+  // A single reading counts only if it covers the whole chunk.
   if (readings.all().size() < 2) return readings.find(chunk) ? readings.all().front()->asked : long_ago;
   Time oldest = readings.all().back()->asked;
   for (const Point& point : profile_->points) {
@@ -82,6 +89,7 @@ void Poller::observe(const SharedReading& reading) {
     ChunkState& entry = chunks_[index];
     entry.readings.add(part_of(reading, chunk));
     const bool is_whole = reading->range.contains(chunk);
+    // A part of a chunk can end the state `pending`, but does not show that a failing chunk works again.
     if (!is_whole && entry.state != State::pending) continue;
     entry.state = State::ok;
     entry.failures = 0;
@@ -94,7 +102,8 @@ void Poller::observe(const SharedReading& reading) {
                     ? std::max(entry.valid_from, reading->asked + poll_interval_.value_or(nominal_poll_interval))
                     : reading->asked + interval_of(index);
   }
-  if (profile_ && !profile_->counters.empty()) counters_.observe(*profile_, samples(true, reading->asked), *reading);
+  if (profile_ && !profile_->counters.empty())
+    counters_.observe(*profile_, samples(/*reachable=*/true, reading->asked), *reading);
 }
 
 void Poller::note_trouble(Range range, Trouble trouble, Time now) {
@@ -143,6 +152,7 @@ std::size_t Poller::index_of(Range range) const {
 
 bool Poller::lacks(Range range) const {
   const std::size_t index = index_of(range);
+  // The comparison covers `ignored` and `refused`.
   return index < chunks_.size() && !chunks_[index].ever_served && chunks_[index].state >= State::ignored;
 }
 
@@ -162,10 +172,10 @@ std::vector<Sample> Poller::samples(bool reachable, Time now) const {
   std::vector<Sample> all;
   all.reserve(chunks_.size());
   for (std::size_t index = 0; index < chunks_.size(); ++index) {
-    // A reading goes stale after three missed polls, with 2 s to spare for a busy line.
-    const Time fresh_from = std::max(chunks_[index].valid_from, now - 3 * interval_of(index) - 2s);
+    const Time fresh_from =
+        std::max(chunks_[index].valid_from, now - missed_polls_until_stale * interval_of(index) - staleness_margin);
     for (const SharedReading& reading : chunks_[index].readings.all()) {
-      all.push_back({reading, !reachable || reading->asked < fresh_from});
+      all.push_back({reading, /*stale=*/!reachable || reading->asked < fresh_from});
     }
   }
   return all;

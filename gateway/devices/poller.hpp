@@ -24,15 +24,18 @@ class Poller {
   // Keeps the readings and the schedule unless the profile has changed.
   void configure(const DeviceSettings& device);
 
+  // When the next chunk is due, or `never` if polling is off.
   Time next_due() const;
   // The most overdue chunk, or null. Chunks that clients' reads have covered in the meantime are postponed.
   const Chunk* due_chunk(Time now);
 
+  // Stores what the reading holds of each chunk, and postpones the polls of those that it covers.
   void observe(const SharedReading& reading);
   // Records that a read of `range` failed, and reschedules the chunk that contains it.
   void note_trouble(Range range, Trouble trouble, Time now);
   // Marks the settings blocks as stale and has them read back. Without a range, any setting may have changed.
   void note_write(Time now, std::optional<Range> written = std::nullopt);
+  // The device is back after being away, so every reading is stale and every chunk is due.
   void note_outage(Time now);
 
   // Whether the device refuses or ignores the chunk around `range`, and has never served it.
@@ -44,6 +47,7 @@ class Poller {
   bool is_retry_due(Range range, Time now) const;
   // All readings that are kept, each marked as stale if it is out of date or the device is unreachable.
   std::vector<Sample> samples(bool reachable, Time now) const;
+  // The last trusted value of each counter, such as an energy total.
   const LastTotals& last_totals() const { return counters_.last_totals(); }
   // Each block has the worst state of its chunks.
   std::vector<BlockStatus> block_states() const;
@@ -53,12 +57,13 @@ class Poller {
   static constexpr std::size_t readings_per_chunk = 64;
 
   // The order matters: a later state is worse, and block_states() names them by position.
+  // A chunk is `pending` until it has been read or given up, and `ignored` if the device stays silent about it.
   enum class State { pending, ok, ignored, refused };
   // What is known about one chunk.
   struct ChunkState {
     ReadingStore readings{readings_per_chunk};
     State state = State::pending;
-    bool ever_served = false;
+    bool ever_served = false;  // The device has answered a read of at least a part of it.
     bool was_ever_read_whole = false;
     bool was_given_up = false;  // It has been in the state `ignored` or `refused` at some time.
     unsigned failures = 0;      // Refusals and silences in a row.
@@ -75,9 +80,9 @@ class Poller {
   std::shared_ptr<const Profile> profile_;
   std::optional<Duration> poll_interval_;  // Empty if polling is off.
   Duration settle_{};                      // How long a write takes to show in the registers.
-  bool has_exact_reads_ = false;
-  CounterWatch counters_;
-  std::vector<ChunkState> chunks_;  // One for each of the profile's chunks, in the same order.
+  bool has_exact_reads_ = false;           // Only a read of exactly a chunk's range gives that chunk's data.
+  CounterWatch counters_;                  // It checks that the energy counters' values are plausible.
+  std::vector<ChunkState> chunks_;         // One for each of the profile's chunks, in the same order.
 };
 
 }  // namespace modmux

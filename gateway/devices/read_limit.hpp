@@ -15,7 +15,8 @@ class ReadLimit {
   void configure(std::optional<unsigned> max_read) { configured_ = max_read; }
   // The lower of the two limits, or nothing if there is neither.
   std::optional<unsigned> get() const {
-    return found_ && found_ < configured_.value_or(*found_ + 1) ? found_ : configured_;
+    const bool is_found_lower = found_ && (!configured_ || *found_ < *configured_);
+    return is_found_lower ? found_ : configured_;
   }
 
   void note_served(Range range) { longest_served_ = std::max(longest_served_, registers_in(range)); }
@@ -23,6 +24,7 @@ class ReadLimit {
   std::optional<unsigned> next_after(Range failed) const {
     const unsigned size = registers_in(failed);
     if (size <= std::max(longest_served_, always_accepted)) return std::nullopt;
+    // The length is halved, but not to less than the device has already served.
     return std::max((size + 1) / 2, longest_served_);
   }
   // Records a limit that worked. Returns true if it differs from the one found before.

@@ -6,9 +6,11 @@
 namespace modmux {
 
 void SeenRegisters::note_uncached_read(Range range, Time now) {
+  // When the map is full, the range that has gone unread longest makes room.
   if (uncached_.size() == most_readings && !uncached_.contains(range))
     uncached_.erase(std::ranges::min_element(uncached_, {}, [](const auto& each) { return each.second.last; }));
   Reads& reads = uncached_[range];
+  // A long pause starts the count again, and it stops at the number that counts as repeated.
   reads = {now - reads.last > max_pause_between_reads ? 1 : std::min(reads.count + 1, min_repeated_reads), now};
 }
 
@@ -17,6 +19,7 @@ std::vector<SharedReading> SeenRegisters::newest() const {
   // Readings come oldest first, and each cuts its own range out of the earlier ones.
   for (const SharedReading& reading : readings_.all()) {
     const Range newer = reading->range;
+    // `parts` starts again with this reading, and gets back what is left of the earlier parts.
     for (const SharedReading& older : std::exchange(parts, {reading})) {
       const Range old = older->range;
       if (!old.overlaps(newer)) {

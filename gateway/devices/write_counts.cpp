@@ -24,6 +24,7 @@ std::optional<std::uint16_t> value_written(ByteView request, std::size_t index) 
 }  // namespace
 
 std::optional<Range> WriteCounts::note(ByteView request, Time now) {
+  // A request that does not say what it writes gets an empty range, and is not counted.
   const Range range = written_range(request).value_or(Range{});
   std::optional<Range> worn_register;
   for (unsigned index = 0; index < std::min<std::size_t>(range.count, most_registers); ++index) {
@@ -31,6 +32,7 @@ std::optional<Range> WriteCounts::note(ByteView request, Time now) {
     if (entries_.size() == most_registers && !entries_.contains(single))
       entries_.erase(std::ranges::min_element(entries_, {}, [](const auto& each) { return each.second.writes; }));
     Entry& entry = entries_[single];
+    // A new day keeps the total and the value, and resets the count of needless writes.
     if (now - entry.day_began >= 24h) entry = {entry.writes, entry.value, now};
     ++entry.writes;
     const auto value = value_written(request, index);

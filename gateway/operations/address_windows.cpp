@@ -6,6 +6,7 @@ namespace modmux {
 
 std::vector<Range> translate_range(const std::vector<Window>& windows, Range range) {
   std::vector<Range> parts;
+  // Adds a part, and joins it to the one before if they are adjacent.
   const auto add = [&](Range part) {
     if (part.count == 0) return;
     if (!parts.empty() && parts.back().table == part.table && parts.back().end() == part.start) {
@@ -14,6 +15,7 @@ std::vector<Range> translate_range(const std::vector<Window>& windows, Range ran
       parts.push_back(part);
     }
   };
+  // `at` is the first of the client's addresses that is not translated yet.
   unsigned at = range.start;
   for (const Window& window : windows) {
     if (!window.range.overlaps(range)) continue;
@@ -43,6 +45,7 @@ std::optional<Bytes> translate_request(const std::vector<Window>& windows, ByteV
     fits = translate_address(1, {Table::holding, word_at(request, 1), word_at(request, 3)}) &&
            translate_address(5, *written_range(request));
   } else if (request[0] == function::read_fifo) {
+    // Function 24 names only the one register that points to the queue.
     fits = translate_address(1, {Table::holding, word_at(request, 1), 1});
   } else if (const auto written = written_range(request)) {
     fits = translate_address(1, *written);
@@ -51,6 +54,7 @@ std::optional<Bytes> translate_request(const std::vector<Window>& windows, ByteV
 }
 
 Bytes translate_reply(ByteView client_request, ByteView request, Bytes reply) {
+  // A write's acknowledgement repeats its address at byte 1. If the device put another there, that is passed on.
   const bool echoes_address = !exception_in(reply) && acknowledgement_of(request) && written_range(request) &&
                               word_at(reply, 1) == word_at(request, 1);
   if (echoes_address) put_word(reply, 1, word_at(client_request, 1));

@@ -3,6 +3,7 @@
 #include "config/site/settings.hpp"
 
 // These functions translate between a client's addresses and a device's, by the windows of the device's `map` key.
+// A window shows the device's registers at its `target` to clients at its `range`, perhaps in another table.
 // `windows` must be sorted and must not overlap. An address outside every window is unchanged.
 namespace modmux {
 

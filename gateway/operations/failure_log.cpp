@@ -10,6 +10,7 @@ namespace {
 // A single late answer may come of one lost reply. This many among a client's last ten requests earn a warning.
 constexpr std::size_t late_answers_to_warn_of = 3;
 
+// describe_request() needs a valid request, so an invalid one is named only by its function.
 std::string describe_any_request(ByteView request) {
   return validate_request(request) ? fmt::format("function 0x{:02X}", request[0]) : describe_request(request);
 }
@@ -27,6 +28,7 @@ void FailureLog::record(const Requester& requester, ByteView request, const Answ
     note_giving_up(*requester.client, now);
   // SunSpec clients look for the map at several addresses, so a read outside it is nobody's mistake.
   const bool is_a_mistake = is_refusal(cause) && cause != Failure::outside_map;
+  // This only saves formatting a line that would not be logged.
   if (!is_a_mistake && !log::is_enabled(LogLevel::debug)) return;
   const std::string unit = fmt::format("unit {}", requester.unit);
   const auto line = [&](const std::string& place) {
@@ -51,6 +53,7 @@ void FailureLog::record_unanswered(const Requester& requester, ByteView request,
 }
 
 void FailureLog::note_giving_up(Client& client, Time now) {
+  // Bit 0 stands for the client's latest request.
   if (client.late_answers.set(0).count() < late_answers_to_warn_of) return;
   warnings_[static_cast<std::size_t>(Failure::too_late)].raise(
       now,

@@ -24,6 +24,7 @@ class FailureLog {
   const Tally<Failure>& refusals() const { return refusals_; }
 
  private:
+  // Records that the client stopped waiting for an answer, and warns if it does so often.
   void note_giving_up(Client& client, Time now);
 
   Tally<Failure> refusals_;

@@ -23,6 +23,7 @@ bool MultiRangeRead::take(DeviceResult result) {
   assert(outstanding_ > 0 && finished_part < results_.size());
   results_[finished_part] = std::move(result);
   if (--outstanding_ > 0) return false;
+  // Expired parts are not read again for a client that has stopped waiting.
   const auto is_unwanted = [](const DeviceResult& each) { return each.outcome.failure == Failure::client_gone; };
   if (requester_.client->gone || std::ranges::any_of(results_, is_unwanted)) return finish();
   for (std::size_t part = 0; part < parts_.size(); ++part) {
@@ -32,6 +33,7 @@ bool MultiRangeRead::take(DeviceResult result) {
 }
 
 void MultiRangeRead::read(std::size_t part, Time now) {
+  // The result brings this number back, which tells take() whose it is.
   requester_.part = part;
   const auto is_for_this_part = [&](const SharedReading& reading) { return reading->range == parts_[part].range; };
   if (const auto earlier = std::ranges::find_if(own_readings_, is_for_this_part); earlier != own_readings_.end()) {
@@ -65,12 +67,14 @@ bool MultiRangeRead::finish() {
     if (results_[part].reading && expiry_of(part) == never)
       own_readings_.push_back(part_of(results_[part].reading, parts_[part].range));
   }
+  // No range was split, so there is nothing to join.
   if (parts_.size() == ranges_.size()) return true;
   std::vector<DeviceResult> by_range(ranges_.size());
   std::vector<std::vector<SharedReading>> readings(ranges_.size());
   for (std::size_t part = 0; part < parts_.size(); ++part) {
     const std::size_t index = parts_[part].range_index;
     readings[index].push_back(results_[part].reading);
+    // A result without a reading is a failure, and is not replaced by a later part's.
     if (readings[index].size() == 1 || by_range[index].reading) by_range[index] = std::move(results_[part]);
   }
   for (std::size_t index = 0; index < by_range.size(); ++index) {

@@ -13,6 +13,7 @@ namespace {
 void log_write(std::string_view target, const JobOutcome& outcome, bool broadcast) {
   std::string result = broadcast ? "sent" : "acknowledged";
   if (outcome.failure) {
+    // An outcome is certain only if the reply came from the device, and cannot be another request's.
     const bool unknown = outcome.sent && !outcome.is_certain;
     result = to_string(*exception_in(outcome.reply)) + (unknown        ? "; it may have been carried out"
                                                         : outcome.sent ? ""
@@ -35,6 +36,7 @@ class ReadOperation final : public Operation {
 
  private:
   Answer answer() const {
+    // Each Table has the value of the function code that reads it.
     const auto function_code = static_cast<std::uint8_t>(table_);
     std::vector<std::uint16_t> values;
     for (std::size_t part = 0; part < reads_.ranges().size(); ++part) {
@@ -43,6 +45,7 @@ class ReadOperation final : public Operation {
       if (result.has_reply_of_wrong_size() && reads_.ranges().size() == 1) return {with_function(result.outcome.reply)};
       if (!result.reading) return failed(function_code, result.cause(), result.exception());
       const auto part_values = result.reading->slice(reads_.ranges()[part]);
+      // This only saves a copy.
       if (reads_.ranges().size() == 1) return reads_.answer_with(read_reply(table_, part_values));
       values.insert(values.end(), part_values.begin(), part_values.end());
     }
@@ -74,7 +77,7 @@ class ForwardOperation final : public Operation {
   }
 
   std::optional<Answer> resume(DeviceResult result) override {
-    if (!is_pure_read(client_request_)) log_write(target_, result.outcome, false);
+    if (!is_pure_read(client_request_)) log_write(target_, result.outcome, /*broadcast=*/false);
     // The function differs if the write was converted to the device's `write_function`.
     if (result.outcome.request[0] != client_request_[0])
       return Answer{reply_in_function_of(client_request_, result.outcome.reply), result.outcome.failure};
@@ -100,6 +103,7 @@ class BroadcastOperation final : public Operation {
         outstanding_(buses_.size()) {}
 
   std::optional<Answer> begin(Time now) override {
+    // `part` is the index of the bus, and comes back with that bus's result.
     for (requester_.part = 0; requester_.part < buses_.size(); ++requester_.part)
       buses_[requester_.part]->broadcast(requester_, request_, now);
     return std::nullopt;
@@ -110,10 +114,11 @@ class BroadcastOperation final : public Operation {
     assert(outstanding_ > 0 && result.requester().part < buses_.size());
     Bus& bus = buses_[result.requester().part]->bus();
     const JobOutcome& outcome = result.outcome;
-    log_write("all of bus " + bus.settings().name, outcome, true);
+    log_write("all of bus " + bus.settings().name, outcome, /*broadcast=*/true);
     if (outcome.failure) failures_.record(requester_, request_, {outcome.reply, outcome.failure}, &bus, outcome.now);
     if (!exception_in(reply_)) reply_ = std::move(result.outcome.reply);
     if (--outstanding_ > 0) return std::nullopt;
+    // The answer has no `failure`, so that the Router does not record it again.
     return Answer{reply_};
   }
 

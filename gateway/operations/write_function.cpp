@@ -13,6 +13,7 @@ Bytes in_write_function_of(const DeviceSettings& device, Bytes request) {
   // Between the address and the value, function 16 has a count of registers (here 1) and of bytes (here 2).
   if (device.write_function == function::write_registers && request[0] == function::write_register)
     return {function::write_registers, request[1], request[2], 0, 1, 2, request[3], request[4]};
+  // The other way round, those counts in bytes 3 to 5 are left out.
   if (device.write_function == function::write_register && request[0] == function::write_registers &&
       fits_write_function(device, request))
     return {function::write_register, request[1], request[2], request[6], request[7]};

@@ -21,6 +21,7 @@ void RouteTable::configure(const Settings& settings, std::vector<BusDevices*> bu
   for (const DeviceEntry& entry : settings.devices) {
     if (!entry.sunspec) continue;
     Device& source = buses_[entry.bus]->device(entry.slave);
+    // A view that is kept does not have to learn its layout from the device again.
     const auto kept = std::ranges::find_if(
         earlier_views, [&](const auto& each) { return each.second->shows(source, *entry.sunspec); });
     const auto limit = entry.sunspec->has_controls ? power_limits_.of(source) : nullptr;

@@ -25,10 +25,12 @@ class RouteTable {
   }
   const std::vector<BusDevices*>& buses() const { return buses_; }
   std::vector<BusDevices*> buses_of(const Route& route) const;
+  // Only a broadcast has more than one bus.
   Device& device_of(const Route& route) const {
     assert(route.kind != Route::none && route.kind != Route::broadcast);
     return buses_[route.buses.front()]->device(route.slave);
   }
+  // The route must be of the kind `sunspec`.
   const std::shared_ptr<SunspecView>& view_of(const Route& route) const { return views_.at(route.entry); }
   const PowerLimits& power_limits() const { return power_limits_; }
   // Names the route's destination for the log.

@@ -36,7 +36,7 @@ bool Router::is_still_permitted(const Job& job, const BusDevices* bus) const {
   return permits(listener->access_for(client.certificate), route, job.request);
 }
 
-// A reload may have taken the controls away, or lowered the ceiling.
+// A reload may have taken the view's controls away, or lowered the ceiling, which is the highest power limit allowed.
 bool Router::is_within_ceiling(const Route& route, const Job& job) const {
   const auto& limit = routes_.view_of(route)->power_limit();
   return limit && limit->allows(job.request);
@@ -44,7 +44,8 @@ bool Router::is_within_ceiling(const Route& route, const Job& job) const {
 
 Target Router::target_of(const Client& client, std::uint8_t unit) const {
   const Route& route = route_for(client, unit);
-  if (route.kind == Route::none || route.kind == Route::broadcast) return {nullptr, route.kind == Route::broadcast};
+  if (route.kind == Route::none || route.kind == Route::broadcast)
+    return {.device = nullptr, .is_all = route.kind == Route::broadcast};
   return {&routes_.device_of(route)};
 }
 
@@ -56,9 +57,10 @@ void Router::expect_write(const Requester& requester, ByteView request) {
     device_request = translate_request(route.windows(), request);
   } else if (may_control(route, requester, request)) {
     // The setpoint is not known yet. Any will do, since only the register's address matters here.
-    device_request = routes_.view_of(route)->power_limit()->request_for(0);
+    device_request = routes_.view_of(route)->power_limit()->request_for(/*setpoint=*/0);
   }
   if (!device_request || !permits(requester.client->access(), route, *device_request)) return;
+  // An empty Destination stands for all slaves.
   for (BusDevices* bus : routes_.buses_of(route))
     bus->bus().backlog().expect_write(requester, route.kind == Route::broadcast ? Destination{} : route.slave,
                                       written_range(*device_request));
@@ -68,13 +70,16 @@ std::optional<Answer> Router::handle(const Requester& requester, ByteView reques
                                      Time now) {
   const Route& route = route_for(*requester.client, requester.unit);
   const auto invalid = validate_request(request);
+  // The place that expect_write() reserved is released on every bus, since a reload may have changed the route.
   if (!invalid && !is_pure_read(request)) {
     for (BusDevices* bus : routes_.buses()) bus->bus().backlog().end_expectation(requester);
   }
   if (route.kind == Route::none) return refuse(requester, request, Failure::unknown_unit, now);
   if (invalid) return refuse(requester, request, Failure::invalid_request, now, invalid);
+  // No slave replies to a broadcast, so only a write whose acknowledgement can be made up may be one.
   if (route.kind == Route::broadcast && !acknowledgement_of(request))
     return refuse(requester, request, Failure::invalid_request, now, Exception::illegal_function);
+  // Only functions 01 to 04 have a read range.
   if (read_range(request)) return read(route, requester, request, own_readings, now);
   return route.kind == Route::sunspec ? control(route, requester, request, now)
                                       : forward(route, requester, request, now);
@@ -83,13 +88,15 @@ std::optional<Answer> Router::handle(const Requester& requester, ByteView reques
 std::optional<Answer> Router::handle_own(const Requester& requester, const DeviceEntry& device, ByteView request,
                                          Time now) {
   const Route route = direct_route_to(device);
-  return read_range(request) ? read(route, requester, request, {}, now) : forward(route, requester, request, now);
+  return read_range(request) ? read(route, requester, request, /*own_readings=*/{}, now)
+                             : forward(route, requester, request, now);
 }
 
 void Router::renew(const Requester& requester, const PowerLimits::Due& due, Time now) {
   const Route route = direct_route_to(due.limit->entry());
   const Bytes request = due.limit->request_for(due.setpoint);
-  if (permits({}, route, request)) {
+  // No listener is involved, so only the device's own rules apply.
+  if (permits(/*access=*/{}, route, request)) {
     begin(route, requester, request, renewal_operation(due, requester), now);
   } else {
     unrenewable_limit_warning_.raise(
@@ -100,6 +107,7 @@ void Router::renew(const Requester& requester, const PowerLimits::Due& due, Time
 std::optional<Answer> Router::read(const Route& route, const Requester& requester, ByteView request,
                                    const SharedReadings& own_readings, Time now) {
   const Range range = *read_range(request);
+  // This is only a shortcut for a cache hit, which saves making an operation.
   if (route.kind != Route::sunspec && route.windows().empty()) {
     if (auto cached = routes_.device_of(route).answer_from_cache(requester, range, now)) return cached;
   }
@@ -115,7 +123,8 @@ std::optional<Answer> Router::read(const Route& route, const Requester& requeste
 bool Router::may_control(const Route& route, const Requester& requester, ByteView request) const {
   const auto& limit = routes_.view_of(route)->power_limit();
   const bool is_plain_write = request[0] == function::write_register || request[0] == function::write_registers;
-  return is_plain_write && limit && permits(requester.client->access(), route, limit->request_for(0));
+  // The access rules look at the register's address, so any setpoint will do.
+  return is_plain_write && limit && permits(requester.client->access(), route, limit->request_for(/*setpoint=*/0));
 }
 
 std::optional<Answer> Router::control(const Route& route, const Requester& requester, ByteView request, Time now) {
@@ -130,7 +139,8 @@ std::optional<Answer> Router::forward(const Route& route, Requester requester, B
   auto translated = translate_request(route.windows(), request);
   const auto refuse_for_route = [&](Failure cause) {
     Answer answer = failed(request[0], cause);
-    failures.record(requester, translated.value_or(copy_of(request)), answer, nullptr, now, routes_.name_of(route));
+    failures.record(requester, translated.value_or(copy_of(request)), answer, /*bus=*/nullptr, now,
+                    routes_.name_of(route));
     return answer;
   };
   if (!translated) return refuse_for_route(Failure::across_windows);
@@ -146,6 +156,7 @@ std::optional<Answer> Router::forward(const Route& route, Requester requester, B
     return refuse_for_route(Failure::write_too_long);
   }
   if (!fits_write_function(device.settings(), *translated)) return refuse_for_route(Failure::write_too_long);
+  // As in read(), the wait of a request that changes nothing starts here.
   if (is_pure_read(request)) requester.since = now;
   auto operation = forward_operation(device, requester, request, std::move(*translated), routes_.name_of(route));
   return begin(route, requester, request, std::move(operation), now);
@@ -154,6 +165,7 @@ std::optional<Answer> Router::forward(const Route& route, Requester requester, B
 std::optional<Answer> Router::begin(const Route& route, const Requester& requester, ByteView request,
                                     std::unique_ptr<Operation> operation, Time now) {
   assert(!route.buses.empty() && !under_way_.contains(requester.request));
+  // A broadcast has several buses, but its operation records the failures of each itself.
   Bus& bus = routes_.buses()[route.buses.front()]->bus();
   auto answer = operation->begin(now);
   if (!answer) under_way_.emplace(requester.request, UnderWay{std::move(operation), copy_of(request), &bus});
@@ -175,7 +187,7 @@ std::optional<Answer> Router::resume(DeviceResult result) {
 Answer Router::refuse(const Requester& requester, ByteView request, Failure cause, Time now,
                       std::optional<Exception> code) {
   Answer answer = failed(request[0], cause, code);
-  failures.record(requester, request, answer, nullptr, now);
+  failures.record(requester, request, answer, /*bus=*/nullptr, now);
   return answer;
 }
 

@@ -8,7 +8,7 @@
 namespace modmux {
 
 // Takes a client's request to the device that its unit id names. It validates the request, applies the access rules and
-// address windows, and runs an Operation until that has the answer.
+// address windows (which map a client's addresses to the device's), and runs an Operation until that has the answer.
 //
 // The Gateway owns it, and calls configure() first. A request starts with handle(), handle_own() or renew(). Unless it
 // is answered at once, each DeviceResult for it must be passed to resume().
@@ -23,6 +23,7 @@ class Router {
     if (unit != broadcast_address || client.listener->framing().has_transaction_id) return false;
     return route_for(client, unit).kind == Route::none || route_for(client, unit).kind == Route::broadcast;
   }
+  // Identifies the device behind the unit id, so that requests for one device can be kept in order.
   Target target_of(const Client& client, std::uint8_t unit) const;
   // Reserves a write's place in its bus's order of writes until handle() is called for it, so that a later write from
   // another client cannot overtake it.
@@ -52,16 +53,20 @@ class Router {
   };
 
   const Route& route_for(const Client& client, std::uint8_t unit) const { return routes_.find(*client.listener, unit); }
+  // These three start a read with function 01 to 04, any other request to a SunSpec view, and any other request to a
+  // device or to all slaves.
   std::optional<Answer> read(const Route& route, const Requester& requester, ByteView request,
                              const SharedReadings& own_readings, Time now);
   std::optional<Answer> control(const Route& route, const Requester& requester, ByteView request, Time now);
   std::optional<Answer> forward(const Route& route, Requester requester, ByteView request, Time now);
+  // Begins the operation, and keeps it for resume() unless it has the answer at once.
   std::optional<Answer> begin(const Route& route, const Requester& requester, ByteView request,
                               std::unique_ptr<Operation> operation, Time now);
   // Whether the request is a register write, to a SunSpec view with a power limit that the client may set.
   bool may_control(const Route& route, const Requester& requester, ByteView request) const;
   bool is_still_permitted(const Job& job, const BusDevices* bus) const;
   bool is_within_ceiling(const Route& route, const Job& job) const;
+  // Records the failure, and returns its answer. Without `code`, that has the usual exception for `cause`.
   Answer refuse(const Requester& requester, ByteView request, Failure cause, Time now,
                 std::optional<Exception> code = {});
 

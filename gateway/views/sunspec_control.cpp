@@ -10,6 +10,9 @@ namespace {
 
 using IsPermitted = std::function<bool()>;
 
+// A SunSpec map begins with the marker "SunS". Reading it is enough to make a view learn its layout.
+constexpr unsigned sunspec_marker_registers = 2;
+
 // Writes one setpoint to the device, and tells the PowerLimit how that went. The gateway's own writes have no
 // `command`.
 class PowerLimitWrite final : public Operation {
@@ -20,6 +23,7 @@ class PowerLimitWrite final : public Operation {
   std::optional<Answer> begin(Time now) override {
     const Bytes request = limit_->request_for(setpoint_);
     limit_->note_sending(command_);
+    // The request is in the device's addresses already, so it is its own translation.
     write_ = forward_operation(limit_->device(), requester_, request, request, "device " + limit_->entry().name);
     return write_->begin(now);
   }
@@ -52,7 +56,7 @@ class ControlOperation final : public Operation {
   // The address of model 123 is known only once the view has been read.
   std::optional<Answer> begin(Time now) override {
     if (view_->map()) return carry_out(now);
-    step_ = view_->read_operation(requester_, {Table::holding, sunspec::base_address, 2});
+    step_ = view_->read_operation(requester_, {Table::holding, sunspec::base_address, sunspec_marker_registers});
     return after_step(step_->begin(now), now);
   }
 
@@ -80,7 +84,8 @@ class ControlOperation final : public Operation {
   // shows.
   bool changes_only_the_limit(Range written) const {
     const sunspec::Map& map = *view_->map();
-    const Reading shown{written, map.render(written, Decoder(*view_->profile(), {}))};
+    // The rest of model 123 does not depend on the device's readings, so it is rendered without any.
+    const Reading shown{written, map.render(written, Decoder(*view_->profile(), /*samples=*/{}))};
     for (unsigned address = written.start; address < written.end(); ++address) {
       if (!map.power_limit().contains({Table::holding, address, 1}) && value_at(address) != shown.at(address))
         return false;
@@ -104,6 +109,7 @@ class ControlOperation final : public Operation {
       step_ = std::make_unique<PowerLimitWrite>(PowerLimits::Due{limit, *command->setpoint}, requester_, command);
       return after_step(step_->begin(now), now);
     }
+    // The device need not be written to, so the command takes effect at once.
     limit->accept(*command, now);
     return acknowledgement();
   }
@@ -113,7 +119,7 @@ class ControlOperation final : public Operation {
   Bytes request_;
   IsPermitted is_permitted_;
   std::unique_ptr<Operation> step_;
-  bool is_writing_ = false;
+  bool is_writing_ = false;  // `step_` is the write to the device, and not the read of the layout.
 };
 
 }  // namespace

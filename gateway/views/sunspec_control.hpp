@@ -6,7 +6,8 @@
 #include "gateway/control/power_limits.hpp"
 #include "gateway/views/sunspec_view.hpp"
 
-// The operations that write a power limit to a device.
+// The operations that write a power limit to a device. A controller is a client that sets the limit through SunSpec
+// model 123, "Immediate Controls".
 namespace modmux {
 
 // Handles a controller's write, with function 06 or 16, to a view that has model 123. If the device has to be written
