@@ -210,16 +210,16 @@ std::optional<Sheet> read_sheet(std::string_view text, const Options& options, R
   // If columns are named by number, the "header" may be the first row of data. Then it has an address, and is kept.
   const auto address_in_header = parse_written_address(sheet.heading(Column::address), /*is_hexadecimal=*/false);
   // The search saw only the first rows, so the text is split again. One row beyond the limit reveals an excess.
-  for (SheetRow& row : split_rows(text, separator, max_sheet_rows + 1)) {
+  std::vector<SheetRow> all_rows = split_rows(text, separator, max_sheet_rows + 1);
+  if (all_rows.size() > max_sheet_rows)
+    map.fail(no_particular_line, fmt::format("more than the limit of {} rows", max_sheet_rows));
+  for (SheetRow& row : all_rows) {
     // A real header is dropped wherever it occurs, since a table copied from a manual repeats it on each page.
     const bool is_header = !address_in_header && row.cells == sheet.header.cells;
     // Rows above the header are titles. They hold no registers, but may hint at the table or the numbering.
     auto& part = row.line < sheet.header.line ? sheet.titles : sheet.rows;
     if (!is_header) part.push_back(std::move(row));
   }
-  // The dropped header counts towards the limit too, so reaching it without the header is one row too many.
-  if (sheet.titles.size() + sheet.rows.size() >= max_sheet_rows)
-    map.fail(no_particular_line, fmt::format("more than the limit of {} rows", max_sheet_rows));
   reassign_columns_by_contents(sheet, *user_columns);
   return map.errors.empty() ? std::optional(std::move(sheet)) : std::nullopt;
 }

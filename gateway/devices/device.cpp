@@ -231,7 +231,7 @@ DeviceResult Device::record_own_read(JobOutcome outcome, std::vector<DeviceResul
   if (const auto cause = result.outcome.failure) {
     bus_.counters.failures.add(*cause);
     if (log::is_enabled(LogLevel::debug))
-      log::debug("modmux's is_own_read {} on {} failed: {}", describe_request(result.outcome.request), health_.name(),
+      log::debug("modmux's own {} on {} failed: {}", describe_request(result.outcome.request), health_.name(),
                  name_of(*cause));
   }
   return result;

@@ -188,6 +188,9 @@ void MbapMaster::take_by_ledger(std::uint8_t slave, const Frame& frame, ByteView
   const bool is_prompt = awaited && now - began_ <= active_->usual_latency;
   if (awaited && match.kind == Match::answer) {
     traffic_.accepted(bytes, now);
+    // After a reload has changed the quirks, a request that awaits its id can be settled here. Its id must not linger,
+    // or a later request that is given the same one would be taken for this.
+    std::erase_if(unanswered_, [&](const Unanswered& each) { return each.transaction == transaction_; });
     const Bytes reply = standard_form(active_->request, frame.pdu);
     return finish({LineEvent::answered, slave, reply, now - began_, match.oldest}, now);
   }

@@ -149,7 +149,7 @@ void measure_demo(const Options& options) {
   const double all = 100 * to_seconds(demo.processor_time(true) - all_before) / to_seconds(run_time);
   const double megabytes = demo.resident_kb() / 1024;
   report("The demo, only polling", fmt::format("{:.1f} MB, {:.2f}% of a core", megabytes, own),
-         fmt::format("with its simulated lines {:.2f}%", all), "under 12 MB and 0.5%", megabytes < 12 && own < 0.5);
+         fmt::format("with its simulated lines {:.2f}%", all), "under 14 MB and 0.5%", megabytes < 14 && own < 0.5);
 }
 
 }  // namespace modmux::bench

@@ -33,6 +33,13 @@ std::vector<std::string> skipped_in(const std::string& text, const std::string& 
   return lines;
 }
 
+TEST(Import, ASheetThatIsTooLongIsRefusedAndNotCutEvenIfItRepeatsItsHeader) {
+  std::string text;
+  for (unsigned row = 0; row < 20'000; ++row)
+    text += fmt::format("{}{},Value {},u16\n", row % 50 == 0 ? "Address,Name,Type\n" : "", row, row);
+  EXPECT_THAT(profile_of(text), HasSubstr("more than the limit of 20000 rows"));
+}
+
 TEST(Import, ASheetGivesTheSamePointInAnyEncodingLanguageAndFormat) {
   const std::string expected =
       "kuehler = { at = 16, type = \"s16\", scale = 0.1, unit = \"°C\", label = \"Kühler\" }\n";
