@@ -48,7 +48,7 @@ void read_names_and_alarms(Section& section, Point& point, const GroupDefaults& 
     if (point.flags) section.complain("alarm", "codes belong to an enumeration; for flags write `alarm = true`");
   } else {
     point.alarm = section.flag("alarm").value_or(group.alarm);
-    // Only the point's own `alarm = true` is an error, not one that it inherits from its group.
+    // Only the point's own `alarm = true` is an error, not one that it inherits from its group. That one has no effect.
     if (point.alarm && point.enumeration && section.has("alarm")) {
       section.complain("alarm", "on an enumeration, give the codes, as in `alarm = [3]`");
     }
@@ -100,7 +100,8 @@ void read_setting(Section& section, Point& point) {
   if (!section.has("setting", Node::table) && !section.flag("setting").value_or(false)) return;
   const auto& layout = point.layout;
   // A write must fill whole, adjacent registers from the value alone. A bit field shares its register, and a formula or
-  // an exponent cannot be reversed.
+  // an exponent cannot be reversed. A write takes a plain number, so it knows neither lists of flags nor inverted bits.
+  // And a hidden point has no name that a user could write it by.
   const bool is_directly_writable = layout && layout->bit_count == 0 && !layout->has_non_adjacent_words() &&
                                     !point.formula && !point.exponent && !point.flags && !point.active_low &&
                                     !point.is_hidden;
@@ -147,10 +148,13 @@ Point read_point(Section& section, const std::string& id, const GroupDefaults& g
     section.complain("at", "missing; give an address, or a `value` to compute");
   point.when = shared_or_null(scope.expression(section, "when"));
   if (!point.when) point.when = shared_or_null(group.when);
+  // With `at` too, the formula can transform the number in the registers, which it names `self`.
   point.formula = shared_or_null(scope.expression(section, "value"));
+  // Such a point is listed, but never read.
   point.write_only = section.flag("write_only").value_or(false);
   read_names_and_alarms(section, point, group, scope);
   point.is_hidden = is_hidden;
+  // The number is multiplied by ten to this power, as with a SunSpec scale factor.
   point.exponent = shared_or_null(scope.expression(section, "exponent"));
   if (point.exponent && !(point.layout && is_number(point.layout->type)))
     section.complain("exponent", "only a number with an address has one");

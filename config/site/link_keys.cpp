@@ -61,6 +61,7 @@ LinkSettings read_link(Section& section) {
   } else {
     link.framing = read_protocol(section, serial_protocols).framing;
   }
+  // On a remote link these describe the serial line behind the server, which tells how long an exchange takes.
   link.speed.baud = section.integer("baud", 1, 100'000'000).value_or(link.speed.baud);
   if (const auto text = section.text("format")) {
     const auto format = parse_character_format(*text);

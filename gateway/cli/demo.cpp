@@ -55,6 +55,7 @@ std::string demo_configuration(const DemoOptions& options, const DemoLines& line
 
 void print_demo_banner(const Settings& settings) {
   const Endpoint modbus = settings.listeners.front().address;
+  // The demo's buses set no `baud`, and 9600 is the default.
   fmt::print("modmux is serving five simulated devices on two simulated 9600-baud lines.\n\n");
   fmt::print("  Modbus TCP   {}\n", to_string(modbus));
   if (settings.web.address) fmt::print("  Status page  http://{}/\n", to_string(*settings.web.address));
@@ -66,7 +67,7 @@ void print_demo_banner(const Settings& settings) {
                demo_bus_names[device.bus], device.slave);
   }
   const std::string host = modbus.address.is_any() ? "127.0.0.1" : to_string(modbus.address);
-  // The example reads the voltage, current and power of the first inverter's first PV string.
+  // The example reads the voltage, current and power of the first inverter's first PV string. Power takes 32 bits.
   fmt::print("\nTry:  mbpoll -1 -0 -p {} -a 1 -r 35103 -c 4 {}\nCtrl-C stops it.\n\n", modbus.port, host);
   // The program runs on, so output to a pipe would otherwise stay in the buffer.
   std::fflush(stdout);
@@ -78,6 +79,7 @@ int demo(const DemoOptions& options) {
   // Common USB adapters pass on the bytes that they receive every 16 ms.
   const sim::Adapter usb_adapter{.burst = 16ms};
   DemoLines lines{sim::Terminal(usb_adapter), sim::Terminal(usb_adapter)};
+  // The flags --listen and --web go into the generated TOML, and an error in it is reported against its flag.
   LoadedSettings loaded = load_from_flags(demo_configuration(options, lines));
   if (!loaded.problems.empty()) return report(loaded.problems);
   for (std::size_t bus = 0; bus < lines.size(); ++bus) {

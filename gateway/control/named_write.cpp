@@ -29,6 +29,7 @@ Reading registers_for(const Layout& layout, double value) {
 // A setting is a point that may be written. Here and below, a precision such as {:.80} cuts overlong input short in a
 // message.
 std::size_t index_of_setting(const Profile& profile, std::string_view id) {
+  // Hidden points only serve a profile's formulas, so a user cannot name them.
   const auto index = profile.find_shown(id);
   if (index && profile.points[*index].setting) return *index;
   std::vector<std::string> ids;
@@ -95,7 +96,7 @@ double parse_setting_value(const Point& point, std::string_view text) {
 }  // namespace
 
 Bytes write_request_for(const Profile& profile, const Point& setting, double value) {
-  const auto [span, words, asked] = registers_for(*setting.layout, value);
+  const auto [span, words, unused_read_time] = registers_for(*setting.layout, value);
   const bool is_single = span.count == 1 && !profile.writes_with_function_16;
   Bytes request{span.table == Table::coil ? function::write_coil
                 : is_single               ? function::write_register
@@ -116,6 +117,7 @@ NamedWrite::NamedWrite(std::shared_ptr<const Profile> profile, std::string_view 
       value_(parse_setting_value(point(), trimmed(text))) {}
 
 std::string NamedWrite::objection_by(const Values& values) const {
+  // This is the profile's own message for a device that is known not to meet its requirement.
   if (!values.objection().empty()) return std::string(values.objection());
   // The profile's requirement says which devices it fits, and a point's `when` which of those have the point.
   const auto is_met = [&](const Expression& condition) { return is_true(values.decoder().evaluate(condition)); };
@@ -141,6 +143,7 @@ void NamedWrite::take_read_back(ByteView reply) {
   assert(verdict_ == Verdict::acknowledged || verdict_ == Verdict::unknown);
   const Layout& layout = *point().layout;
   if (exception_in(reply) || !reply_fits(read_request(layout.span), reply)) return;
+  // `asked` is the time of the read, which only a cache needs.
   const Reading read_back = reading_from(layout.span, reply, /*asked=*/{});
   const bool is_equal = read_back.values == registers_for(layout, value_).values;
   verdict_ = is_equal ? Verdict::confirmed : Verdict::differs;

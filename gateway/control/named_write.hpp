@@ -6,7 +6,8 @@
 
 namespace modmux {
 
-// Returns the request that writes `value`, in the unit of `setting`, to the device. The caller has checked the value.
+// Returns the request that writes `value`, in the physical unit of `setting` (such as volts), to the device. The caller
+// has checked the value.
 Bytes write_request_for(const Profile& profile, const Point& setting, double value);
 
 // A write to a profile's setting by its name, as `modmux write` and MQTT commands make it. It checks the value, builds

@@ -99,7 +99,8 @@ SerialPort::~SerialPort() {
 }
 
 // This avoids modbus_close(), which would restore the port's earlier settings. With the gateway's settings left in
-// place, the port echoes nothing onto the line when it is next opened, and RTS stays at its idle level.
+// place, the port echoes nothing onto the line when it is next opened, and since they lack HUPCL, closing does not
+// change RTS.
 void SerialPort::CloseContext::operator()(modbus_t* context) const {
   const Descriptor closing(modbus_get_socket(context));
   modbus_free(context);
@@ -114,8 +115,8 @@ void SerialPort::lock() {
     throw port_open_error(path_, errno);
   // With its default settings, a terminal echoes what it receives back onto the line.
   mode.c_lflag = 0;
-  // This gives libmodbus's tcsetattr() a flag to change back. A pseudo-terminal ignores parity, and tcsetattr() fails
-  // if that leaves it nothing to change.
+  // tcsetattr() fails if none of the changes that it asks for takes effect, and a pseudo-terminal ignores parity. So a
+  // harmless flag is set here, which libmodbus's tcsetattr() can then clear.
   mode.c_iflag = IGNBRK;
   ioctl(lock_.get(), TCSETS, &mode);
   // Opening has raised RTS, which makes the transceiver send and so blocks the line. set_direction() reports a failure.
@@ -154,6 +155,7 @@ void SerialPort::set_direction(const LinkSettings& settings) {
   if (direction_ == Direction::kernel) return enable_kernel_direction();
   // The pin starts at the level for receiving, which is high only if it is inverted.
   if (settings.gpio) gpio_ = claim_output(*settings.gpio, /*is_high=*/direction_ == Direction::gpio_inverted);
+  // A GPIO pin that cannot be driven has made claim_output() throw, so a failure here is the RTS line's.
   if (switches_direction() && !set_transmitting(/*is_transmitting=*/false)) throw missing_feature_error("RTS line");
 }
 
@@ -188,8 +190,8 @@ void SerialPort::transmit(ByteView frame) {
     std::this_thread::sleep_for(speed_.time_of(/*characters=*/1));
   }
   const auto size = static_cast<int>(frame.size());
-  // libmodbus appends the two CRC bytes itself, and so can only send a standard RTU frame. Any other is written
-  // directly.
+  // libmodbus owns the port, so frames go through it where they can. It appends the two CRC bytes itself, and so can
+  // only send a standard RTU frame. Any other is written directly.
   const bool is_standard = frame.size() <= max_rtu_size && crc_matches(frame);
   const bool is_sent = is_standard ? modbus_send_raw_request(context_.get(), frame.data(), size - 2) == size
                                    : ::write(descriptor(), frame.data(), frame.size()) == size;
