@@ -1,6 +1,7 @@
 // Tests the read cache through a simulated site: what is cached and for how long, read-ahead, refreshes and
 // invalidation by writes. The estimate of a bus's load is tested at the end.
-#include <gtest/gtest.h>
+#include <fmt/core.h>
+#include <gmock/gmock.h>
 
 #include "config/site/loader.hpp"
 #include "gateway/cache/load_estimate.hpp"
