@@ -9,6 +9,9 @@ interface Point {
   group: string;
   table: string | null;
   address: number | null;
+  registers: number[];
+  type: string | null;
+  scale: number | null;
   value: number | string | boolean | null;
   unit: string;
   decimals: number;
@@ -31,7 +34,6 @@ interface Device {
   state: string;
   last_answer_age_ms: number | null;
   latency_ms: number | null;
-  notice: string | null;
   alarms: { id: string; text: string; quality: Quality }[];
   headline: Record<string, Point>;
 }
@@ -47,7 +49,6 @@ interface Slave {
   state: string;
   last_answer_age_ms: number | null;
   latency_ms: number | null;
-  notice: string | null;
 }
 
 interface SeenRange {
@@ -59,14 +60,21 @@ interface SeenRange {
 
 interface Registers {
   ranges: SeenRange[];
+  reads: SeenRange[];
   writes: { table: string; address: number; count: number }[];
   hints: { text: string; lines: string[] }[];
 }
 
 interface RegisterForm {
   name: string;
-  /** Each a heading, and how to show a register, given the one after it. */
-  columns: [string, (word: number, next: number | undefined) => string][];
+  /** Each a heading, and how to show a register, given it and the next from one read, or []. */
+  columns: [string, (word: number, pair: number[]) => string][];
+}
+
+interface LineUser {
+  address: string;
+  line_time_s: number;
+  load: number;
 }
 
 interface Bus {
@@ -84,6 +92,7 @@ interface Bus {
   discards: Counts;
   cache: Counts;
   slaves: Slave[];
+  clients: LineUser[];
 }
 
 interface SerialMaster {
@@ -96,6 +105,7 @@ interface SerialMaster {
 interface ModbusClient {
   id: number;
   address: string;
+  host: string;
   listener: string;
   priority: string;
   certificate: string | null;
@@ -104,8 +114,6 @@ interface ModbusClient {
   last_request_age_ms: number | null;
   requests: number;
   exceptions: number;
-  load: number;
-  share: number;
 }
 
 interface Mqtt {
@@ -117,7 +125,37 @@ interface Mqtt {
   commands: Counts;
 }
 
+interface Problem {
+  severity: "error" | "warning";
+  subject: string;
+  message: string;
+  rule: string;
+  bus: string | null;
+  device: string | null;
+}
+
+interface Failure {
+  client: string;
+  unit: number;
+  request: string;
+  exception: number | null;
+  cause: string;
+  reason: string;
+  bus: string | null;
+  count: number;
+  age_ms: number;
+}
+
+interface GatewayEvent {
+  time: number;
+  severity: "info" | "warning" | "error";
+  subject: string;
+  message: string;
+  kind: string;
+}
+
 interface Status {
+  problems: Problem[];
   mqtt: Mqtt | null;
   version: string;
   uptime_s: number;
@@ -146,6 +184,57 @@ interface Frame {
   slave: number | null;
   summary: string;
   hex: string;
+  client: string | null;
+  unanswered: boolean;
+}
+
+interface Traffic {
+  log: string;
+  frames: Frame[];
+  capture?: string;
+}
+
+/** A configured device, or a slave that has answered, as the overview shows it. */
+interface Listed extends Pick<Device, "name" | "state" | "last_answer_age_ms" | "alarms"> {
+  href: string;
+  title: string;
+  where: string;
+  headline: Point[];
+  problems: Problem[];
+}
+
+type StorageArea = "localStorage" | "sessionStorage";
+
+interface Place {
+  /** The view's part of the URL. */
+  hash: string;
+  scroll: number;
+  search: string;
+  /** The names of the boxes that are ticked. */
+  ticked: string[];
+  /** The heading of the column that sorts. */
+  sort: string;
+  descending: boolean;
+}
+
+/** A value that the browser records for a chart. */
+interface Watch {
+  device: string;
+  id: string;
+  unit: string;
+  /** The time of the last entry of the series, in steps since 1970. */
+  step: number;
+  series: Series;
+}
+
+type SortKey = number | string | boolean | null;
+
+interface Column<Item> {
+  heading: string;
+  /** The classes of its cells. */
+  style: string;
+  cell(item: Item): Content;
+  key(item: Item): SortKey;
 }
 
 type Attributes = Record<string, string | number | boolean | ((event: Event) => void)>;

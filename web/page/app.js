@@ -3,10 +3,15 @@ import { get, NotFound, route } from "./api.js";
 import { clientsView } from "./clients.js";
 import { deviceView } from "./device.js";
 import { el, show, tag } from "./dom.js";
-import { capitalized, duration } from "./format.js";
+import { eventsView } from "./events.js";
+import { failuresView } from "./failures.js";
+import { capitalized, counted, duration } from "./format.js";
 import { overview } from "./overview.js";
+import { enterPlace, place, savePlace } from "./place.js";
+import { worstTone } from "./problems.js";
 import { slaveView } from "./registers.js";
 import { trafficView } from "./traffic.js";
+import { sampleWatches } from "./watches.js";
 
 const refreshMs = 2000;
 
@@ -19,12 +24,20 @@ let view;
 let latest;
 /** @type {Date | undefined} */
 let lastHeard;
+// Whether the view has loaded its data and is on the screen.
+let isShown = false;
 let timer = 0;
 // Counts refreshes, so that one that a newer one has overtaken is dropped.
 let refreshCount = 0;
 
 function redraw() {
-  show(main, view.render(latest));
+  if (isShown) show(main, view.render(latest));
+}
+
+/** @param {Content[]} message */
+function showInstead(...message) {
+  isShown = false;
+  show(main, el("p.card.empty", message));
 }
 
 /** @returns {View} */
@@ -35,14 +48,16 @@ function chooseView() {
   if (kind === "device" && name) return deviceView(name, redraw);
   if (kind === "slave" && name) return slaveView(name, Number(slave), redraw);
   if (kind === "traffic") return trafficView(name, redraw);
-  return kind === "clients" ? clientsView() : overview();
+  if (kind === "failures") return failuresView(redraw);
+  if (kind === "events") return eventsView(redraw);
+  return kind === "clients" ? clientsView() : overview(redraw);
 }
 
 /** @param {boolean} live */
 function showConnection(live) {
-  const since = lastHeard ? ` What you see is from ${lastHeard.toLocaleTimeString()}.` : "";
+  const since = isShown && lastHeard ? ` What you see is from ${lastHeard.toLocaleTimeString()}.` : "";
   document.body.classList.toggle("lost", !live);
-  show(find("#live"), tag("span.pill.state", { class: live ? "good" : "bad" }, live ? "Live" : "Lost"));
+  show(find("#live"), tag("span.pill.state", { class: live ? "live" : "bad" }, live ? "Live" : "Lost"));
   show(find("#lost"), !live && el("p", el("strong", "No connection to the gateway."), `${since} Trying again…`));
 }
 
@@ -50,14 +65,22 @@ function showConnection(live) {
 function showStatus(status) {
   latest = status;
   lastHeard = new Date();
+  const isFirst = !isShown;
+  isShown = true;
   redraw();
+  if (isFirst) scrollTo(0, place.scroll);
+  const { problems } = status;
+  show(find("#trouble"), problems.length > 0 &&
+    tag("a.pill", { class: worstTone(problems), href: "#/" }, counted(problems.length, "problem")));
   show(find("#about"), `modmux ${status.version} · running for ${duration(status.uptime_s)}`);
 }
 
 /** @param {unknown} error */
 function showFailure(error) {
   if (error instanceof NotFound) {
-    show(main, el("p.card.empty", `${capitalized(error.message)}. `, tag("a", { href: "#/" }, "Back to the overview")));
+    showInstead(`${capitalized(error.message)}. `, tag("a", { href: "#/" }, "Back to the overview"));
+  } else if (!isShown) {
+    showInstead("This view will show as soon as the gateway answers.");
   }
   showConnection(error instanceof NotFound);
 }
@@ -68,7 +91,7 @@ async function refresh() {
   const loading = view;
   try {
     const status = await get(route("status"));
-    await loading.load(status);
+    await Promise.all([loading.load(status), sampleWatches()]);
     if (thisRefresh !== refreshCount) return;
     showStatus(status);
     showConnection(true);
@@ -84,22 +107,29 @@ function refreshLater() {
   if (!document.hidden) timer = setTimeout(refresh, refreshMs);
 }
 
+function leave() {
+  if (isShown) place.scroll = scrollY;
+  savePlace();
+}
+
 function navigate() {
+  enterPlace();
   view = chooseView();
   document.title = `${view.title} · modmux`;
   for (const link of document.querySelectorAll(".top nav a")) {
     link.setAttribute("aria-current", link.getAttribute("href") === view.section ? "page" : "false");
   }
-  show(main, []);
+  showInstead("Loading…");
   refresh();
 }
 
+// The browser would restore the position before the view has its data, and so its height.
+history.scrollRestoration = "manual";
+addEventListener("pagehide", leave);
 addEventListener("hashchange", () => {
+  leave();
   navigate();
   main.focus({ preventScroll: true });
-  scrollTo(0, 0);
 });
-document.addEventListener("visibilitychange", () => {
-  if (!document.hidden) refresh();
-});
+document.addEventListener("visibilitychange", () => (document.hidden ? leave() : refresh()));
 navigate();

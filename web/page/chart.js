@@ -1,6 +1,6 @@
 // Draws the SVG charts.
 import { el, tag } from "./dom.js";
-import { duration } from "./format.js";
+import { clock, duration, number } from "./format.js";
 
 // A chart is drawn 100 by 100 and stretched. Its width spans at least this many steps of history.
 const fewestSteps = 12;
@@ -38,14 +38,31 @@ const canvas = (label, ...shapes) =>
 /** @type {(series: Series, stepSeconds: number) => string} */
 export const span = (series, stepSeconds) => duration(stepsOf(series) * stepSeconds);
 
-/** @type {(series: Series, label: string) => Tag} */
-export function sparkline(series, label) {
-  const low = Math.min(...known(series));
-  const high = Math.max(...known(series));
-  // Without a minimum margin, a flickering last digit would fill the height.
+/**
+ * The bottom and top of a scale. Without a minimum margin, a flickering last digit would fill the height.
+ * @type {(series: Series) => [number, number]}
+ */
+function scaleOf(series) {
+  const values = known(series).length > 0 ? known(series) : [0];
+  const [low, high] = [Math.min(...values), Math.max(...values)];
   const margin = Math.max((high - low) * 0.15, Math.abs(high) * 0.02) || 1;
-  return canvas(label, curve(series, low - margin, high + margin));
+  return [low - margin, high + margin];
 }
+
+/** @type {(series: Series, label: string) => Tag} */
+export const sparkline = (series, label) => canvas(label, curve(series, ...scaleOf(series)));
+
+/**
+ * @param {string} label
+ * @param {string[]} levels the labels of the top, the middle and the bottom
+ * @param {Content[]} times what is written below, from left to right
+ * @param {Content[]} shapes
+ */
+const withAxes = (label, levels, times, ...shapes) =>
+  el("figure.plot",
+    el("div.scale", levels.map((level) => el("span", level))),
+    canvas(label, tag("path.grid", { d: "M0,0H100M0,50H100M0,100H100" }), shapes),
+    el("figcaption", times.map((time) => el("span", time))));
 
 /**
  * The scale is always 0 to 100%, so that buses can be compared. Each step with failures gets a mark.
@@ -53,16 +70,20 @@ export function sparkline(series, label) {
  */
 export function loadChart({ series: { load, failures }, step_s: step }) {
   const marks = failures.map((count, index) => (count ? `M${xOf(failures, index)},100v-9` : ""));
-  return el("figure.load",
-    el("div.scale", el("span", "100%"), el("span", "50%"), el("span", "0")),
-    canvas(`Line load over the last ${span(load, step)}`,
-      tag("path.grid", { d: "M0,0H100M0,50H100M0,100H100" }),
-      curve(load, 0, 1),
-      tag("path.marks", { d: marks.join("") })),
-    el("figcaption",
-      el("span", `${span(load, step)} ago`),
-      el("span.legend", failures.some(Boolean) && "failed requests"),
-      el("span", "now")));
+  return withAxes(`Line load over the last ${span(load, step)}`, ["100%", "50%", "0"],
+    [`${span(load, step)} ago`, failures.some(Boolean) && el("span.legend", "failed requests"), "now"],
+    curve(load, 0, 1), tag("path.marks", { d: marks.join("") }));
+}
+
+/** @type {(point: Point, watch: Watch, stepSeconds: number) => Tag} */
+export function valueChart({ label, unit, decimals }, { series, step }, stepSeconds) {
+  const [low, high] = scaleOf(series);
+  // A narrow scale needs a further digit, or its labels would be alike.
+  const digits = decimals + Number(high - low < 4 * 10 ** -decimals);
+  return withAxes(`${label} over the last ${span(series, stepSeconds)}`,
+    [high, (high + low) / 2, low].map((level) => `${number(level, digits)} ${unit}`),
+    [1, 0.5, 0].map((back) => clock((step - back * stepsOf(series)) * stepSeconds)),
+    curve(series, low, high));
 }
 
 /** @type {(ratio: number) => Tag} */

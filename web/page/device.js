@@ -1,15 +1,29 @@
 // The view of one device's values.
 import { get, route } from "./api.js";
-import { known, span, sparkline } from "./chart.js";
+import { known, span, sparkline, valueChart } from "./chart.js";
+import { checkbox, isFound, isTicked, searchBox } from "./controls.js";
 import { el, tag } from "./dom.js";
 import { age, ago, counted, milliseconds, number, valueText } from "./format.js";
-import { checkbox, fact, hex, link, pill, reading, slaveLink, statePill, table, warnings } from "./parts.js";
+import { alarmList, fact, hex, link, pill, reading, slaveLink, statePill, table } from "./parts.js";
+import { place } from "./place.js";
+import { problemList, problemsAt } from "./problems.js";
 import { registersPart } from "./registers.js";
+import { stepSeconds, toggleWatch, watchesOf } from "./watches.js";
 
-const columns = [["name", "Name"], ["value", "Value"], ["register", "Register"], ["age", "Age"]];
+const columns = [["name", "Name"], ["value", "Value"], ["register", "Register"], ["type", "Type"], ["age", "Age"]];
 
 /** @type {(point: Point) => string} */
-const register = ({ table: name, address }) => (address === null ? "computed" : `${name} ${address}`);
+function register({ table: name, registers }) {
+  if (registers.length === 0) return "computed";
+  const isRun = registers.length > 1 && registers.every((address, index) => address === registers[0] + index);
+  return `${name} ${isRun ? `${registers[0]}–${registers[registers.length - 1]}` : registers.join(", ")}`;
+}
+
+/** @type {(point: Point) => string} */
+const encoding = ({ type, scale, registers }) => [
+  type && (scale === null || scale === 1 ? type : `${type} × ${scale}`),
+  registers.length > 1 && `${registers.length} words`,
+].filter(Boolean).join(", ");
 
 /**
  * Inactive alarms are hidden by default, except for enumerations, which also tell the normal state.
@@ -17,26 +31,41 @@ const register = ({ table: name, address }) => (address === null ? "computed" : 
  */
 const isInactiveAlarm = (point) => point.alarm === false && point.text === undefined;
 
-/** @type {(id: string, point: Point, terms: string[]) => boolean} */
-function matches(id, point, terms) {
-  const text = [id, point.label, point.group, valueText(point), register(point), hex(point.address)].join(" ");
-  return terms.every((term) => text.toLowerCase().includes(term));
+/** @type {(id: string, point: Point) => boolean} */
+const matches = (id, point) => isFound(id, point.label, point.group, valueText(point), register(point), point.type,
+  ...point.registers, ...point.registers.map(hex));
+
+/**
+ * A click anywhere in the row opens or closes its chart. The button gives the keyboard the same.
+ * @type {(id: string, point: Point, watch: Watch | undefined, toggle: () => void) => Content}
+ */
+function row(id, point, watch, toggle) {
+  const canChart = watch !== undefined || typeof point.value === "number" || typeof point.value === "boolean";
+  // A drag that selects text ends in a click too.
+  const onclick = () => String(getSelection()) === "" && toggle();
+  return [
+    tag("tr", { class: point.alarm ? "bad" : "", "data-id": id, onclick: canChart && onclick },
+      tag("th.name", { scope: "row", title: id },
+        canChart ? tag("button", { "aria-expanded": String(watch !== undefined) }, point.label) : point.label),
+      el("td.value", point.quality === "stale" && pill("Stale", "warn"), reading(point)),
+      tag("td.register", { title: hex(point.address) }, register(point)),
+      el("td.type", encoding(point)),
+      el("td.age", age(point.age_ms))),
+    watch ? el("tr.watch", tag("td", { colspan: columns.length }, valueChart(point, watch, stepSeconds))) : null,
+  ];
 }
 
-/** @type {(id: string, point: Point) => Tag} */
-function row(id, point) {
-  return tag("tr", { class: point.alarm ? "bad" : "", "data-id": id },
-    tag("th.name", { scope: "row", title: id }, point.label),
-    el("td.value", point.quality === "stale" && pill("Stale", "warn"), reading(point)),
-    tag("td.register", { title: hex(point.address) }, register(point)),
-    el("td.age", age(point.age_ms)));
-}
-
-/** @type {(values: [string, Point][]) => Tag[]} */
-function groups(values) {
-  /** @type {Map<string, Tag[]>} */
+/** @type {(device: string, values: [string, Point][], redraw: () => void) => Tag[]} */
+function groups(device, values, redraw) {
+  const watches = watchesOf(device);
+  /** @type {Map<string, Content[]>} */
   const rows = new Map(values.map(([, point]) => [point.group, []]));
-  for (const [id, point] of values) (rows.get(point.group) || []).push(row(id, point));
+  for (const [id, point] of values) {
+    (rows.get(point.group) || []).push(row(id, point, watches.find((watch) => watch.id === id), () => {
+      toggleWatch(device, id, point);
+      redraw();
+    }));
+  }
   return [...rows].map(([name, body]) => el("section.card.group", el("h3", name), table("table", columns, body)));
 }
 
@@ -55,13 +84,14 @@ function tile(point, series, step) {
     ] : null));
 }
 
-/** @type {(device: DeviceDetail) => Content} */
-function introduction(device) {
+/** @type {(device: DeviceDetail, status: Status) => Content} */
+function introduction(device, status) {
   const unread = device.blocks.filter(({ state }) => state === "refused" || state === "ignored");
   return [
     tag("a.back", { href: "#/" }, "← All devices"),
     el("div.heading", el("h1", device.name), statePill(device.state)),
     el("p.muted", device.title || "No profile"),
+    problemList(problemsAt(status, device.bus, device.name)),
     el("dl.card.facts.strip",
       fact("Bus", tag("a", { href: link("traffic", device.bus) }, device.bus)),
       fact("Slave address", tag("a", { href: slaveLink(device.bus, device.slave), title: "Its raw registers" },
@@ -71,8 +101,7 @@ function introduction(device) {
       device.profile && fact("Profile", device.profile),
       fact("Latency", milliseconds(device.latency_ms)),
       fact("Last answer", ago(device.last_answer_age_ms))),
-    device.state === "offline" && el("p.note.warn", "The device does not answer. Any values are the last ones read."),
-    warnings(device),
+    alarmList(device.alarms),
     unread.length > 0 && el("p.note", `This device does not provide: ${unread.map(({ name }) => name).join(", ")}.`),
   ];
 }
@@ -83,37 +112,23 @@ export function deviceView(name, redraw) {
   let device;
   /** @type {Past} */
   let past;
-  /** @type {string[]} */
-  let terms = [];
-  let showInactive = false;
   /** @type {ReturnType<typeof registersPart> | undefined} */
   let registers;
-
-  /** @param {Event} event */
-  function search(event) {
-    terms = /** @type {HTMLInputElement} */ (event.target).value.toLowerCase().split(" ").filter(Boolean);
-    redraw();
-  }
 
   function values() {
     const all = Object.entries(device.values);
     const inactive = all.filter(([, point]) => isInactiveAlarm(point));
     const unread = inactive.some(([, point]) => point.quality !== "good");
     const shown = all.filter(([id, point]) =>
-      terms.length > 0 ? matches(id, point, terms) : showInactive || !isInactiveAlarm(point));
+      place.search.trim() ? matches(id, point) : isTicked("inactive") || !isInactiveAlarm(point));
     return el("section",
       el("div.tools",
         el("h2", "Values"),
-        tag("span.muted.count", { role: "status" }, `${shown.length} of ${all.length}`),
-        inactive.length > 0 && checkbox(`Show ${counted(inactive.length, unread ? "other alarm" : "inactive alarm")}`,
-          showInactive, (checked) => {
-            showInactive = checked;
-            redraw();
-          }),
-        tag("input", {
-          type: "search", placeholder: "Search name or register", "aria-label": "Search values", oninput: search,
-        })),
-      shown.length > 0 ? el("div", groups(shown)) : el("p.card.empty", "No value matches."));
+        tag("span.muted.count", { role: "status" }, `${shown.length} of ${all.length} · click one for a chart`),
+        inactive.length > 0 &&
+          checkbox("inactive", `Show ${counted(inactive.length, unread ? "other alarm" : "inactive alarm")}`, redraw),
+        searchBox("Search name or register", redraw)),
+      shown.length > 0 ? el("div", groups(name, shown, redraw)) : el("p.card.empty", "No value matches."));
   }
 
   return {
@@ -125,8 +140,8 @@ export function deviceView(name, redraw) {
       registers = registers || registersPart(device.bus, device.slave, redraw);
       await registers.load();
     },
-    render: () => [
-      introduction(device),
+    render: (status) => [
+      introduction(device, status),
       el("dl.tiles", Object.entries(device.headline).map(([id, point]) => tile(point, past.series[id], past.step_s))),
       device.profile || !registers ? values() : registers.render(),
     ],

@@ -35,6 +35,12 @@ export const age = (ms) => (ms === null ? dash : ms < 1000 ? "<1 s" : duration(m
 /** @type {(ms: number | null) => string} */
 export const ago = (ms) => (ms === null ? "never" : ms < 1000 ? "just now" : `${age(ms)} ago`);
 
+/** @type {(unixSeconds: number) => string} */
+export const clock = (unixSeconds) => new Date(unixSeconds * 1000).toTimeString().slice(0, 8);
+
+/** @type {(unixSeconds: number) => string} */
+export const day = (unixSeconds) => new Date(unixSeconds * 1000).toDateString().slice(4, 10);
+
 /** @type {(text: string) => string} */
 export const capitalized = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 

@@ -1,52 +1,57 @@
-// The first view: a verdict, and a card for each device and bus.
+// The first view: a verdict, what is wrong, and then the devices and buses.
 import { get, route } from "./api.js";
 import { loadChart } from "./chart.js";
 import { el, tag } from "./dom.js";
 import { ago, counted, dash, milliseconds, number, percent, total } from "./format.js";
-import { causes, fact, link, reading, slaveLink, statePill, warnings } from "./parts.js";
+import { alarmList, causes, fact, link, reading, slaveLink, statePill } from "./parts.js";
+import { plantTable } from "./plant.js";
+import { alarmsOf, problemList, worstTone } from "./problems.js";
 
-const crowdedLoad = 0.8;
+const mostCards = 9;
 const alarmsOnCard = 3;
 const noBreakSpace = "\u00a0";
 
-/**
- * The slaves that have answered but are not in the configuration.
- * @type {(buses: Bus[]) => (Slave & {name: string, bus: string})[]}
- */
-const unconfigured = (buses) => buses.flatMap((bus) =>
-  bus.slaves.filter((each) => !each.device).map((each) => ({ ...each, name: `Slave ${each.slave}`, bus: bus.name })));
+/** @type {(device: Device, problems: Problem[]) => Listed} */
+const configured = (device, problems) => ({
+  ...device,
+  href: link("device", device.name),
+  title: device.title || "No profile: open it for its registers",
+  where: `${device.units.length > 0 ? `Unit ${device.units.join(", ")} · ` : ""}${device.bus}, slave ${device.slave}`,
+  headline: Object.values(device.headline),
+  problems: problems.filter((problem) => problem.device === device.name),
+});
 
 /**
- * The headline, which names any faults or says that all is well.
- * @type {(status: Status, configured: Device[]) => Tag}
+ * The slaves that have answered but are not in the configuration.
+ * @type {(bus: Bus) => Listed[]}
  */
-function verdict({ buses, clients, requests, mqtt, serial_masters: masters }, configured) {
-  const devices = [...configured, ...unconfigured(buses)];
-  /** @type {(things: {name: string}[], one: string, many: string) => string} */
-  const phrase = (things, one, many) =>
-    things.length > 1 ? `${things.length} ${many}` : things.map((thing) => `${thing.name} ${one}`).join("");
+const unconfigured = (bus) => bus.slaves.filter(({ device }) => !device).map((slave) => ({
+  ...slave,
+  name: `Slave ${slave.slave}`,
+  href: slaveLink(bus.name, slave.slave),
+  title: "Not in the configuration: open it for its registers",
+  where: bus.name,
+  headline: [],
+  alarms: [],
+  problems: [],
+}));
+
+/**
+ * It is green only when nothing is wrong and every device has answered.
+ * @type {(status: Status, devices: Listed[], alarms: Problem[]) => Tag}
+ */
+function verdict({ problems, buses, clients, requests }, devices, alarms) {
   const online = devices.filter((device) => device.state === "online").length;
-  const faults = [
-    phrase(buses.filter((bus) => bus.state === "down"), "is down", "buses are down"),
-    phrase(devices.filter((device) => device.state === "offline"), "is offline", "devices are offline"),
-    phrase(buses.filter(({ name: bus, state, slaves, failures }) => state === "up" && slaves.length === 0 &&
-      failures.timeout > 0 && configured.every((device) => device.bus !== bus)),
-    "gets no answer", "buses get no answer"),
-    phrase(masters.filter(({ state }) => state === "down").map(({ port }) => ({ name: port })),
-      "is down", "serial masters are down"),
-    mqtt && mqtt.state === "down" ? "MQTT is down" : "",
-  ].filter(Boolean);
-  const concerns = [
-    phrase(configured.filter((device) => device.alarms.length > 0), "reports an alarm", "devices report alarms"),
-    phrase(devices.filter((device) => device.notice), "needs attention", "devices need attention"),
-    phrase(buses.filter((bus) => bus.load >= crowdedLoad), "is nearly full", "buses are nearly full"),
-  ].filter(Boolean);
-  const isAllUp = online > 0 && online === devices.length && buses.every((bus) => bus.state === "up");
-  const tone = faults.length > 0 ? "bad" : concerns.length > 0 ? "warn" : isAllUp ? "good" : "";
+  const isAllUp = online > 0 && online === devices.length;
+  const tone = worstTone([...problems, ...alarms]) || (isAllUp ? "good" : "");
+  const trouble = [
+    problems.length > 0 && counted(problems.length, "problem needs", "problems need") + " attention",
+    alarms.length > 0 && counted(alarms.length, "device reports an alarm", "devices report alarms"),
+  ].filter(Boolean).join(" · ");
   return tag("section.verdict", { class: tone },
     tag("span.sign", { "aria-hidden": "true" }, tone === "good" ? "✓" : tone ? "!" : "…"),
     el("div",
-      el("h1", [...faults, ...concerns].join(" · ") || (isAllUp ? "Everything is running" : "No faults so far")),
+      el("h1", trouble || (isAllUp ? "Everything is running" : "No faults so far")),
       el("p.muted", [
         `${online} of ${counted(devices.length, "device")} online`,
         counted(buses.length, "bus", "buses"),
@@ -55,29 +60,26 @@ function verdict({ buses, clients, requests, mqtt, serial_masters: masters }, co
       ].map((part) => part.replace(/ /g, noBreakSpace)).join(" · "))));
 }
 
-/** @type {(device: Device) => Tag} */
+/** @type {(device: Listed) => Tag} */
 function deviceCard(device) {
-  const headline = Object.values(device.headline);
-  const stale = headline.some((point) => point.quality === "stale");
+  const stale = device.headline.some((point) => point.quality === "stale");
   const answered = device.last_answer_age_ms === null ? "No answer yet" : `Answered ${ago(device.last_answer_age_ms)}`;
-  return tag("article.card.device", { class: device.state },
-    el("header", el("h3", tag("a", { href: link("device", device.name) }, device.name)), statePill(device.state)),
-    el("p.muted.subtitle", device.title || "No profile: open it for its registers"),
-    el("dl.facts", headline.map((point) => fact(point.label, reading(point)))),
-    warnings(device, alarmsOnCard),
+  return tag("article.card.device", { "data-tone": worstTone(device.problems) },
+    el("header", el("h3", tag("a", { href: device.href }, device.name)), statePill(device.state)),
+    el("p.muted.subtitle", device.title),
+    el("dl.facts", device.headline.map((point) => fact(point.label, reading(point)))),
+    alarmList(device.alarms, alarmsOnCard),
     el("p.foot",
-      el("span", device.units.length > 0 && `Unit ${device.units.join(", ")} · `,
-        `${device.bus}, slave ${device.slave}`),
+      el("span", device.where),
       tag("span", { class: stale && "stale-note" }, stale && "Stale · ", answered)));
 }
 
-/** @type {(slave: Slave & {name: string, bus: string}) => Tag} */
-const slaveCard = ({ name, bus, slave, state, notice, last_answer_age_ms: answerAge }) =>
-  tag("article.card.device", { class: state },
-    el("header", el("h3", tag("a", { href: slaveLink(bus, slave) }, name)), statePill(state)),
-    el("p.muted.subtitle", "Not in the configuration: open it for its registers"),
-    notice && el("p.note.warn", notice),
-    el("p.foot", el("span", bus), el("span", `Answered ${ago(answerAge)}`)));
+/** @type {(devices: Listed[]) => Content} */
+const deviceCards = (devices) => [
+  el("h2", "Devices"),
+  devices.length > 0 ? el("div.cards", devices.map(deviceCard)) :
+    el("p.card.empty", "No device is configured, and none has answered a client yet."),
+];
 
 /** @type {(bus: Bus, past: Past | undefined) => Tag} */
 function busCard(bus, past) {
@@ -88,7 +90,7 @@ function busCard(bus, past) {
     el("p.muted.subtitle", [bus.port, bus.line].filter(Boolean).join(" · ")),
     bus.problem && el("p.note.bad", bus.problem),
     el("dl.facts",
-      fact("Line load", percent(bus.load), bus.load >= crowdedLoad ? "warn" : ""),
+      fact("Line load", percent(bus.load)),
       fact("Queue", number(bus.queued)),
       fact("Errors", number(failures)),
       fact("Cache hits", reads ? percent(((bus.cache.hit || 0) + (bus.cache.shared || 0)) / reads) : dash)),
@@ -112,8 +114,8 @@ const mqttCard = ({ broker, state, problem, connections, messages, commands }) =
     causes("Commands", commands),
     el("p.foot", `${counted(messages, "message")} · ${counted(connections, "connection")}`));
 
-/** @returns {View} */
-export function overview() {
+/** @type {(redraw: () => void) => View} */
+export function overview(redraw) {
   /** @type {Device[]} */
   let devices = [];
   /** @type {Map<string, Past>} */
@@ -125,15 +127,18 @@ export function overview() {
       ({ devices } = await get(route("devices")));
       for (const { name } of buses) histories.set(name, await get(route("buses", name, "history")));
     },
-    render: (status) => [
-      verdict(status, devices),
-      el("h2", "Devices"),
-      devices.length + unconfigured(status.buses).length > 0 ?
-        el("div.cards", devices.map(deviceCard), unconfigured(status.buses).map(slaveCard)) :
-        el("p.card.empty", "No device is configured, and none has answered a client yet."),
-      el("h2", "Buses"),
-      el("div.cards.wide", status.buses.map((bus) => busCard(bus, histories.get(bus.name)))),
-      status.mqtt && [el("h2", "MQTT"), el("div.cards.wide", mqttCard(status.mqtt))],
-    ],
+    render(status) {
+      const alarms = devices.flatMap(alarmsOf);
+      const trouble = [...status.problems, ...alarms];
+      const listed = [...devices.map((device) => configured(device, trouble)), ...status.buses.flatMap(unconfigured)];
+      return [
+        verdict(status, listed, alarms),
+        problemList(trouble),
+        listed.length > mostCards ? plantTable(listed, redraw) : deviceCards(listed),
+        el("h2", "Buses"),
+        el("div.cards.wide", status.buses.map((bus) => busCard(bus, histories.get(bus.name)))),
+        status.mqtt && [el("h2", "MQTT"), el("div.cards.wide", mqttCard(status.mqtt))],
+      ];
+    },
   };
 }

@@ -5,6 +5,9 @@ import { number, valueText, words } from "./format.js";
 /** @type {Record<string, string>} */
 const tones = { online: "good", up: "good", offline: "bad", down: "bad", opening: "warn" };
 
+/** @type {Record<string, string>} */
+export const severityTones = { error: "bad", warning: "warn" };
+
 /** @type {(text: string, tone?: string) => Tag} */
 export const pill = (text, tone = "") => tag("span.pill", { class: tone }, text);
 
@@ -20,8 +23,15 @@ export const slaveLink = (bus, slave) => `${link("slave", bus)}/${slave}`;
 /** @type {(word: number | null) => string} */
 export const hex = (word) => (word === null ? "" : `0x${word.toString(16).toUpperCase().padStart(4, "0")}`);
 
-/** @type {(label: string, value: Content, tone?: string) => Tag} */
-export const fact = (label, value, tone = "") => tag("div", { class: tone }, el("dt", label), el("dd", value));
+/** @type {(label: string, value: Content) => Tag} */
+export const fact = (label, value) => el("div", el("dt", label), el("dd", value));
+
+/**
+ * The gateway's messages put keys of the configuration in backticks.
+ * @type {(message: string) => Content}
+ */
+export const prose = (message) =>
+  message.split(/`([^`]+)`/).map((part, index) => (index % 2 ? el("code", part) : part));
 
 /** @type {(point: Point) => Tag} */
 export function reading(point) {
@@ -29,14 +39,11 @@ export function reading(point) {
   return tag("span.reading", { class: point.quality }, valueText(point), unit && el("small", ` ${unit}`));
 }
 
-/** @type {(device: Device, limit?: number) => Content} */
-export function warnings({ alarms, notice }, limit = Infinity) {
+/** @type {(alarms: Device["alarms"], limit?: number) => Content} */
+export function alarmList(alarms, limit = Infinity) {
   const shown = alarms.slice(0, limit).map(({ text, quality }) => el("li", text, quality === "stale" && " (stale)"));
-  return [
-    notice && el("p.note.warn", notice),
-    alarms.length > 0 && tag("ul.note.bad.alarms", { "aria-label": "Active alarms" },
-      shown, alarms.length > limit && el("li.more", `and ${alarms.length - limit} more`)),
-  ];
+  return alarms.length > 0 && tag("ul.note.bad.alarms", { "aria-label": "Active alarms" },
+    shown, alarms.length > limit && el("li.more", `and ${alarms.length - limit} more`));
 }
 
 /**
@@ -59,8 +66,9 @@ export function table(selector, columns, rows) {
   return el(selector, el("thead", el("tr", headings)), el("tbody", rows));
 }
 
-/** @type {(label: string, checked: boolean, change: (checked: boolean) => void) => Tag} */
-export function checkbox(label, checked, change) {
-  const onchange = (/** @type {Event} */ event) => change(/** @type {HTMLInputElement} */ (event.target).checked);
-  return el("label.check", tag("input", { type: "checkbox", checked, onchange }), label);
-}
+/**
+ * The last cells of a row, each labelled with its heading for a phone.
+ * @type {(columns: string[][], texts: string[]) => Tag[]}
+ */
+export const figures = (columns, texts) => columns.slice(-texts.length).map(([, label], index) =>
+  tag("td.figure", { "data-label": label }, texts[index]));

@@ -1,114 +1,114 @@
-// The view of the latest frames on a line.
+// The view of the latest frames on a line: it follows them, or holds them still together with their capture.
 import { get, route } from "./api.js";
+import { checkbox, isTicked } from "./controls.js";
 import { el, tag } from "./dom.js";
-import { capitalized, counted, milliseconds, words } from "./format.js";
-import { checkbox, link, pill, table } from "./parts.js";
+import { frameTable, isRequest } from "./frames.js";
+import { link } from "./parts.js";
+import { problemList, problemsAt } from "./problems.js";
 
 const framesKept = 400;
-const bytesShown = 12;
-const columns = [
-  ["time", "Time"], ["delay", "After"], ["kind", "Frame"], ["slave", "Slave"], ["summary", "Meaning"], ["hex", "Bytes"],
-];
 
-/** @type {Record<string, string>} */
-const reasons = {
-  noise: "Stray bytes: check the wiring and bias resistors",
-  echo: "The adapter heard its own request",
-  damaged: "Garbled: check the wiring, termination, rate and format",
-  cut_short: "The frame stopped before its end",
-  late: "It came after its timeout",
-  unproven: "It may answer an earlier request",
-  mismatch: "It does not fit the request",
-  other_slave: "It came from a slave that was not asked",
-  second_master: "Another master is using the line",
-};
+// The address of the last capture that was held. The next one frees it.
+let captureUrl = "";
 
-/** @type {(seconds: number) => string} */
-function clock(seconds) {
-  const date = new Date(Math.round(seconds * 1000));
-  return `${date.toTimeString().slice(0, 8)}.${String(date.getMilliseconds()).padStart(3, "0")}`;
-}
-
-/** @type {(frame: Frame) => boolean} */
-const isRequest = (frame) => !frame.discarded && frame.kind !== "reply" && frame.kind !== "answer";
-
-/**
- * Finds the requests that were followed by another with no reply in between. Broadcasts expect none.
- * @type {(frames: Frame[]) => Set<Frame>}
- */
-function unansweredIn(frames) {
-  const valid = frames.filter((frame) => !frame.discarded);
-  return new Set(valid.slice(0, -1).filter((frame, index) =>
-    isRequest(frame) && frame.slave !== 0 && isRequest(valid[index + 1])));
-}
-
-/** @type {(frame: Frame) => boolean} */
-const isException = (frame) => frame.summary.startsWith("exception");
-
-/**
- * Some adapters hear every request that they send, and that is no fault.
- * @type {(frame: Frame) => boolean}
- */
-const isFault = (frame) => frame.discarded && frame.kind !== "echo";
-
-/** @type {(frame: Frame, unanswered: boolean, expanded: boolean, toggle: () => void) => Tag} */
-function row(frame, unanswered, expanded, toggle) {
-  const bytes = frame.hex.split(" ");
-  const sent = frame.direction === "sent";
-  return tag("tr", { class: isFault(frame) ? "bad" : isException(frame) ? "warn" : frame.direction },
-    el("td.time", clock(frame.time)),
-    el("td.delay", milliseconds(frame.delay_ms)),
-    el("td.kind", `${sent ? "→" : "←"} ${frame.discarded ? "Discarded" : words(frame.kind)}`),
-    el("td.slave", frame.slave === null ? "" : String(frame.slave)),
-    el("td.summary", capitalized(frame.summary),
-      frame.discarded && pill(words(frame.kind)), unanswered && pill("No reply", "warn"),
-      frame.discarded && el("small", reasons[frame.kind])),
-    el("td.hex", expanded ? frame.hex : bytes.slice(0, bytesShown).join(" "), " ",
-      bytes.length > bytesShown && tag("button", { onclick: toggle, "aria-expanded": String(expanded) },
-        expanded ? "less" : `+${bytes.length - bytesShown}`)));
+/** @type {(base64: string) => string} */
+function holdCapture(base64) {
+  URL.revokeObjectURL(captureUrl);
+  const bytes = Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
+  captureUrl = URL.createObjectURL(new Blob([bytes], { type: "application/x-pcapng" }));
+  return captureUrl;
 }
 
 /**
  * Every line that has frames: the buses, and then the serial masters' own.
- * @type {(status: Status) => {name: string, path: string[]}[]}
+ * @type {(status: Status) => {name: string, url: string}[]}
  */
 const linesOf = ({ buses, serial_masters: masters }) => [
-  ...buses.map(({ name }) => ({ name, path: ["buses", name] })),
-  ...masters.map(({ id, port }) => ({ name: port, path: ["serial-masters", String(id)] })),
+  ...buses.map(({ name }) => ({ name, url: route("buses", name, "traffic") })),
+  ...masters.map(({ id, port }) => ({ name: port, url: route("serial-masters", String(id), "traffic") })),
 ];
+
+/**
+ * Fetches what has been added to the frames that are held.
+ * @type {(url: string, held: Traffic) => Promise<Traffic>}
+ */
+async function continued(url, held) {
+  // The last request is fetched again, since it may have been marked as unanswered since.
+  const last = held.frames.filter(isRequest).pop();
+  if (!last) return get(url);
+  /** @type {Traffic} */
+  const { log, frames } = await get(`${url}?after=${last.number - 1}`);
+  if (log !== held.log) return get(url);
+  const joins = frames.length > 0 && frames[0].number === last.number;
+  const older = joins ? held.frames.filter(({ number }) => number < last.number) : [];
+  return { log, frames: [...older, ...frames].slice(-framesKept) };
+}
+
+const expandedButton = () => /** @type {HTMLElement | null} */ (document.querySelector(".hex [aria-expanded=true]"));
 
 /** @type {(chosen: string, redraw: () => void) => View} */
 export function trafficView(chosen, redraw) {
   let line = chosen;
-  /** @type {string[]} */
-  let path = [];
-  /** @type {Frame[]} */
-  let frames = [];
-  let uptime = 0;
+  // This is empty while the line is not in the configuration.
+  let url = "";
+  /** @type {Traffic} */
+  let held = { log: "", frames: [] };
   let paused = false;
-  let problemsOnly = false;
-  let expanded = 0;
+  // The address of the capture of the frames that are held, once a pause has fetched it.
+  let capture = "";
+  /** @type {Frame | undefined} */
+  let expanded;
+  // Counts the reader's choices, so that a response to an earlier one is dropped.
+  let choices = 0;
 
-  const lastNumber = () => (frames.length > 0 ? frames[frames.length - 1].number : 0);
+  const filter = () => (isTicked("problems") ? "?problems=true" : "");
 
-  /**
-   * Older frames are dropped after a gap in the numbers, which could otherwise look like a missing reply.
-   * @param {Frame[]} fresh
-   */
-  function keep(fresh) {
-    if (paused || fresh.length === 0) return;
-    frames = (fresh[0].number === lastNumber() + 1 ? frames.concat(fresh) : fresh).slice(-framesKept);
+  /** @param {Traffic} fresh */
+  function hold(fresh) {
+    const open = expanded;
+    if (open && fresh.log === held.log) expanded = fresh.frames.find(({ number }) => number === open.number) || open;
+    held = fresh;
+    if (paused) capture = holdCapture(fresh.capture || "");
+  }
+
+  async function fetchFrames() {
+    const choice = choices;
+    const capturing = `${url}${filter() ? `${filter()}&` : "?"}capture=true`;
+    const fresh = await (paused ? get(capturing) : filter() ? get(url + filter()) : continued(url, held));
+    if (choice === choices) hold(fresh);
+  }
+
+  // Newer frames push an expanded one down, so the page scrolls along with it.
+  function redrawInPlace() {
+    const before = expandedButton();
+    const top = before ? before.getBoundingClientRect().top : 0;
+    redraw();
+    const after = expandedButton();
+    if (!before || !after) return;
+    scrollBy(0, after.getBoundingClientRect().top - top);
+    after.focus({ preventScroll: true });
+  }
+
+  async function applyChoice() {
+    choices++;
+    capture = "";
+    redraw();
+    // The next refresh tells of a gateway that does not answer.
+    if (url) await fetchFrames().catch(() => {});
+    redrawInPlace();
   }
 
   function togglePause() {
     paused = !paused;
-    redraw();
+    expanded = undefined;
+    applyChoice();
   }
 
-  /** @param {boolean} checked */
-  function filter(checked) {
-    problemsOnly = checked;
-    redraw();
+  function toggleFilter() {
+    // Problems have gaps in their numbers, so nothing may be joined to them.
+    held = { ...held, log: "" };
+    expanded = undefined;
+    applyChoice();
   }
 
   /**
@@ -116,42 +116,52 @@ export function trafficView(chosen, redraw) {
    * @param {Frame} frame
    */
   function expand(frame) {
-    expanded = frame.number === expanded ? 0 : frame.number;
+    expanded = frame === expanded ? undefined : frame;
+    if (paused) return redraw();
     paused = true;
-    redraw();
+    applyChoice();
   }
 
   function list() {
-    const unanswered = unansweredIn(frames);
-    const shown = frames.filter((each) => !problemsOnly || isFault(each) || isException(each) || unanswered.has(each));
-    if (shown.length === 0) {
-      return el("p.card.empty", frames.length ? `No problem in ${counted(frames.length, "frame")}.` : "No frames yet.");
+    if (!url && !paused) {
+      return el("p.card.empty", line ? `${line} is not in the configuration. Its frames show once it is.` : "No bus.");
     }
-    return el("div.card.sheet", table("table.frames", columns, shown.reverse().map((frame) =>
-      row(frame, unanswered.has(frame), frame.number === expanded, () => expand(frame)))));
+    const lost = expanded && !held.frames.includes(expanded) ? [expanded] : [];
+    const frames = [...lost, ...held.frames];
+    if (frames.length === 0) return el("p.card.empty", filter() ? "No exchange has gone wrong." : "No frames yet.");
+    return [
+      frameTable(frames, expanded, expand),
+      lost.length > 0 && el("p.note", "The gateway no longer has the expanded frame, so the download lacks it."),
+    ];
+  }
+
+  function downloadLink() {
+    const href = paused ? capture : url && `${url}.pcapng${filter()}`;
+    const download = `modmux-${line.replace(/\W/g, "-")}.pcapng`;
+    return tag("a.button", href ? { href, download } : { "aria-disabled": "true" }, "Download pcap");
   }
 
   return {
     title: "Traffic",
     section: "#/traffic",
     async load(status) {
-      line = line || status.buses.map(({ name }) => name)[0];
-      path = (linesOf(status).find(({ name }) => name === line) || { path: ["buses", line] }).path;
-      if (paused || !line) return;
-      // After a restart of the gateway, frame numbers begin again.
-      if (status.uptime_s < uptime) frames = [];
-      uptime = status.uptime_s;
-      keep((await get(`${route(...path, "traffic")}?after=${lastNumber()}`)).frames);
+      if (paused) return;
+      const found = linesOf(status).find(({ name }) => name === chosen || !chosen);
+      const before = url;
+      ({ name: line, url } = found || { name: chosen, url: "" });
+      if (url !== before) held = { log: "", frames: [] };
+      if (url) await fetchFrames();
     },
     render: (status) => [
       el("h1", "Traffic"),
-      el("p.muted", "The latest frames on the line, newest first."),
+      el("p.muted", filter() ? "The latest exchanges that went wrong" : "The latest frames", ", newest first."),
+      problemList(problemsAt(status, line, null)),
       el("div.tools",
         tag("nav.tabs", { "aria-label": "Lines" }, linesOf(status).map(({ name }) =>
           tag("a", { href: link("traffic", name), "aria-current": name === line && "page" }, name))),
-        checkbox("Problems only", problemsOnly, filter),
+        checkbox("problems", "Problems only", toggleFilter),
         tag("button.button", { onclick: togglePause }, paused ? "Resume" : "Pause"),
-        line && tag("a.button", { href: route(...path, "traffic.pcapng"), download: true }, "Download pcap")),
+        downloadLink()),
       list(),
     ],
   };
