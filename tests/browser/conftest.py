@@ -26,7 +26,7 @@ def demo(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Site]:
         site.close()
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def browser() -> Iterator[webdriver.Chrome]:
     chromium = start_chromium()
     yield chromium
@@ -35,11 +35,17 @@ def browser() -> Iterator[webdriver.Chrome]:
 
 @pytest.fixture
 def page(browser: webdriver.Chrome, site: Site) -> Iterator[Page]:
-    """A page that fails its test if anything unexpected reaches the browser's console.
+    """A page that fails its test if anything unexpected reaches the browser's console. It has a tab of its own, so that
+    no kept place or emulation carries over from another test.
 
     It depends on `site` only so that it is closed before that gateway stops, which would log failed requests.
     """
+    first_tab = browser.current_window_handle
+    browser.switch_to.new_window("tab")
     opened = Page(browser)
     yield opened
     browser.get("about:blank")
-    assert opened.console() == []
+    logged = opened.console()
+    browser.close()
+    browser.switch_to.window(first_tab)
+    assert logged == []

@@ -18,6 +18,7 @@ count = 32
 name = "All"
 [group.points]
 voltage = { at = 0, scale = 0.1, unit = "V", label = "Voltage" }
+current = { at = 1, scale = 0.1, unit = "A", label = "Current" }
 serial = { at = 2, type = "string", length = 30, label = "Serial number" }
 """
 

@@ -5,6 +5,7 @@
 
 import os
 import shutil
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
@@ -27,6 +28,28 @@ FLAGS = [
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+
+FORBID_STORAGE = """
+for (const area of ["localStorage", "sessionStorage"]) {
+  Object.defineProperty(window, area, { get() { throw new DOMException("forbidden", "SecurityError"); } });
+}
+"""
+
+LAYOUT_FAULTS = """(() => {
+  const shown = (selector) => [...document.querySelectorAll(selector)]
+    .map((e) => ({ name: e.outerHTML.slice(0, 80), box: e.getBoundingClientRect() })).filter(({ box }) => box.width);
+  const overlap = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 1 &&
+    Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 1;
+  const controls = shown(".top a, #live, .brand, .tools > *");
+  return [
+    ...shown("body *:not(.scrolls *)").filter(({ box }) => box.right > document.documentElement.clientWidth + 1)
+      .map(({ name }) => `too wide: ${name}`),
+    ...shown("a, button, label").filter(({ box }) => Math.min(box.width, box.height) < 24)
+      .map(({ name }) => `too small: ${name}`),
+    ...controls.filter((a) => controls.some((b) => a !== b && overlap(a.box, b.box)))
+      .map(({ name }) => `overlaps: ${name}`),
+  ].slice(0, 5);
+})()"""
 
 
 def installed(program: str) -> str:
@@ -52,7 +75,8 @@ class Page:
         self.browser = browser
         self.emulate(1280, "light")
 
-    def emulate(self, width: int, scheme: str) -> None:
+    def emulate(self, width: int, scheme: str, text_px: int = 16) -> None:
+        self.browser.execute_cdp_cmd("Page.setFontSizes", {"fontSizes": {"standard": text_px}})
         screen = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
         self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
         media = {"features": [{"name": "prefers-color-scheme", "value": scheme}]}
@@ -62,6 +86,32 @@ class Page:
         self.browser.get("about:blank")
         self.browser.get(f"http://127.0.0.1:{site.web_port}/#/" + "/".join(quote(part, safe="") for part in view))
         self.await_text("#live", "Live")
+
+    def reload(self) -> None:
+        self.browser.refresh()
+        self.await_text("#live", "Live")
+
+    def follow(self, selector: str, heading: str) -> None:
+        """Follows a link without scrolling to it, and waits for the view with that heading."""
+        self.evaluate("document.querySelector(arguments[0]).click()", selector)
+        self.await_text("h1", heading)
+
+    def await_refresh(self) -> None:
+        """Waits until the page has drawn data that it fetched after this call."""
+        self.evaluate("performance.clearResourceTimings()")
+        fetches = "performance.getEntriesByType('resource').filter(e => e.name.endsWith('/status')).length"
+        eventually(lambda: int(self.evaluate(fetches)) >= 2, "a refresh")
+
+    def before_loading(self, script: str) -> None:
+        """Runs the script ahead of the page's own, each time that it loads."""
+        self.browser.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", {"source": script})
+
+    def download(self, folder: Path) -> Path:
+        """Clicks the download link, and returns the file."""
+        self.browser.execute_cdp_cmd("Page.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(folder)})
+        eventually(lambda: self.texts("a[download]"), "a download link")
+        self.element("a[download]").click()
+        return eventually(lambda: list(folder.glob("*.pcapng")), "a download")[0]
 
     def evaluate(self, expression: str, *arguments: object) -> Any:
         return self.browser.execute_script(f"return {expression}", *arguments)
@@ -81,6 +131,10 @@ class Page:
 
     def press(self, *keys: str) -> None:
         webdriver.ActionChains(self.browser).send_keys(*keys).perform()
+
+    def layout_faults(self) -> list[str]:
+        """Names what sticks out of the screen, is too small to tap, or covers a control."""
+        return list(self.evaluate(LAYOUT_FAULTS))
 
     def console(self) -> list[str]:
         """Returns what the browser's console has logged since the last call."""

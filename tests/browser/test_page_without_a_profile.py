@@ -1,5 +1,7 @@
 """Tests what the page shows of devices that have no profile."""
 
+import struct
+
 from harness.client import read_request
 from harness.programs import eventually
 from harness.site import Site, device
@@ -17,13 +19,13 @@ def test_the_overview_says_whether_anything_answers(site: Site, page: Page) -> N
     start_from_flags(site)
     page.open(site)
     assert page.text("h1") == "No faults so far"
-    assert site.client().exception(7, read_request(0, 1)) == 0x0B
-    page.await_text("h1", "main gets no answer")
-    line.awake(7, True)
     client = site.client()
+    eventually(lambda: client.exception(7, read_request(0, 1)) and "Bus main" in page.text(".problems"), "a problem")
+    line.awake(7, True)
     eventually(lambda: client.exception(7, read_request(0, 1)) is None)
     page.await_text(".device", "Slave 7")
-    assert page.text("h1") == "Everything is running" and "1\xa0of\xa01\xa0device" in page.text(".verdict p")
+    page.await_text("h1", "Everything is running")
+    assert "1\xa0of\xa01\xa0device" in page.text(".verdict p")
 
 
 def test_registers_show_in_each_form_and_changes_are_marked(site: Site, page: Page) -> None:
@@ -39,7 +41,7 @@ def test_registers_show_in_each_form_and_changes_are_marked(site: Site, page: Pa
     for number in range(1, 5):
         page.element(f".check:nth-of-type({number}) input").click()
     assert page.texts("[data-address='10'] td") == [
-        "50298", "0xC47A", "-15238", "-998637568", "50298", "-1000", "–", "·z"]
+        "50298", "0xC47A", "-15238", "3296329728\n-998637568", "50298", "-1000", "7.0483e-41", "·z"]
     assert page.texts("[data-address='12'] td")[-1] == "<i"
 
     line.set(7, 11, [5])
@@ -51,6 +53,36 @@ def test_registers_show_in_each_form_and_changes_are_marked(site: Site, page: Pa
     assert len(line.requests()) == 11
     page.emulate(360, "dark")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_32_bit_forms_are_exact_and_survive_a_read_of_one_word(site: Site, page: Page) -> None:
+    def high_first(address: int) -> list[str]:
+        return page.texts(f"[data-address='{address}'] td")[2::2]
+
+    line = site.line().add(7)
+    line.set(7, 0, [0xB2D0, 0x5E00, 0x4B3C, 0x614E, *struct.unpack(">2H", struct.pack(">f", 5e-7)), 0, 0, 0x4148, 0])
+    start_from_flags(site)
+    client = site.client()
+    client.read(7, 0, 30)
+    page.open(site, "slave", "main", "7")
+    for form in "32-bit", "Float":
+        page.element(f"[name='{form}']").click()
+    assert high_first(0)[0].split() == ["3000000000", "-1294967296"]
+    assert [high_first(address)[1] for address in (2, 4, 8)] == ["12345678", "5e-7", "12.5"]
+
+    line.set(7, 9, [0x1234])
+    client.read(7, 9)
+    page.reload()
+    page.await_text("[data-address='9']", "0x1234")
+    assert high_first(8)[1] == "12.5"
+
+
+def test_a_configured_device_that_has_not_answered_has_its_name_and_state(site: Site, page: Page) -> None:
+    site.line()
+    site.start(device("boiler", 3))
+    page.open(site, "slave", "a", "3")
+    assert page.text(".names") == "boiler" and page.text(".heading .state") == "Unknown"
+    assert "Not in the configuration" not in page.text("main")
 
 
 def test_a_configured_device_shows_its_registers_and_the_profile_that_fits(site: Site, page: Page) -> None:
