@@ -83,6 +83,14 @@ void warn_of_hidden_registers(const Settings& settings, const DeviceEntry& devic
   }
 }
 
+// In a URL, "." and ".." mean the same and the parent folder, however they are encoded.
+void warn_of_dots(std::string_view kind, const std::string& name, std::vector<std::string>& warnings) {
+  if (name != "." && name != "..") return;
+  warnings.push_back(
+      fmt::format("{} '{}' cannot be opened on the status page, since browsers take that name for a folder; rename it",
+                  kind, name));
+}
+
 }  // namespace
 
 std::vector<std::string> certificate_warnings(const Settings& settings) {
@@ -103,6 +111,7 @@ std::vector<std::string> warnings_about(const Settings& settings) {
   std::vector<std::string> warnings;
   warn_of_listeners(settings, warnings);
   for (const BusSettings& bus : settings.buses) {
+    warn_of_dots("bus", bus.name, warnings);
     // A "box" is a serial server or modem that connects to the gateway. Only its registration (the bytes that it sends
     // first) or its address can tell it from a stranger.
     const auto& dial_in = bus.link.dial_in;
@@ -113,6 +122,7 @@ std::vector<std::string> warnings_about(const Settings& settings) {
   }
   std::ranges::move(certificate_warnings(settings), std::back_inserter(warnings));
   for (std::size_t index = 0; index < settings.devices.size(); ++index) {
+    warn_of_dots("device", settings.devices[index].name, warnings);
     warn_of_device(settings, index, warnings);
     warn_of_copied_entry(settings, settings.devices[index], warnings);
     warn_of_hidden_registers(settings, settings.devices[index], warnings);

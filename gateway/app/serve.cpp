@@ -32,7 +32,7 @@ void reload(Service& service, LoadedSettings loaded) {
   } else {
     log::warn("the configuration was not reloaded; the previous one stays in force");
   }
-  service.note_reload(loaded.problems.empty() ? Reload::applied : Reload::rejected);
+  service.note_reload(loaded.problems);
   // systemd waits for this after "RELOADING=1", even if the reload was rejected.
   report_ready();
 }

@@ -7,6 +7,7 @@
 #include "config/site/warnings.hpp"
 #include "gateway/app/descriptor_limit.hpp"
 #include "gateway/core/gateway_status.hpp"
+#include "gateway/io/loop/systemd.hpp"
 #include "web/server/limits.hpp"
 
 namespace modmux {
@@ -37,6 +38,7 @@ Service::Service(EventLoop& loop)
       listeners_(loop, gateway_, drops_),
       dial_in_(loop, drops_),
       power_limit_check_(loop, [this] { power_limit_check_.fire_by(gateway_.advance(Clock::now())); }),
+      examination_(loop, [this] { examine(); }),
       drain_check_(loop, [this] { stop_if_drained(); }),
       certificate_check_(loop, [this] { check_certificates(); }),
       web_(*this, MODMUX_VERSION) {}
@@ -142,6 +144,26 @@ void Service::apply_settings(Settings settings, OpenLinks links) {
   deliver(std::move(answers));
   power_limit_check_.fire_soon();
   check_certificates();
+  examination_.fire_soon();
+}
+
+void Service::note_reload(const Problems& problems) {
+  reloads_.add(problems.empty() ? Reload::applied : Reload::rejected);
+  // The log has all of the errors.
+  surroundings_.reload_error = problems.empty() ? "" : to_string(problems.front());
+  if (problems.size() > 1) surroundings_.reload_error += fmt::format(" (and {} more in the log)", problems.size() - 1);
+  diagnosis_.note_reload(surroundings_.reload_error, Clock::now());
+  examine();
+}
+
+void Service::examine() {
+  surroundings_.serial_masters = listeners_.serial_masters();
+  surroundings_.mqtt = mqtt_ ? mqtt_->status() : std::nullopt;
+  surroundings_.dropped_peers = drops_.latest();
+  diagnosis_.examine(surroundings_, Clock::now());
+  if (const std::string summary = diagnosis_.summary(); std::exchange(reported_summary_, summary) != summary)
+    systemd::notify("STATUS=" + summary);
+  examination_.fire_by(Clock::now() + Diagnosis::period);
 }
 
 void Service::deliver(std::vector<DeferredAnswer> answers) {
@@ -161,7 +183,8 @@ void Service::reconfigure_mqtt() {
 
 // The check is repeated daily, since a certificate may expire years after the last `modmux check`.
 void Service::check_certificates() {
-  for (const std::string& warning : certificate_warnings(gateway_.settings())) log::warn("{}", warning);
+  surroundings_.certificate_warnings = certificate_warnings(gateway_.settings());
+  for (const std::string& warning : surroundings_.certificate_warnings) log::warn("{}", warning);
   certificate_check_.fire_by(Clock::now() + 24h);
 }
 
@@ -185,12 +208,21 @@ void Service::stop_if_drained() {
 
 Status Service::status() {
   return call_on_loop<Status>(loop_, [this] {
+    examine();
     Status status = status_of(gateway_, Clock::now());
     listeners_.report(status);
     status.reloads = reloads_.counts();
-    status.mqtt = mqtt_ ? mqtt_->status() : std::nullopt;
+    status.mqtt = surroundings_.mqtt;
+    status.problems = diagnosis_.problems();
     status.dropped_log_lines = log::dropped_lines();
     return status;
+  });
+}
+
+Chronicle Service::chronicle() {
+  return call_on_loop<Chronicle>(loop_, [this] {
+    examine();
+    return diagnosis_.chronicle(Clock::now());
   });
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "gateway/diagnosis/diagnosis.hpp"
 #include "gateway/io/drivers/bus_driver.hpp"
 #include "gateway/io/drivers/listeners.hpp"
 #include "gateway/mqtt/driver.hpp"
@@ -20,8 +21,8 @@ class Service final : private web::StatusSource {
   Problems start(Settings settings);
   // Switches to these settings. If it returns problems, the previous settings stay in force.
   Problems reload(Settings settings);
-  // Counts a reload for the status.
-  void note_reload(Reload result) { reloads_.add(result); }
+  // Records how a reload has ended: with the problems for which it was rejected, or with none.
+  void note_reload(const Problems& problems);
   // Takes no more requests, and stops the loop once every line's exchange has ended and been answered.
   void drain();
 
@@ -37,7 +38,11 @@ class Service final : private web::StatusSource {
   // Logs the warnings about the configured TLS certificates, such as a near expiry.
   void check_certificates();
 
+  // Brings the diagnosis up to date, and tells systemd if its summary has changed.
+  void examine();
+
   Status status() override;
+  Chronicle chronicle() override;
   std::optional<Registers> registers(const std::string& bus, std::uint8_t slave) override;
   std::optional<Traffic> traffic(const std::string& bus) override;
   std::optional<Traffic> traffic_of_serial_master(std::uint64_t id) override;
@@ -54,6 +59,10 @@ class Service final : private web::StatusSource {
   // Has the gateway renew and lift the SunSpec power limits of inverters, whenever that is due.
   Timer power_limit_check_;
   Tally<Reload> reloads_;
+  Surroundings surroundings_;
+  Diagnosis diagnosis_{gateway_};
+  Timer examination_;
+  std::string reported_summary_;  // What systemd was last told.
   Timer drain_check_;
   Timer certificate_check_;
   // Whether every bus was idle at the previous check.

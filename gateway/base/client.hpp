@@ -31,6 +31,8 @@ struct Client {
   // Each of its latest requests has a bit, which is set if it had stopped waiting before the answer was ready. Bit 0
   // is the newest.
   std::bitset<10> late_answers;
+  // Its IP address, its serial port or its internal name. That stays the same when a client reconnects.
+  std::string host;
 
   // The rules for what the client may write.
   const Access& access() const { return listener->access_for(certificate); }

@@ -52,6 +52,14 @@ constexpr auto names_of(Drop /*kind*/) {
       {"not_allowed", "garbage", "evicted", "reconfigured", "accept_failed", "handshake_failed", "not_registered"});
 }
 
+// The times that the peers at one host were dropped for one cause.
+struct DroppedPeer {
+  std::string host;  // Empty if the cause lies with no single host.
+  Drop cause = Drop::not_allowed;
+  std::string why;  // The latest reason in words, such as "it does not speak Modbus TCP".
+  Recurrence times;
+};
+
 // How a reload of the configuration ended.
 enum class Reload { applied, rejected };
 constexpr auto names_of(Reload /*kind*/) { return std::to_array<std::string_view>({"applied", "rejected"}); }

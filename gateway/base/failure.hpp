@@ -44,6 +44,9 @@ constexpr auto names_of(Failure /*kind*/) {
 }
 constexpr bool is_refusal(Failure cause) { return cause >= Failure::unknown_unit; }
 
+// The cause in one sentence for the user, with the cure if there is a usual one.
+std::string_view explain(Failure cause);
+
 // The exception code that the client gets, unless the device or the specification names a code of its own.
 constexpr Exception exception_for(Failure cause) {
   switch (cause) {

@@ -6,6 +6,9 @@
 #include <string>
 #include <vector>
 
+#include "gateway/base/event_log.hpp"
+#include "gateway/base/failure.hpp"
+#include "gateway/base/recurrence.hpp"
 #include "protocol/modbus/rtu.hpp"
 #include "protocol/profile/values.hpp"
 
@@ -50,6 +53,12 @@ struct SlaveStatus {
   std::vector<WriteCount> writes;
 };
 
+// The line time of one bus that the clients at one host have used, those that have gone included.
+struct HostLineTime {
+  std::string host;
+  Duration line_time{};
+};
+
 struct BusStatus {
   std::string name;
   std::string port;
@@ -70,6 +79,7 @@ struct BusStatus {
   Histogram queue_wait;                // How long clients' requests waited to be sent.
   Histogram exchange_time;             // From sending a request to its reply or failure.
   std::vector<SlaveStatus> slaves;
+  std::vector<HostLineTime> hosts;
 };
 
 // Whether a device serves one block of its profile.
@@ -97,6 +107,7 @@ struct DeviceStatus {
 struct ClientStatus {
   std::uint64_t id = 0;
   std::string address;
+  std::string host;  // The address without its port.
   std::string listener;
   std::string_view priority;  // Its listener's: "high", "normal" or "low".
   Time connected;
@@ -123,6 +134,7 @@ struct MqttStatus {
   std::string problem;                 // Why it is down.
   std::uint64_t connections = 0;       // The connections made to the broker since the start.
   std::uint64_t messages = 0;          // The messages published.
+  std::string refused_subscription;    // The topic filter that the broker has refused, or empty.
   std::vector<Count> commands;         // The commands received, by outcome.
 };
 
@@ -142,6 +154,27 @@ struct Status {
   std::uint64_t dropped_log_lines = 0;
   std::optional<MqttStatus> mqtt;
   std::vector<SerialMasterStatus> serial_masters;
+  std::vector<SiteProblem> problems;  // The worst comes first.
+};
+
+// A request that has failed, with all its repeats from the same host.
+struct FailedRequest {
+  std::string host;
+  std::string listener;
+  std::optional<std::uint8_t> unit;  // Empty for bytes that were no request.
+  std::string request;               // In words, such as "read holding 0-9".
+  Failure cause = Failure::timeout;
+  std::optional<Exception> exception;  // Empty if no answer was sent.
+  std::string bus;                     // Empty if the request reached none.
+  std::uint64_t count = 0;
+  Recurrence times;
+};
+
+// Who asked what in vain, and what has happened. In both lists the newest comes first.
+struct Chronicle {
+  Time now;
+  std::vector<FailedRequest> failures;
+  std::vector<SiteEvent> events;
 };
 
 // What was last seen of one slave's registers.
@@ -152,6 +185,7 @@ struct Registers {
   std::string device;  // The configured device's name, or empty.
   std::shared_ptr<const Profile> profile;
   std::vector<SharedReading> readings;  // In address order, without overlap.
+  std::vector<SharedReading> reads;     // The whole reads that they come from, the newest first.
   std::vector<WriteCount> writes;
   std::vector<Range> uncached;  // Ranges that clients read repeatedly, and that are not cached.
 };
@@ -165,7 +199,9 @@ struct TrafficRecord {
   // another master's request, or named by the reason for discarding them. A serial master's "request" is heard, and its
   // "answer" is sent. A "refresh" renews cached data, and a "poll" reads a profile's values.
   std::string_view kind;
-  Bytes bytes;  // The raw bytes with their framing, which are not always a whole frame.
+  Bytes bytes;                 // The raw bytes with their framing, which are not always a whole frame.
+  std::string client;          // For a request that the gateway sent, the client that it was for, or empty.
+  bool is_unanswered = false;  // It is a request whose exchange has ended without a valid reply.
 
   bool is_request() const { return !is_reply() && (sent || kind == "overheard" || kind == "request"); }
   bool is_reply() const { return kind == "reply" || kind == "answer"; }
@@ -176,7 +212,10 @@ struct TrafficRecord {
 struct Traffic {
   Time now;
   const Framing* framing = &rtu_framing;
-  std::vector<TrafficRecord> records;  // The oldest comes first.
+  Time began;  // When record 1 was made, which tells this numbering from that of an earlier log.
+  // In both lists the oldest comes first. The second has only the exchanges that went wrong, and reaches further back.
+  std::vector<TrafficRecord> records;
+  std::vector<TrafficRecord> troubled_records;
 };
 
 }  // namespace modmux

@@ -104,12 +104,9 @@ JobOutcome& Backlog::fail(Job& job, Failure failure, Time now) {
         "their timeout, and cache more or ask less",
         settings_.name);
   } else if (failure == Failure::waited_too_long && device.settings().habits.interval > 0s) {
-    overloaded_warning_.raise(
+    interval_warning_.raise(
         now, "{} is asked more often than its `interval` allows, so clients get 06; cache more or ask less",
         device.name());
-  } else if (failure == Failure::waited_too_long || failure == Failure::queue_full) {
-    overloaded_warning_.raise(now, "bus {} is overloaded and answers 06 ({}); cache more or ask less", settings_.name,
-                              name_of(failure));
   }
   return finish(job, exception_reply(job.request[0], exception_for(failure)), failure, now);
 }

@@ -72,7 +72,7 @@ class Backlog {
   BusHealth& health_;
   std::vector<BusEvent>& events_;
   const std::function<void()>& wake_;  // Asks the driver for another round, to collect events or start a job.
-  log::RateLimitedWarning overloaded_warning_;
+  log::RateLimitedWarning interval_warning_;
   log::RateLimitedWarning abandoned_warning_;
 };
 

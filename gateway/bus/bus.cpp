@@ -42,6 +42,7 @@ void Bus::reconfigure(BusSettings settings) {
   // A reload may have mended what the far end objected to, so there is no backing off from that any longer. A device
   // server that dials in is not hung up on, since it may take minutes to call again.
   if ((settings.link != settings_.link || link_.is_backing_off()) && !settings.link.dial_in) link_.reopen();
+  if (settings.link != settings_.link) symptoms_ = {};
   settings_ = std::move(settings);
   health_.reconfigure();
   set_up_tap();
@@ -113,7 +114,13 @@ void Bus::drain(Time now) {
   backlog_.withdraw(any_job, Failure::port_down, now);
 }
 
+void Bus::hear(ByteView bytes, Time now) {
+  symptoms_.note_bytes(settings_.link, bytes);
+  tap_ ? tap_->hear(bytes, now) : master_->hear(bytes, now);
+}
+
 void Bus::link_opened(Time now) {
+  symptoms_.note_opened();
   if (link_.phase() == LinkState::down) events_.push_back({BusEvent::returned});
   // The adapter may have been swapped, unless this is only a new connection to a server that stayed up.
   if (link_.phase() == LinkState::down || !settings_.link.is_remote()) master_->forget_echo();
@@ -138,6 +145,7 @@ void Bus::link_lost(const std::string& why, Time now, LinkState::Loss loss) {
   } else if (blames_request) {
     handle_exchange_end({LineEvent::timed_out, backlog_.active->sending.exchange.slave}, now);
   } else if (backlog_.active) {
+    traffic_.note_unanswered();
     // The device is not to blame, so the exchange is not charged as a failed trial.
     ActiveJob ended = end_exchange(/*was_answered=*/true, now);
     // A write that went out may have been carried out. It gets exception 0B, since 0A would claim that it was not sent.
@@ -285,9 +293,12 @@ void Bus::begin(Job job, const Step& step, Time now) {
     device.note_sent(sending);
   }
   health_.budget.begin_exchange(now);
+  symptoms_.note_sent();
   has_sent_request_ = true;
   is_jammed_ = false;
   actions_.send = master_->begin(sending.exchange, now);
+  if (const Client* client = job.requester.client.get())
+    traffic_.note_client(client->internal_name.empty() ? client->place() : client->internal_name);
   actions_.wake = never;
   const bool is_a_trial = is_trial(job);
   backlog_.active = {std::move(job), std::move(sending), is_a_trial};
@@ -304,6 +315,9 @@ void Bus::take_line_events(Time now) {
     for (Tap::Event& event : tap_->advance(now)) take_overheard(std::move(event), now);
   }
   for (const LineEvent& event : master_->advance(now)) {
+    const bool is_awaited = backlog_.active && backlog_.active->sending.exchange.slave == event.slave;
+    // An unfitting reply to a request that is on the line may be the device's own fault.
+    if (event.kind == LineEvent::mismatch && !is_awaited) symptoms_.note_unasked_reply(event.reply, now);
     if (event.ends_exchange()) {
       handle_exchange_end(event, now);
     } else if (event.kind == LineEvent::foreign_write) {
@@ -311,8 +325,7 @@ void Bus::take_line_events(Time now) {
     } else if (health_.ledgers.find(event.slave) != nullptr) {
       // A late or unfitting frame is noted only for a known device, so that stray addresses create none.
       const bool was_offline = health_[event.slave].is_offline();
-      health_[event.slave].note_stray(event, backlog_.active && backlog_.active->sending.exchange.slave == event.slave,
-                                      now);
+      health_[event.slave].note_stray(event, is_awaited, now);
       note_frame(event.slave, was_offline, now);
     }
   }
@@ -324,6 +337,7 @@ void Bus::take_overheard(Tap::Event event, Time now) {
   if (event.kind == Tap::Event::miss) return device.note_overheard_miss();
   const bool was_offline = device.is_offline();
   device.note_overheard_reply(event.kind == Tap::Event::exchange ? std::optional(event.latency) : std::nullopt, now);
+  if (event.kind == Tap::Event::unasked_reply) device.symptoms.unasked_replies.note(now);
   note_frame(event.slave, was_offline, now);
   if (event.kind != Tap::Event::exchange) return;
   counters.busy += event.latency + settings_.link.exchange_time(event.request.size(), event.reply_pdu.size());
@@ -344,6 +358,7 @@ void Bus::note_foreign_write(std::uint8_t slave, std::optional<Range> written, T
 // has missed is likely to work.
 void Bus::note_frame(std::uint8_t slave, bool was_offline, Time now) {
   link_.heard_reply(now);
+  symptoms_.note_frame();
   backlog_.scheduler.update(backlog_.scheduler.queue.interrupted(slave), [](Job& job) {
     job.state = Job::State::resumed;
     job.held_until = long_ago;
@@ -360,6 +375,7 @@ ActiveJob Bus::end_exchange(bool was_answered, Time now) {
   const Duration silence = settings_.link.framing->has_transaction_id ? 0s : settings_.link.speed.silence();
   const Duration used = now - ended.sending.began + device.settings().gap + silence;
   counters.busy += used;
+  if (was_answered) counters.busy_with_replies += used;
   counters.exchange_time.add(now - ended.sending.began);
   health_.budget.end_exchange(ended.is_trial && !was_answered, now + silence);
   // Until it is known from which address an `any-reply-address` device answers, its miss holds up the other devices'
@@ -371,8 +387,13 @@ ActiveJob Bus::end_exchange(bool was_answered, Time now) {
     blocking_until_ = now + blocking_memory;
   }
   backlog_.scheduler.charge(ended.job, used, device.pause());
-  if (ended.job.requester.client) ended.job.requester.client->line_time += used;
+  if (ended.job.requester.client) charge(*ended.job.requester.client, used);
   return ended;
+}
+
+void Bus::charge(Client& client, Duration line_time) {
+  client.line_time += line_time;
+  counters.line_time_by_host[client.host] += line_time;
 }
 
 void Bus::handle_exchange_end(const LineEvent& event, Time now) {
@@ -383,6 +404,7 @@ void Bus::handle_exchange_end(const LineEvent& event, Time now) {
     backlog_.finish(ended.job, *acknowledgement_of(ended.job.request), /*failure=*/std::nullopt, now);
     return;
   }
+  note_symptoms(event);
   // A trial gets no retry, which would probably cost another timeout.
   if (ended.is_trial) ended.job.retries = 0;
   const bool was_offline = device.is_offline();
@@ -394,6 +416,15 @@ void Bus::handle_exchange_end(const LineEvent& event, Time now) {
     link_.heard_nothing(health_.any_device_answered_last_request(), now);
   }
   if (JobOutcome* outcome = continue_job(ended, event, now)) outcome->was_withdrawn = ended.withdrawn.has_value();
+}
+
+void Bus::note_symptoms(const LineEvent& ending) {
+  if (ending.reply.empty()) {
+    traffic_.note_unanswered();
+    return symptoms_.note_miss(settings_.link, traffic_.unexplained());
+  }
+  if (exception_in(ending.reply)) traffic_.note_exception();
+  symptoms_.note_answer(ending.reply);
 }
 
 // Ends the job after an exchange, or queues it for another. Returns the outcome, or null if it is back in the queue.

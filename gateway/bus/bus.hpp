@@ -1,6 +1,8 @@
 #pragma once
 
+#include "gateway/base/recent_table.hpp"
 #include "gateway/bus/backlog.hpp"
+#include "gateway/bus/line_symptoms.hpp"
 #include "gateway/bus/link_state.hpp"
 #include "gateway/line/tap.hpp"
 
@@ -15,7 +17,11 @@ struct BusActions {
 
 // A bus's statistics, for the status and the metrics.
 struct BusCounters {
-  Duration busy{};  // The line time of all exchanges.
+  static constexpr std::size_t most_hosts = 64;
+
+  Duration busy{};               // The line time of all exchanges.
+  Duration busy_with_replies{};  // The part of that whose exchanges had a reply.
+  RecentTable<std::string, Duration, most_hosts> line_time_by_host;
   std::uint64_t requests = 0;
   std::uint64_t probes = 0;
   std::uint64_t retries = 0;
@@ -52,7 +58,7 @@ class Bus {
   // Refuses what is queued and all that follows, but lets the exchange on the line end.
   void drain(Time now);
 
-  void hear(ByteView bytes, Time now) { tap_ ? tap_->hear(bytes, now) : master_->hear(bytes, now); }
+  void hear(ByteView bytes, Time now);
   void link_opened(Time now);
   void link_lost(const std::string& why, Time now, LinkState::Loss loss = LinkState::Loss::plain);
 
@@ -65,6 +71,9 @@ class Bus {
   // null if the job sent a probe, must wait or was refused.
   const Job* start(JobId id, Time now);
   BusActions take_actions();
+
+  // Books line time that was used for the client.
+  void charge(Client& client, Duration line_time);
 
   bool is_busy() const { return backlog_.active.has_value(); }
   // Whether the slave has no unanswered request, and has missed none since its last frame.
@@ -80,6 +89,11 @@ class Bus {
   const DeviceHealth& health(std::uint8_t address) { return health_[address]; }
   // The addresses that have ever answered.
   std::vector<std::uint8_t> slaves();
+  // Every address that the bus has dealt with.
+  const std::map<std::uint8_t, DeviceHealth>& known_slaves() { return health_.devices(); }
+  const LineSymptoms& symptoms() const { return symptoms_; }
+  // Whether a request has waited in vain for the line to fall silent, and bytes have come within the last second.
+  bool is_jammed(Time now) const { return is_jammed_ && now < master_->ready_at() + 1s; }
   const LinkState& link() const { return link_; }
   const TrafficLog& traffic() const { return traffic_; }
   Echo echo() const { return master_->echo(); }
@@ -117,11 +131,14 @@ class Bus {
   ActiveJob end_exchange(bool was_answered, Time now);
   // Handles the event that ends the exchange on the line.
   void handle_exchange_end(const LineEvent& event, Time now);
+  // Records how an exchange ended, for the page and the diagnosis.
+  void note_symptoms(const LineEvent& ending);
   JobOutcome* continue_job(ActiveJob& ended, const LineEvent& event, Time now);
 
   BusSettings settings_;
   BusHealth health_;
   TrafficLog traffic_;
+  LineSymptoms symptoms_;
   std::unique_ptr<Master> master_;
   std::optional<Tap> tap_;  // With `listen_only`, it gets the input instead of the master.
   LinkState link_;

@@ -107,8 +107,10 @@ Bytes SlavePort::take_answer(Time now) {
   Bytes storage;
   const Frame answer = *link_.framing->whole_frame(bytes, storage);
   // A master expects silence from a slave that is absent, not a gateway exception, and nobody answers a broadcast.
+  if (reports_absence(answer.pdu)) traffic_.note_unanswered();
   if (reports_absence(answer.pdu) || answer.unit == broadcast_address) return {};
   traffic_.sent("answer", bytes, now);
+  if (exception_in(answer.pdu)) traffic_.note_exception();
   answered_at_ = now;
   sent_until_ = now + link_.speed.time_of(bytes.size());
   // The answer could pass for a request if it is valid as one, or if its function fixes no length for requests.

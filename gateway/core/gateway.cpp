@@ -48,13 +48,15 @@ Gateway::Reconfigured Gateway::configure(std::shared_ptr<const Settings> setting
 
 std::shared_ptr<Client> Gateway::new_client(std::shared_ptr<const ListenerSettings> listener, Time now,
                                             Endpoint address, Endpoint local) {
-  return std::make_shared<Client>(Client{++last_client_id_, address, local, std::move(listener), now, now});
+  auto client = std::make_shared<Client>(Client{++last_client_id_, address, local, std::move(listener), now, now});
+  client->host = client->listener && client->listener->is_serial() ? client->place() : to_string(address.address);
+  return client;
 }
 
 std::shared_ptr<Client> Gateway::new_own_client(std::string name, Time now) {
   // A default listener gives it normal priority and no access rules of its own.
   auto client = new_client(std::make_shared<ListenerSettings>(), now);
-  client->internal_name = std::move(name);
+  client->host = client->internal_name = std::move(name);
   return client;
 }
 

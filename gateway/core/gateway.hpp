@@ -63,7 +63,7 @@ class Gateway {
   // Counts and logs a serial master's request for an address at which no slave has answered.
   void note_unknown_slave(const std::shared_ptr<Client>& client, const Frame& request, Time now);
   // Counts bytes from a client that were not a request.
-  void note_bad_frame() { router_.failures.record_bad_frame(); }
+  void note_bad_frame(const Client& client, Time now) { router_.failures.record_bad_frame(client, now); }
 
   const Settings& settings() const { return *settings_; }
   // Returns a pointer to one of the current listeners that keeps the settings alive across a reload. Null gives null.
@@ -76,8 +76,12 @@ class Gateway {
 
   Time started() const { return started_; }
   std::uint64_t request_count() const { return request_count_; }
-  // The requests that the gateway itself turned down, by cause.
-  const Tally<Failure>& refusals() const { return router_.failures.refusals(); }
+  const FailureLog& failures() const { return router_.failures; }
+  const EventLog& writes() const { return router_.writes; }
+  // `listener` must be one of the current settings'.
+  const Route& route_of(const ListenerSettings& listener, std::uint8_t unit) const {
+    return router_.route_of(listener, unit);
+  }
   // How long clients' requests took from their arrival to their answer.
   const Histogram& answer_time() const { return answer_time_; }
 

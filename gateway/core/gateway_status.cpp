@@ -1,5 +1,7 @@
 #include "gateway/core/gateway_status.hpp"
 
+#include "gateway/devices/device_notice.hpp"
+
 namespace modmux {
 namespace {
 
@@ -12,17 +14,23 @@ std::string_view device_state_name(const Device& device) {
   return device.is_reachable() ? device.health().state_name() : "offline";
 }
 
-std::vector<SlaveStatus> slave_statuses(BusDevices& devices) {
+std::vector<SlaveStatus> slave_statuses(BusDevices& devices, Time now) {
   std::vector<SlaveStatus> slaves;
   for (const std::uint8_t address : devices.bus().slaves()) {
     const Device& device = devices.device(address);
     slaves.push_back({address, device.settings().name, device_state_name(device), device.health().last_answer(),
-                      device.health().latency(), device.notice(), device.writes().counts()});
+                      device.health().latency(), notice_of(device, now), device.writes().counts()});
   }
   return slaves;
 }
 
-BusStatus status_of(BusDevices& devices) {
+std::vector<HostLineTime> host_line_times(const Bus& bus) {
+  std::vector<HostLineTime> hosts;
+  for (const auto& [host, line_time] : bus.counters.line_time_by_host.entries()) hosts.push_back({host, line_time});
+  return hosts;
+}
+
+BusStatus status_of(BusDevices& devices, Time now) {
   const Bus& bus = devices.bus();
   const BusCounters& counters = bus.counters;
   return {.name = bus.settings().name,
@@ -44,7 +52,8 @@ BusStatus status_of(BusDevices& devices) {
           .cache = counters.cache.counts(),
           .queue_wait = counters.queue_wait,
           .exchange_time = counters.exchange_time,
-          .slaves = slave_statuses(devices)};
+          .slaves = slave_statuses(devices, now),
+          .hosts = host_line_times(bus)};
 }
 
 DeviceStatus status_of(const DeviceEntry& entry, BusDevices& devices, Time now) {
@@ -59,7 +68,7 @@ DeviceStatus status_of(const DeviceEntry& entry, BusDevices& devices, Time now) 
           .latency = device.health().latency(),
           .values = device.values(now),
           .blocks = device.poller().block_states(),
-          .notice = device.notice()};
+          .notice = notice_of(device, now)};
 }
 
 }  // namespace
@@ -68,9 +77,9 @@ Status status_of(const Gateway& gateway, Time now) {
   Status status{.now = now,
                 .started = gateway.started(),
                 .requests = gateway.request_count(),
-                .refusals = gateway.refusals().counts_if([](Failure cause) { return is_refusal(cause); }),
+                .refusals = gateway.failures().refusals().counts_if([](Failure cause) { return is_refusal(cause); }),
                 .answer_time = gateway.answer_time()};
-  for (const auto& devices : gateway.buses()) status.buses.push_back(status_of(*devices));
+  for (const auto& devices : gateway.buses()) status.buses.push_back(status_of(*devices, now));
   status.devices.reserve(gateway.settings().devices.size());
   for (const DeviceEntry& device : gateway.settings().devices)
     status.devices.push_back(status_of(device, *gateway.buses()[device.bus], now));
@@ -90,6 +99,7 @@ std::optional<Registers> registers_of(const Gateway& gateway, const std::string&
                         device.settings().name,
                         device.settings().profile,
                         device.seen().newest(),
+                        {device.seen().reads().rbegin(), device.seen().reads().rend()},
                         device.writes().counts(),
                         device.seen().repeated_uncached_reads(now)};
     // A reload may have turned the cache on for a range since it was read uncached.
@@ -102,8 +112,7 @@ std::optional<Registers> registers_of(const Gateway& gateway, const std::string&
 std::optional<Traffic> traffic_of(const Gateway& gateway, const std::string& bus, Time now) {
   for (const auto& devices : gateway.buses()) {
     if (devices->bus().settings().name != bus) continue;
-    const auto& records = devices->bus().traffic().records();
-    return Traffic{now, devices->bus().settings().link.framing, {records.begin(), records.end()}};
+    return devices->bus().traffic().snapshot(*devices->bus().settings().link.framing, now);
   }
   return std::nullopt;
 }

@@ -280,7 +280,7 @@ void Device::finish_refresh(const DeviceResult& result) {
   // A refresh that was never sent is recorded too, so that it is not tried again at once.
   cache_.note_sent(refresh.range, outcome.sent.value_or(outcome.now));
   const auto client = refresh.client.lock();
-  if (client && outcome.sent) client->line_time += outcome.now - *outcome.sent;
+  if (client && outcome.sent) bus_.charge(*client, outcome.now - *outcome.sent);
   if (!result.blames_the_range) return;
   if (refresh.widened) return cache_.note_widening_failed(refresh.range, trouble_with_widening(result), outcome.now);
   cache_.note_refused(refresh.range);
@@ -289,11 +289,6 @@ void Device::finish_refresh(const DeviceResult& result) {
 std::optional<Values> Device::values(Time now) const {
   if (!settings().profile) return std::nullopt;
   return Values(settings().profile, poller().samples(is_reachable(), now), poller().last_totals());
-}
-
-std::string Device::notice() const {
-  if (!polls_.has_found_no_sunspec_marker()) return health_.notice();
-  return "has no SunSpec marker at 40000, 50000 or 0; turn SunSpec on in the device, or check its unit id";
 }
 
 void Device::note_write(bool acknowledged, Time now) {

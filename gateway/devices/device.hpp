@@ -88,8 +88,7 @@ class Device {
   bool is_polling() const { return polls_.is_polling(); }
   // The registers that were last read, for the web page.
   const SeenRegisters& seen() const { return seen_; }
-  // What is wrong with the device and how to fix it, worded to follow "This device". Empty if all is well.
-  std::string notice() const;
+  bool has_found_no_sunspec_marker() const { return polls_.has_found_no_sunspec_marker(); }
 
  private:
   // A client's read that is queued or on the line. It may be widened, that is, sent as a longer read that also fetches

@@ -93,6 +93,7 @@ void Poller::observe(const SharedReading& reading) {
     if (!is_whole && entry.state != State::pending) continue;
     entry.state = State::ok;
     entry.failures = 0;
+    entry.has_just_failed = false;
     entry.ever_served = true;
     if (!is_whole) continue;
     entry.was_ever_read_whole = true;
@@ -112,6 +113,7 @@ void Poller::note_trouble(Range range, Trouble trouble, Time now) {
   ChunkState& entry = chunks_[index];
   const Duration poll = poll_interval_.value_or(nominal_poll_interval);
   entry.due = now + poll;
+  entry.has_just_failed = true;
   if (trouble == Trouble::transient) return;
   const int factor = 1 << std::min(entry.failures++, max_retry_doublings);
   if (trouble == Trouble::silent && entry.failures < silences_until_ignored) return;
@@ -140,6 +142,7 @@ void Poller::note_outage(Time now) {
   counters_.note_outage();
   for (ChunkState& entry : chunks_) {
     entry.valid_from = now;
+    entry.has_just_failed = false;
     entry.due = long_ago;
   }
 }
@@ -168,14 +171,28 @@ bool Poller::is_retry_due(Range range, Time now) const {
   return index == chunks_.size() || chunks_[index].due <= now;
 }
 
+Time Poller::fresh_from(std::size_t index, Time now) const {
+  return std::max(chunks_[index].valid_from, now - missed_polls_until_stale * interval_of(index) - staleness_margin);
+}
+
+Poller::Yield Poller::live_yield(Time now) const {
+  Yield yield = Yield::fresh;
+  for (std::size_t index = 0; index < chunks_.size(); ++index) {
+    if (kind_of(index) != BlockKind::live) continue;
+    const auto& readings = chunks_[index].readings.all();
+    if (!readings.empty() && readings.back()->asked >= fresh_from(index, now)) return Yield::fresh;
+    yield = yield != Yield::awaited && chunks_[index].has_just_failed ? Yield::fruitless : Yield::awaited;
+  }
+  return yield;
+}
+
 std::vector<Sample> Poller::samples(bool reachable, Time now) const {
   std::vector<Sample> all;
   all.reserve(chunks_.size());
   for (std::size_t index = 0; index < chunks_.size(); ++index) {
-    const Time fresh_from =
-        std::max(chunks_[index].valid_from, now - missed_polls_until_stale * interval_of(index) - staleness_margin);
+    const Time limit = fresh_from(index, now);
     for (const SharedReading& reading : chunks_[index].readings.all()) {
-      all.push_back({reading, /*stale=*/!reachable || reading->asked < fresh_from});
+      all.push_back({reading, /*stale=*/!reachable || reading->asked < limit});
     }
   }
   return all;

@@ -38,6 +38,13 @@ class Poller {
   // The device is back after being away, so every reading is stale and every chunk is due.
   void note_outage(Time now);
 
+  // What has become of the live blocks, which hold the measurements.
+  enum class Yield {
+    fresh,      // Some of their data is current, or the profile has no live block.
+    awaited,    // None is current, and not every chunk has failed.
+    fruitless,  // None is current, and the last read of every chunk has failed.
+  };
+  Yield live_yield(Time now) const;
   // Whether the device refuses or ignores the chunk around `range`, and has never served it.
   bool lacks(Range range) const;
   // Whether one more failure of this kind would mark the chunk around `range` as refused or ignored for the first time,
@@ -65,8 +72,9 @@ class Poller {
     State state = State::pending;
     bool ever_served = false;  // The device has answered a read of at least a part of it.
     bool was_ever_read_whole = false;
-    bool was_given_up = false;  // It has been in the state `ignored` or `refused` at some time.
-    unsigned failures = 0;      // Refusals and silences in a row.
+    bool was_given_up = false;     // It has been in the state `ignored` or `refused` at some time.
+    bool has_just_failed = false;  // Its last read since the last outage failed, for whatever cause.
+    unsigned failures = 0;         // Refusals and silences in a row.
     Time due = long_ago;
     Time valid_from = long_ago;  // Earlier readings are stale, whatever their age.
   };
@@ -75,6 +83,8 @@ class Poller {
   std::size_t index_of(Range range) const;
   BlockKind kind_of(std::size_t index) const { return profile_->blocks[profile_->chunks[index].block].kind; }
   Duration interval_of(std::size_t index) const;
+  // A reading of the chunk that was asked for before this time is stale.
+  Time fresh_from(std::size_t index, Time now) const;
   Time oldest_needed_reading(std::size_t index) const;
 
   std::shared_ptr<const Profile> profile_;

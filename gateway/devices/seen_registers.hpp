@@ -21,6 +21,8 @@ class SeenRegisters {
 
   // The newest data for each address that is kept, in address order and without overlap.
   std::vector<SharedReading> newest() const;
+  // The whole reads that are kept, the oldest first.
+  const std::vector<SharedReading>& reads() const { return readings_.all(); }
   // The uncached ranges that clients are reading repeatedly.
   std::vector<Range> repeated_uncached_reads(Time now) const;
 

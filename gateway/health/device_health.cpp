@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cassert>
+#include <utility>
 
 #include "config/toml/writing.hpp"
 #include "protocol/modbus/request.hpp"
@@ -28,11 +29,13 @@ DeviceHealth::DeviceHealth(const BusSettings& bus, std::uint8_t address, TrialBu
 }
 
 void DeviceHealth::reconfigure() {
-  const Quirks before = settings_.habits.quirks;
-  settings_ = bus_.device(settings_.address);
+  const DeviceSettings before = std::exchange(settings_, bus_.device(settings_.address));
+  if (settings_.timeout != before.timeout || settings_.gap != before.gap ||
+      settings_.habits.interval != before.habits.interval)
+    symptoms = {};
   ledgers_.configure(settings_.address, settings_.habits.quirks, settings_.late_limit());
   // Reads that the device seemed to ignore may have had replies that only the new quirks accept.
-  if (settings_.habits.quirks != before) presence.forget_reads();
+  if (settings_.habits.quirks != before.habits.quirks) presence.forget_reads();
   quirk_detector_.note_declared(settings_.habits.quirks);
 }
 
@@ -67,6 +70,7 @@ void DeviceHealth::note_end(const Sending& sending, const LineEvent& event, bool
   note_frame(std::min(now, event.last_byte_at));
   note_latency(event.latency);
   if (!sending.probe && is_pure_read(request)) presence.note_answer(request, now);
+  symptoms.note_answer(sending.rest);
   if (!pacing_.note_answer(request, sending.rest)) return;
   log::info(
       "{0} misses requests that closely follow its last reply, and now gets a rest of {1} ms after each; "
@@ -85,6 +89,8 @@ void DeviceHealth::note_miss(const Sending& sending, const LineEvent& event, boo
   if (was_unheard && is_pure_read(request)) pacing_.note_miss(request, sending.rest);
   const bool was_offline = is_offline();
   presence.note_miss(request, sending.began, is_last_try, now);
+  if (was_unheard && is_pure_read(request))
+    symptoms.note_unheard_request(presence.misses(), sending.rest, pacing_.is_hurried(sending.rest), now);
   if (is_offline() && !was_offline)
     log::warn("{} is offline: no valid reply to {} requests", name(), presence.misses());
 }
@@ -117,6 +123,8 @@ void DeviceHealth::note_stray(const LineEvent& event, bool is_awaited, Time now)
     late_replies.note_delay(event.latency, now);
     // A device that makes up transaction ids only seems to be late.
     if (event.latency > settings_.timeout && !quirk_detector_.quirks().has(Quirk::any_transaction_id)) {
+      symptoms.late_replies.note(now);
+      symptoms.last_lateness = event.latency;
       late_warning_.raise(now, "{} replied after {} ms, which is past its timeout; if this recurs, raise `timeout`",
                           name(), event.latency / 1ms);
     }
@@ -145,7 +153,10 @@ void DeviceHealth::note_overheard_miss() {
 }
 
 void DeviceHealth::note_frame(Time now) {
-  if (presence.state() != Presence::State::online) log::info("{} is {}online", name(), is_offline() ? "back " : "");
+  if (presence.state() != Presence::State::online) {
+    log::info("{} is {}online", name(), is_offline() ? "back " : "");
+    online_since_ = now;
+  }
   presence.note_frame(now);
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "gateway/health/device_symptoms.hpp"
 #include "gateway/health/late_replies.hpp"
 #include "gateway/health/pacing.hpp"
 #include "gateway/health/presence.hpp"
@@ -54,6 +55,8 @@ class DeviceHealth {
   std::string_view state_name() const;
   // When its last frame came, if one ever did.
   std::optional<Time> last_answer() const;
+  // When it last came online, or `never`.
+  Time online_since() const { return is_offline() ? never : online_since_; }
   // The client whose job last went to the device, or 0 if that job had none.
   std::uint64_t last_client_id() const { return last_client_id_; }
   // A decaying peak of the response time.
@@ -76,6 +79,7 @@ class DeviceHealth {
   Pacing pacing_;
   QuirkDetector quirk_detector_;
   Time interval_ends_ = long_ago;
+  Time online_since_ = never;
   std::uint64_t last_client_id_ = 0;
   std::optional<Duration> latency_;
   log::RateLimitedWarning late_warning_;
@@ -87,6 +91,7 @@ class DeviceHealth {
   // These come last because they are constructed from `settings_`.
   LateReplies late_replies;
   Presence presence;
+  DeviceSymptoms symptoms;
 };
 
 }  // namespace modmux

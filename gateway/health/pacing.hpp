@@ -23,6 +23,8 @@ class Pacing {
   // Returns true if the device has had no rest so far, and now gets one.
   bool note_answer(const Bytes& request, Duration rest);
 
+  // Whether a rest is shorter than any after which the device has answered, and than `longest_rest`.
+  bool is_hurried(Duration rest) const;
   Duration rest() const { return rest_; }
   // The rest for a request that the gateway itself puts right behind a reply, such as a retry. It is as long as one
   // that has been enough, up to `short_rest`, even if the device has shown no need for a rest.
@@ -31,8 +33,6 @@ class Pacing {
  private:
   // Only a few of a device's reads are ever waiting for their answer at once.
   static constexpr std::size_t max_hurried_reads = 64;
-
-  bool is_hurried(Duration rest) const;
 
   Duration rest_{};
   Duration shortest_sufficient_rest_ = Duration::max();  // The shortest rest after which the device has answered.

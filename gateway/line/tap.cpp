@@ -32,6 +32,7 @@ void Tap::take_request(const FrameSniffer::Piece& frame, Time now) {
         {.kind = Event::change, .slave = frame.slave, .written = is_valid ? written_range(frame.pdu) : std::nullopt});
   if (last_request_ && !last_request_->is_answered) {
     out_of_step_at_[last_request_->slave] = now;
+    traffic_.note_unanswered();
     events_.push_back({Event::miss, last_request_->slave});
   }
   traffic_.overheard(frame.bytes, now);
@@ -57,6 +58,7 @@ void Tap::take_reply(const FrameSniffer::Piece& frame, Time now) {
   if (is_awaited && match.kind == Ledger::Match::answer) {
     last_request_->is_answered = true;
     traffic_.accepted(frame.bytes, now);
+    if (exception_in(frame.pdu)) traffic_.note_exception();
     const Duration latency = sniffer_.last_heard() - bus_.link.speed.time_of(frame.bytes.size()) - last_request_->at;
     events_.push_back({Event::exchange, frame.slave, last_request_->request, frame.pdu, match.oldest,
                        std::max<Duration>(latency, 0s)});
@@ -79,7 +81,9 @@ void Tap::take_reply(const FrameSniffer::Piece& frame, Time now) {
     if (frame.pdu.size() == function_address_and_count)
       change.written = {table, word_at(frame.pdu, 1), word_at(frame.pdu, 3)};
   }
-  events_.push_back({Event::reply, frame.slave});
+  // An acknowledgement is left out, since some writes are not entered in the ledger.
+  const bool is_unasked = match.kind == Ledger::Match::none && !is_after_a_gap_ && !acknowledges;
+  events_.push_back({is_unasked ? Event::unasked_reply : Event::reply, frame.slave});
 }
 
 void Tap::take_garbage(const FrameSniffer::Piece& piece, Time now) {

@@ -13,10 +13,11 @@ class Tap {
  public:
   struct Event {
     enum Kind {
-      exchange,  // A reply came that surely belongs to `request`.
-      reply,     // A reply came that cannot be paired with a request for certain.
-      miss,      // The master sent its next request without having had a reply.
-      change,    // The device may have been written to.
+      exchange,       // A reply came that surely belongs to `request`.
+      reply,          // A reply came that cannot be paired with a request for certain.
+      unasked_reply,  // A reply came that fits no request, though none can have gone unheard.
+      miss,           // The master sent its next request without having had a reply.
+      change,         // The device may have been written to.
     };
     Kind kind;
     std::uint8_t slave = 0;

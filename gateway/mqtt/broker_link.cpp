@@ -22,6 +22,22 @@ constexpr std::size_t longest_payload_kept = 1024;
 // libmosquitto hands each callback the pointer that was given to mosquitto_new().
 BrokerLink& link_of(void* self) { return *static_cast<BrokerLink*>(self); }
 
+// libmosquitto calls several of its results "Unknown error", and others by names that say nothing of the cause.
+std::string explain_result(int result, int error_number) {
+  switch (result) {
+    case MOSQ_ERR_ERRNO: return describe_errno(error_number);
+    case MOSQ_ERR_EAI: return "its name is not found";
+    case MOSQ_ERR_KEEPALIVE: return "it has stopped answering";
+    case MOSQ_ERR_CONN_LOST:
+    case MOSQ_ERR_NO_CONN: return "it closed the connection";
+    case MOSQ_ERR_PROTOCOL:
+    case MOSQ_ERR_MALFORMED_PACKET: return "what it sends is not MQTT";
+    default: break;
+  }
+  const std::string text = mosquitto_strerror(result);
+  return text.starts_with("Unknown") ? fmt::format("the connection failed with libmosquitto's code {}", result) : text;
+}
+
 }  // namespace
 
 void BrokerLink::Destroy::operator()(mosquitto* client) const { mosquitto_destroy(client); }
@@ -89,6 +105,19 @@ void BrokerLink::set_callbacks() {
         link_of(self).received_.push_back(
             {message->topic, std::string(payload.substr(0, longest_payload_kept)), message->retain});
       });
+  mosquitto_subscribe_callback_set(
+      client_.get(), [](mosquitto* /*client*/, void* self, int message_id, int count, const int* results) {
+        BrokerLink& link = link_of(self);
+        const auto asked = link.subscriptions_.extract(message_id);
+        // In both versions of MQTT, the codes from 0x80 up are refusals.
+        if (asked && count > 0 && *results >= MQTT_RC_UNSPECIFIED && link.refused_subscription_.empty())
+          link.refused_subscription_ = asked.mapped();
+      });
+  // An MQTT 5 broker says why it disconnects. Its codes begin at 0x80, above libmosquitto's own.
+  mosquitto_disconnect_callback_set(client_.get(), [](mosquitto* /*client*/, void* self, int reason) {
+    if (reason >= MQTT_RC_UNSPECIFIED)
+      link_of(self).library_error_ = fmt::format("it closed the connection: {}", mosquitto_reason_string(reason));
+  });
   mosquitto_log_callback_set(client_.get(), [](mosquitto* /*client*/, void* self, int level, const char* text) {
     if (level == MOSQ_LOG_ERR && link_of(self).library_error_.empty()) link_of(self).library_error_ = text;
   });
@@ -103,15 +132,16 @@ void BrokerLink::check(int result) const {
   }
   if (result == MOSQ_ERR_SUCCESS) return;
   if (!library_error_.empty()) throw BrokerError(library_error_);
-  if (result == MOSQ_ERR_EAI) throw BrokerError("its name is not found");
-  throw BrokerError(result == MOSQ_ERR_ERRNO ? describe_errno(saved_errno) : mosquitto_strerror(result));
+  throw BrokerError(explain_result(result, saved_errno));
 }
 
 // Retained commands are refused. MQTT 3.1.1 shows the retain flag only on messages that were stored before the
 // subscription; this MQTT 5 option keeps the flag on live messages too.
 void BrokerLink::subscribe(const std::string& filter) {
-  check(mosquitto_subscribe_v5(client_.get(), /*mid=*/nullptr, filter.c_str(), /*qos=*/0,
+  int message_id = 0;
+  check(mosquitto_subscribe_v5(client_.get(), &message_id, filter.c_str(), /*qos=*/0,
                                speaks_version_5_ ? MQTT_SUB_OPT_RETAIN_AS_PUBLISHED : 0, /*properties=*/nullptr));
+  subscriptions_[message_id] = filter;
 }
 
 void BrokerLink::publish(const Message& message) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <memory>
 #include <optional>
 #include <stdexcept>
@@ -28,6 +29,8 @@ class BrokerLink {
 
   // Subscribes at QoS 0 in a clean session, so that the broker never delivers a command twice or late.
   void subscribe(const std::string& filter);
+  // The first filter that the broker has refused a subscription to, or empty.
+  const std::string& refused_subscription() const { return refused_subscription_; }
   void publish(const Message& message);
   // Whether published data is still waiting for room in the socket.
   bool is_congested() const;
@@ -51,6 +54,8 @@ class BrokerLink {
   bool speaks_version_5_ = true;
   std::optional<int> connect_result_;  // The code in the broker's CONNACK, once it has come. 0 means accepted.
   std::string library_error_;          // The first error that libmosquitto logged, which says more than its codes.
+  std::map<int, std::string> subscriptions_;  // The filters, by the id of the message that asked for them.
+  std::string refused_subscription_;
   std::vector<Message> received_;
   log::RateLimitedWarning too_large_;  // For messages that exceed the broker's size limit, which are dropped.
 };

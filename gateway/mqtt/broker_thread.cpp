@@ -107,6 +107,7 @@ class BrokerThread {
       link_->publish(*message);
     }
     const std::lock_guard lock(mailbox_.mutex);
+    mailbox_.status.refused_subscription = link_->refused_subscription();
     mailbox_.status.messages += static_cast<unsigned>(sent);
     return sent == messages_per_turn;
   }

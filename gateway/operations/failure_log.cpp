@@ -23,6 +23,13 @@ void FailureLog::record(const Requester& requester, ByteView request, const Answ
   const Failure cause = *answer.failure;
   assert(bus != nullptr || is_refusal(cause));
   (is_refusal(cause) ? refusals_ : bus->counters.failures).add(cause);
+  keep(*requester.client,
+       {.unit = requester.unit,
+        .request = describe_any_request(request),
+        .cause = cause,
+        .exception = exception_in(answer.pdu),
+        .bus = bus == nullptr ? "" : bus->settings().name},
+       now);
   // A client without transaction ids gives a read up by sending its next request.
   if (cause == Failure::client_gone && !requester.client->gone && !requester.client->has_stopped_sending)
     note_giving_up(*requester.client, now);
@@ -44,12 +51,46 @@ void FailureLog::record_unanswered(const Requester& requester, ByteView request,
   assert(cause == Failure::too_late || cause == Failure::unknown_unit);
   refusals_.add(cause);
   Client& client = *requester.client;
+  keep(client, {.unit = requester.unit, .request = describe_any_request(request), .cause = cause}, now);
   log::debug("client {}: {} on unit {}: not answered: {}", client.name(), describe_any_request(request), requester.unit,
              name_of(cause));
   if (cause == Failure::too_late) return note_giving_up(client, now);
   warnings_[static_cast<std::size_t>(cause)].raise(
       now, "client {} asks for slave {}, which nobody on its line has answered for; see the listener's `units`",
       client.name(), requester.unit);
+}
+
+void FailureLog::record_bad_frame(const Client& client, Time now) {
+  refusals_.add(Failure::bad_frame);
+  // Once a client has been understood, other bytes from it are only noise or a serial server's heartbeat.
+  if (client.requests == 0) keep(client, {.request = "bytes that are no request", .cause = Failure::bad_frame}, now);
+}
+
+void FailureLog::keep(const Client& client, FailedRequest failure, Time now) {
+  failure.host = client.host;
+  if (client.internal_name.empty()) failure.listener = client.listener->name();
+  // Every request to an unknown unit fails alike, so they are all folded, and the latest is shown.
+  const std::string request = failure.cause == Failure::unknown_unit ? "" : failure.request;
+  FailedRequest& kept =
+      latest_[{failure.host, failure.listener, failure.unit, request, failure.cause, failure.exception}];
+  failure.count = kept.count + 1;
+  failure.times = kept.times;
+  failure.times.note(now);
+  kept = std::move(failure);
+}
+
+std::vector<FailedRequest> FailureLog::latest() const {
+  std::vector<FailedRequest> failures;
+  for (const auto& [key, failure] : latest_.entries()) failures.push_back(failure);
+  return failures;
+}
+
+std::vector<FailedRequest> FailureLog::recurring(Time now) const {
+  std::vector<FailedRequest> failures;
+  for (const auto& [key, failure] : latest_.entries()) {
+    if (failure.times.is_recurring(now)) failures.push_back(failure);
+  }
+  return failures;
 }
 
 void FailureLog::note_giving_up(Client& client, Time now) {

@@ -10,7 +10,7 @@
 namespace modmux {
 namespace {
 
-void log_write(std::string_view target, const JobOutcome& outcome, bool broadcast) {
+void log_write(EventLog& writes, const std::string& target, const JobOutcome& outcome, bool broadcast) {
   std::string result = broadcast ? "sent" : "acknowledged";
   if (outcome.failure) {
     // An outcome is certain only if the reply came from the device, and cannot be another request's.
@@ -19,8 +19,11 @@ void log_write(std::string_view target, const JobOutcome& outcome, bool broadcas
                                                         : outcome.sent ? ""
                                                                        : "; not sent");
   }
-  log::info("client {}: {} on {}: {}", outcome.requester.client->name(), describe_request(outcome.request), target,
-            result);
+  std::string line =
+      fmt::format("client {}: {} on {}: {} ({})", outcome.requester.client->name(), describe_request(outcome.request),
+                  target, result, describe_written_values(outcome.request));
+  log::write(LogLevel::info, line);
+  writes.add({outcome.now, "write", outcome.failure ? Severity::warning : Severity::info, target, std::move(line)});
 }
 
 class ReadOperation final : public Operation {
@@ -64,12 +67,14 @@ class ReadOperation final : public Operation {
 
 class ForwardOperation final : public Operation {
  public:
-  ForwardOperation(Device& device, Requester requester, ByteView client_request, Bytes translated, std::string target)
+  ForwardOperation(Device& device, Requester requester, ByteView client_request, Bytes translated, std::string target,
+                   EventLog& writes)
       : device_(device),
         requester_(std::move(requester)),
         client_request_(copy_of(client_request)),
         translated_(std::move(translated)),
-        target_(std::move(target)) {}
+        target_(std::move(target)),
+        writes_(writes) {}
 
   std::optional<Answer> begin(Time now) override {
     device_.forward(requester_, in_write_function_of(device_.settings(), std::move(translated_)), now);
@@ -77,7 +82,7 @@ class ForwardOperation final : public Operation {
   }
 
   std::optional<Answer> resume(DeviceResult result) override {
-    if (!is_pure_read(client_request_)) log_write(target_, result.outcome, /*broadcast=*/false);
+    if (!is_pure_read(client_request_)) log_write(writes_, target_, result.outcome, /*broadcast=*/false);
     // The function differs if the write was converted to the device's `write_function`.
     if (result.outcome.request[0] != client_request_[0])
       return Answer{reply_in_function_of(client_request_, result.outcome.reply), result.outcome.failure};
@@ -91,15 +96,18 @@ class ForwardOperation final : public Operation {
   Bytes client_request_;
   Bytes translated_;
   std::string target_;
+  EventLog& writes_;
 };
 
 class BroadcastOperation final : public Operation {
  public:
-  BroadcastOperation(std::vector<BusDevices*> buses, Requester requester, ByteView request, FailureLog& failures)
+  BroadcastOperation(std::vector<BusDevices*> buses, Requester requester, ByteView request, FailureLog& failures,
+                     EventLog& writes)
       : buses_(std::move(buses)),
         requester_(std::move(requester)),
         request_(copy_of(request)),
         failures_(failures),
+        writes_(writes),
         outstanding_(buses_.size()) {}
 
   std::optional<Answer> begin(Time now) override {
@@ -114,7 +122,7 @@ class BroadcastOperation final : public Operation {
     assert(outstanding_ > 0 && result.requester().part < buses_.size());
     Bus& bus = buses_[result.requester().part]->bus();
     const JobOutcome& outcome = result.outcome;
-    log_write("all of bus " + bus.settings().name, outcome, /*broadcast=*/true);
+    log_write(writes_, "all of bus " + bus.settings().name, outcome, /*broadcast=*/true);
     if (outcome.failure) failures_.record(requester_, request_, {outcome.reply, outcome.failure}, &bus, outcome.now);
     if (!exception_in(reply_)) reply_ = std::move(result.outcome.reply);
     if (--outstanding_ > 0) return std::nullopt;
@@ -127,6 +135,7 @@ class BroadcastOperation final : public Operation {
   Requester requester_;
   Bytes request_;
   FailureLog& failures_;
+  EventLog& writes_;
   std::size_t outstanding_;
   Bytes reply_;
 };
@@ -139,14 +148,14 @@ std::unique_ptr<Operation> read_operation(Device& device, const Requester& reque
 }
 
 std::unique_ptr<Operation> forward_operation(Device& device, const Requester& requester, ByteView client_request,
-                                             Bytes translated, std::string target) {
-  return std::make_unique<ForwardOperation>(device, requester, client_request, std::move(translated),
-                                            std::move(target));
+                                             Bytes translated, std::string target, EventLog& writes) {
+  return std::make_unique<ForwardOperation>(device, requester, client_request, std::move(translated), std::move(target),
+                                            writes);
 }
 
 std::unique_ptr<Operation> broadcast_operation(std::vector<BusDevices*> buses, const Requester& requester,
-                                               ByteView request, FailureLog& failures) {
-  return std::make_unique<BroadcastOperation>(std::move(buses), requester, request, failures);
+                                               ByteView request, FailureLog& failures, EventLog& writes) {
+  return std::make_unique<BroadcastOperation>(std::move(buses), requester, request, failures, writes);
 }
 
 }  // namespace modmux

@@ -13,12 +13,12 @@ std::unique_ptr<Operation> read_operation(Device& device, const Requester& reque
                                           std::vector<Range> parts, const SharedReadings& own_readings);
 
 // Forwards any other request to one device, bypassing the cache. `client_request` is in the client's addresses and
-// `translated` in the device's. `target` names the device in the log.
+// `translated` in the device's. `target` names the device in the log, and in the event that a write adds to `writes`.
 std::unique_ptr<Operation> forward_operation(Device& device, const Requester& requester, ByteView client_request,
-                                             Bytes translated, std::string target);
+                                             Bytes translated, std::string target, EventLog& writes);
 
 // Broadcasts a write on each of `buses`, and makes up the acknowledgement, since no device replies to a broadcast.
 std::unique_ptr<Operation> broadcast_operation(std::vector<BusDevices*> buses, const Requester& requester,
-                                               ByteView request, FailureLog& failures);
+                                               ByteView request, FailureLog& failures, EventLog& writes);
 
 }  // namespace modmux

@@ -97,7 +97,7 @@ void Router::renew(const Requester& requester, const PowerLimits::Due& due, Time
   const Bytes request = due.limit->request_for(due.setpoint);
   // No listener is involved, so only the device's own rules apply.
   if (permits(/*access=*/{}, route, request)) {
-    begin(route, requester, request, renewal_operation(due, requester), now);
+    begin(route, requester, request, renewal_operation(due, requester, writes), now);
   } else {
     unrenewable_limit_warning_.raise(
         now, "device {} is read_only, so its power limit can be neither renewed nor lifted", due.limit->entry().name);
@@ -131,8 +131,8 @@ std::optional<Answer> Router::control(const Route& route, const Requester& reque
   if (!may_control(route, requester, request)) return refuse(requester, request, Failure::read_only, now);
   // The write may have to wait while the view reads its layout. If a reload comes meanwhile, it is refused.
   const auto is_permitted = [this, settings_at_start = settings_] { return settings_ == settings_at_start; };
-  return begin(route, requester, request, control_operation(routes_.view_of(route), requester, request, is_permitted),
-               now);
+  return begin(route, requester, request,
+               control_operation(routes_.view_of(route), requester, request, is_permitted, writes), now);
 }
 
 std::optional<Answer> Router::forward(const Route& route, Requester requester, ByteView request, Time now) {
@@ -146,8 +146,8 @@ std::optional<Answer> Router::forward(const Route& route, Requester requester, B
   if (!translated) return refuse_for_route(Failure::across_windows);
   if (!permits(requester.client->access(), route, *translated)) return refuse_for_route(Failure::read_only);
   if (route.kind == Route::broadcast)
-    return begin(route, requester, request, broadcast_operation(routes_.buses_of(route), requester, request, failures),
-                 now);
+    return begin(route, requester, request,
+                 broadcast_operation(routes_.buses_of(route), requester, request, failures, writes), now);
   Device& device = routes_.device_of(route);
   const auto written = written_range(*translated);
   const Profile* profile = device.settings().profile.get();
@@ -158,7 +158,8 @@ std::optional<Answer> Router::forward(const Route& route, Requester requester, B
   if (!fits_write_function(device.settings(), *translated)) return refuse_for_route(Failure::write_too_long);
   // As in read(), the wait of a request that changes nothing starts here.
   if (is_pure_read(request)) requester.since = now;
-  auto operation = forward_operation(device, requester, request, std::move(*translated), routes_.name_of(route));
+  auto operation =
+      forward_operation(device, requester, request, std::move(*translated), routes_.name_of(route), writes);
   return begin(route, requester, request, std::move(operation), now);
 }
 

@@ -17,6 +17,9 @@ class Router {
   // `buses` are in the same order as in `settings`. Queued writes that the new settings forbid are withdrawn.
   void configure(std::shared_ptr<const Settings> settings, std::vector<BusDevices*> buses, Time now);
 
+  const Route& route_of(const ListenerSettings& listener, std::uint8_t unit) const {
+    return routes_.find(listener, unit);
+  }
   bool has_route(const Client& client, std::uint8_t unit) const { return route_for(client, unit).kind != Route::none; }
   // Whether the unit id is a serial line's broadcast address to this client, which then expects no answer at all.
   bool is_broadcast_address(const Client& client, std::uint8_t unit) const {
@@ -42,6 +45,7 @@ class Router {
   const PowerLimits& power_limits() const { return routes_.power_limits(); }
 
   FailureLog failures;
+  EventLog writes;
 
  private:
   struct UnderWay {
@@ -52,7 +56,7 @@ class Router {
     bool has_outlived_a_reload = false;
   };
 
-  const Route& route_for(const Client& client, std::uint8_t unit) const { return routes_.find(*client.listener, unit); }
+  const Route& route_for(const Client& client, std::uint8_t unit) const { return route_of(*client.listener, unit); }
   // These three start a read with function 01 to 04, any other request to a SunSpec view, and any other request to a
   // device or to all slaves.
   std::optional<Answer> read(const Route& route, const Requester& requester, ByteView request,

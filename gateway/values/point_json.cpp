@@ -10,6 +10,19 @@ json::value value_json(const Point& point, const Scalar& value) {
   return point.boolean ? json::value(*number != 0) : json::value(*number);
 }
 
+json::array registers_of(const Layout& layout) {
+  if (!layout.words.empty()) return json::array(layout.words.begin(), layout.words.end());
+  json::array addresses;
+  for (unsigned address = layout.span.start; address < layout.span.end(); ++address) addresses.push_back(address);
+  return addresses;
+}
+
+// A scale factor that the device supplies, as in SunSpec, is not known from the profile.
+json::value scale_of(const Point& point) {
+  const bool has_fixed_scale = point.layout && is_number(point.layout->type) && !point.exponent;
+  return has_fixed_scale ? json::value(point.layout->scale) : json::value();
+}
+
 }  // namespace
 
 json::object point_json(const Point& point, const Decoded& decoded, Time now) {
@@ -21,7 +34,10 @@ json::object point_json(const Point& point, const Decoded& decoded, Time now) {
                       {"unit", point.unit},
                       {"decimals", decoded.decimals},
                       {"quality", to_string(decoded.quality)},
-                      {"age_ms", age_of(decoded.asked, now)}};
+                      {"age_ms", age_of(decoded.asked, now)},
+                      {"type", point.layout ? json::value(to_string(point.layout->type)) : json::value()},
+                      {"registers", point.layout ? registers_of(*point.layout) : json::array()},
+                      {"scale", scale_of(point)}};
   const auto* number = std::get_if<double>(&decoded.value);
   // The remaining keys are present only for the kinds of point that they apply to.
   if (point.enumeration) object["text"] = number != nullptr ? json::value(point.text_for(*number)) : json::value();

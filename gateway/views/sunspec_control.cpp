@@ -17,14 +17,20 @@ constexpr unsigned sunspec_marker_registers = 2;
 // `command`.
 class PowerLimitWrite final : public Operation {
  public:
-  PowerLimitWrite(PowerLimits::Due due, Requester requester, std::optional<PowerLimit::Command> command = {})
-      : limit_(std::move(due.limit)), setpoint_(due.setpoint), requester_(std::move(requester)), command_(command) {}
+  PowerLimitWrite(PowerLimits::Due due, Requester requester, EventLog& writes,
+                  std::optional<PowerLimit::Command> command = {})
+      : limit_(std::move(due.limit)),
+        setpoint_(due.setpoint),
+        requester_(std::move(requester)),
+        writes_(writes),
+        command_(command) {}
 
   std::optional<Answer> begin(Time now) override {
     const Bytes request = limit_->request_for(setpoint_);
     limit_->note_sending(command_);
     // The request is in the device's addresses already, so it is its own translation.
-    write_ = forward_operation(limit_->device(), requester_, request, request, "device " + limit_->entry().name);
+    write_ =
+        forward_operation(limit_->device(), requester_, request, request, "device " + limit_->entry().name, writes_);
     return write_->begin(now);
   }
 
@@ -37,6 +43,7 @@ class PowerLimitWrite final : public Operation {
   std::shared_ptr<PowerLimit> limit_;
   double setpoint_;
   Requester requester_;
+  EventLog& writes_;
   std::optional<PowerLimit::Command> command_;
   std::unique_ptr<Operation> write_;
 };
@@ -44,11 +51,13 @@ class PowerLimitWrite final : public Operation {
 // A controller's write to model 123, in up to two steps: a read that learns the view's layout, and the device's write.
 class ControlOperation final : public Operation {
  public:
-  ControlOperation(std::shared_ptr<SunspecView> view, Requester requester, ByteView request, IsPermitted is_permitted)
+  ControlOperation(std::shared_ptr<SunspecView> view, Requester requester, ByteView request, IsPermitted is_permitted,
+                   EventLog& writes)
       : view_(std::move(view)),
         requester_(std::move(requester)),
         request_(copy_of(request)),
-        is_permitted_(std::move(is_permitted)) {
+        is_permitted_(std::move(is_permitted)),
+        writes_(writes) {
     assert(view_->power_limit() != nullptr);
     assert(request_[0] == function::write_register || request_[0] == function::write_registers);
   }
@@ -106,7 +115,8 @@ class ControlOperation final : public Operation {
     if (!command) return refusal(Failure::invalid_request);
     if (command->setpoint && !limit->already_has(*command->setpoint, requester_, now)) {
       is_writing_ = true;
-      step_ = std::make_unique<PowerLimitWrite>(PowerLimits::Due{limit, *command->setpoint}, requester_, command);
+      step_ =
+          std::make_unique<PowerLimitWrite>(PowerLimits::Due{limit, *command->setpoint}, requester_, writes_, command);
       return after_step(step_->begin(now), now);
     }
     // The device need not be written to, so the command takes effect at once.
@@ -118,6 +128,7 @@ class ControlOperation final : public Operation {
   Requester requester_;
   Bytes request_;
   IsPermitted is_permitted_;
+  EventLog& writes_;
   std::unique_ptr<Operation> step_;
   bool is_writing_ = false;  // `step_` is the write to the device, and not the read of the layout.
 };
@@ -125,12 +136,13 @@ class ControlOperation final : public Operation {
 }  // namespace
 
 std::unique_ptr<Operation> control_operation(std::shared_ptr<SunspecView> view, const Requester& requester,
-                                             ByteView request, IsPermitted is_permitted) {
-  return std::make_unique<ControlOperation>(std::move(view), requester, request, std::move(is_permitted));
+                                             ByteView request, IsPermitted is_permitted, EventLog& writes) {
+  return std::make_unique<ControlOperation>(std::move(view), requester, request, std::move(is_permitted), writes);
 }
 
-std::unique_ptr<Operation> renewal_operation(const PowerLimits::Due& due, const Requester& requester) {
-  return std::make_unique<PowerLimitWrite>(due, requester);
+std::unique_ptr<Operation> renewal_operation(const PowerLimits::Due& due, const Requester& requester,
+                                             EventLog& writes) {
+  return std::make_unique<PowerLimitWrite>(due, requester, writes);
 }
 
 }  // namespace modmux

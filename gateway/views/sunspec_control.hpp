@@ -14,9 +14,9 @@ namespace modmux {
 // to, the controller is acknowledged only after that has succeeded. `is_permitted` is called just before the write is
 // applied.
 std::unique_ptr<Operation> control_operation(std::shared_ptr<SunspecView> view, const Requester& requester,
-                                             ByteView request, std::function<bool()> is_permitted);
+                                             ByteView request, std::function<bool()> is_permitted, EventLog& writes);
 
 // Sends the gateway's own write that renews or lifts a limit.
-std::unique_ptr<Operation> renewal_operation(const PowerLimits::Due& due, const Requester& requester);
+std::unique_ptr<Operation> renewal_operation(const PowerLimits::Due& due, const Requester& requester, EventLog& writes);
 
 }  // namespace modmux

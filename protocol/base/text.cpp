@@ -98,4 +98,9 @@ std::string lower_case(std::string_view text) {
   return lower;
 }
 
+std::string as_sentence(std::string text) {
+  if (!text.empty() && text[0] >= 'a' && text[0] <= 'z') text[0] = static_cast<char>(text[0] - 'a' + 'A');
+  return text.ends_with('.') || text.ends_with('?') ? text : text + '.';
+}
+
 }  // namespace modmux

@@ -22,5 +22,7 @@ std::string lower_case(std::string_view text);
 std::optional<std::int64_t> parse_integer(std::string_view text);
 // Parses a number such as "0.1" or "-2e3". Only spaces may surround it.
 std::optional<double> parse_real(std::string_view text);
+// Begins the text with a capital, and ends it with a full stop unless it already ends a sentence.
+std::string as_sentence(std::string text);
 
 }  // namespace modmux

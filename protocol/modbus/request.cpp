@@ -188,4 +188,20 @@ std::string describe_request(ByteView request) {
   return fmt::format("function 0x{:02X}", request[0]);
 }
 
+std::string describe_written_values(ByteView request) {
+  const auto range = written_range(request);
+  if (!range) return request.size() == 1 ? "no data" : "data " + to_hex(request.subspan(1));
+  // In the functions that write one item, its data follows the function code and the address.
+  if (request[0] == function::write_coil) return word_at(request, 3) == 0 ? "value 0" : "value 1";
+  if (request[0] == function::mask_write)
+    return fmt::format("and 0x{:04X}, or 0x{:04X}", word_at(request, 3), word_at(request, 5));
+  const bool has_bits = range->table == Table::coil;
+  // In all the others, the data ends the request.
+  const ByteView data = request.last(has_bits ? (range->count + 7) / 8 : 2 * range->count);
+  std::string text = range->count == 1 ? "value" : "values";
+  for (std::size_t i = 0; i < std::min(range->count, max_written_registers); ++i)
+    text += fmt::format("{} {}", i == 0 ? "" : ",", has_bits ? (data[i / 8] >> (i % 8)) & 1 : word_at(data, 2 * i));
+  return range->count > max_written_registers ? text + ", ..." : text;
+}
+
 }  // namespace modmux

@@ -40,5 +40,8 @@ bool is_pure_read(ByteView request);
 std::optional<Bytes> acknowledgement_of(ByteView request);
 // Describes a request as in "read holding 0-9", "write holding 40" or "function 0x41".
 std::string describe_request(ByteView request);
+// Describes what a write stores, as in "value 7", "values 7, 8" or "and 0x00F0, or 0x0001". Of a long run of coils, it
+// gives as many as a write can have registers. For a request with no written range, it gives the data in hex.
+std::string describe_written_values(ByteView request);
 
 }  // namespace modmux

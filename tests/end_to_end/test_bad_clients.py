@@ -34,7 +34,7 @@ def test_garbage_ends_only_that_connection(site: Site, line: Line) -> None:
         assert bad.is_closed_by_gateway(), text
         assert good.read(5, 0) == [100]
     assert site.status()["drops"]["garbage"] == len(garbage)
-    assert site.log().count("does not speak Modbus TCP") == 1
+    assert site.log().count("dropped: it does not speak Modbus TCP") == 1
     assert {request.pdu for request in line.requests()} == {read_request(0, 1)}
 
 

@@ -166,16 +166,19 @@ def test_the_gateway_reports_its_state_to_the_service_manager(site: Site, line: 
         manager.settimeout(30)
 
         def next_state() -> bytes:
-            state: bytes = eventually(lambda: manager.recv(256).replace(b"WATCHDOG=1", b""))
+            state: bytes = eventually(lambda: manager.recv(999).replace(b"WATCHDOG=1", b""))
             return state
 
         site.configure(METER)
         site.launch("run", "--config", site.config, env=os.environ | {"NOTIFY_SOCKET": name, "WATCHDOG_USEC": "600000"})
         assert manager.recv(256) == b"READY=1"
+        assert next_state() == b"STATUS=No problems."
         assert [manager.recv(256) for _ in range(3)] == [b"WATCHDOG=1"] * 3
         assert site.process
+        site.configure(METER + "slaev = 3\n")
         site.process.send_signal(signal.SIGHUP)
         assert next_state().startswith(b"RELOADING=1")
+        assert re.fullmatch(rb"STATUS=The configuration was not reloaded: .*slaev.*", next_state())
         assert next_state() == b"READY=1"
         site.process.terminate()
         assert next_state() == b"STOPPING=1"

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from typing import Any, Iterator
 
+from harness.client import read_request
 from harness.programs import eventually, modmux
 from harness.site import Site
 
@@ -27,7 +28,10 @@ def public_names(site: Site) -> dict[str, set[str]]:
     site.start_demo()
     site.client().read(1, 35100)
     eventually(lambda: all(each["state"] == "online" for each in site.json("/api/v1/devices")["devices"]), "polls")
-    for route in "status", "devices/house/values/pv_power", "buses/roof/traffic", "buses/roof/history":
+    for _ in range(3):
+        site.client().exception(99, read_request(0, 1))
+    for route in ("status", "failures", "events", "devices/house/values/pv_power", "buses/roof/traffic",
+                  "buses/roof/history"):
         names[f"route {route}"] = set(fields(site.json(f"/api/v1/{route}"), ""))
     for each in site.json("/api/v1/devices")["devices"]:
         device = site.json(f"/api/v1/devices/{each['name']}")

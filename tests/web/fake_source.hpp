@@ -49,6 +49,8 @@ class FakeSource : public StatusSource {
     return state;
   }
 
+  Chronicle chronicle() override { return past; }
+
   std::optional<Registers> registers(const std::string& /*bus*/, std::uint8_t /*slave*/) override {
     return std::nullopt;
   }
@@ -69,6 +71,7 @@ class FakeSource : public StatusSource {
   std::shared_ptr<const Profile> profile = profile_from(meter_profile);
   DeviceImage image{profile};  // The meter's registers.
   Status state;
+  Chronicle past;
   Traffic line;         // The bus's traffic.
   bool silent = false;  // Makes status() throw, as when the event loop is stuck.
 };

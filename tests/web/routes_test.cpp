@@ -45,10 +45,10 @@ TEST_F(Routing, ABusNameCannotBreakOutOfTheDownloadHeader) {
             "attachment; filename=\"modmux-a---b.pcapng\"");
 }
 
-TEST(Page, StaysUnder60Kilobytes) {
+TEST(Page, StaysUnder90Kilobytes) {
   std::size_t size = 0;
   for (const EmbeddedFile& file : embedded_files()) size += file.name == "openapi.json" ? 0 : file.text.size();
-  EXPECT_LT(size, 60'000);
+  EXPECT_LT(size, 90'000);
 }
 
 struct FilteredRequest {

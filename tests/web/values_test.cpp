@@ -21,7 +21,7 @@ TEST_F(ValuesApi, ANumberHasItsRegisterUnitAndAge) {
   state.now += 412ms;
   EXPECT_EQ(text("/api/v1/devices/meter/values/voltage"),
             R"({"label":"Voltage","group":"All","table":"holding","address":0,"value":239.3,"unit":"V",)"
-            R"("decimals":1,"quality":"good","age_ms":412})"
+            R"("decimals":1,"quality":"good","age_ms":412,"type":"u16","registers":[0],"scale":0.1})"
             "\n");
 }
 

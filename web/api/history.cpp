@@ -38,6 +38,7 @@ void History::record(const Status& status) {
   for (const BusStatus& bus : status.buses) {
     BusTotals& sums = totals.buses[bus.name] = {bus.busy};
     for (const Count& count : bus.failures) sums.failures += count.value;
+    for (const HostLineTime& host : bus.hosts) totals.hosts[{bus.name, host.host}] = host.line_time;
   }
   for (const ClientStatus& client : status.clients) totals.clients[client.id] = client.line_time;
 
@@ -123,6 +124,11 @@ double History::load(const Status& status, const BusStatus& bus) const {
 double History::load(const Status& status, const ClientStatus& client) const {
   const Duration before = totals_.empty() ? Duration{} : value_or_default(totals_.front().clients, client.id);
   return busy_ratio(counter_growth(before, client.line_time), status.now - load_start(status));
+}
+
+double History::load(const Status& status, const BusStatus& bus, const HostLineTime& host) const {
+  const Duration before = totals_.empty() ? Duration{} : value_or_default(totals_.front().hosts, {bus.name, host.host});
+  return std::min(1.0, busy_ratio(counter_growth(before, host.line_time), status.now - load_start(status)));
 }
 
 }  // namespace modmux::web

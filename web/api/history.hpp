@@ -44,6 +44,8 @@ class History {
   double load(const Status& status, const BusStatus& bus) const;
   // The fraction of that time for which the client's requests used a line. It can exceed 1 with several buses.
   double load(const Status& status, const ClientStatus& client) const;
+  // The fraction of that time for which the clients at one host used this bus.
+  double load(const Status& status, const BusStatus& bus, const HostLineTime& host) const;
 
  private:
   struct BusTotals {
@@ -54,7 +56,8 @@ class History {
   struct Totals {
     Time at;
     std::map<std::string, BusTotals> buses;
-    std::map<std::uint64_t, Duration> clients;  // The line time used, by client id.
+    std::map<std::uint64_t, Duration> clients;                      // The line time used, by client id.
+    std::map<std::pair<std::string, std::string>, Duration> hosts;  // The same, by bus and host.
   };
 
   // `missed` is the number of steps that were skipped since the last record.

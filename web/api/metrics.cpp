@@ -4,6 +4,7 @@
 
 #include <functional>
 
+#include "gateway/base/counters.hpp"
 #include "web/api/exposition.hpp"
 
 namespace modmux::web {
@@ -19,6 +20,13 @@ void add_gateway(Exposition& out, const Status& status, std::string_view version
   out.sample(Exposition::label("version", version), 1);
   out.family("modmux_uptime_seconds", "gauge", "Time since the start.");
   out.sample(no_labels, to_seconds(status.now - status.started));
+  Tally<ProblemRule> problems;
+  for (const SiteProblem& problem : status.problems) problems.add(problem.rule);
+  out.family("modmux_problems", "gauge", "Problems that stand now, by the rule that found them.");
+  for (const Severity severity : {Severity::error, Severity::warning}) {
+    out.samples(Exposition::label("severity", name_of(severity)), "rule",
+                problems.counts_if([&](ProblemRule rule) { return severity_of(rule) == severity; }));
+  }
   out.family("modmux_reloads_total", "counter", "Configuration reloads, by result.");
   out.samples(no_labels, "result", status.reloads);
   out.family("modmux_log_dropped_lines_total", "counter", "Log lines dropped because nobody read the log in time.");

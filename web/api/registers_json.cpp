@@ -24,17 +24,21 @@ json::array lines_of(const std::string& text) {
   return lines;
 }
 
+// A reading's age counts from when its request went out.
+json::array readings_json(const std::vector<SharedReading>& readings, Time now) {
+  json::array list;
+  for (const SharedReading& reading : readings) {
+    list.push_back(json::object{{"table", to_string(reading->range.table)},
+                                {"start", reading->range.start},
+                                {"values", json::array(reading->values.begin(), reading->values.end())},
+                                {"age_ms", age_of(reading->asked, now)}});
+  }
+  return list;
+}
+
 }  // namespace
 
 json::object registers_json(const Registers& seen) {
-  // A reading is the result of one read. Its age counts from when the request went out.
-  json::array ranges;
-  for (const SharedReading& reading : seen.readings) {
-    ranges.push_back(json::object{{"table", to_string(reading->range.table)},
-                                  {"start", reading->range.start},
-                                  {"values", json::array(reading->values.begin(), reading->values.end())},
-                                  {"age_ms", age_of(reading->asked, seen.now)}});
-  }
   json::array hints;
   for (const auto& [text, lines] :
        web::hints_on(seen, seen.profile ? commissioning::Profiles{} : profiles_to_suggest()))
@@ -42,7 +46,10 @@ json::object registers_json(const Registers& seen) {
   json::array writes;
   for (const auto& [table, address, count] : seen.writes)
     writes.push_back(json::object{{"table", to_string(table)}, {"address", address}, {"count", count}});
-  return {{"ranges", std::move(ranges)}, {"writes", std::move(writes)}, {"hints", std::move(hints)}};
+  return {{"ranges", readings_json(seen.readings, seen.now)},
+          {"reads", readings_json(seen.reads, seen.now)},
+          {"writes", std::move(writes)},
+          {"hints", std::move(hints)}};
 }
 
 }  // namespace modmux::web

@@ -1,6 +1,7 @@
 #include "web/api/routes.hpp"
 
 #include <fmt/core.h>
+#include <openssl/evp.h>
 
 #include <cctype>
 #include <charconv>
@@ -8,6 +9,7 @@
 
 #include "gateway/values/point_json.hpp"
 #include "protocol/base/text.hpp"
+#include "web/api/chronicle_json.hpp"
 #include "web/api/device_json.hpp"
 #include "web/api/files.hpp"
 #include "web/api/metrics.hpp"
@@ -46,14 +48,30 @@ Response value_response(const DeviceStatus& device, std::string_view id, Time no
   return json_response(point_json(device.values->profile().points[*index], (*device.values)[*index], now));
 }
 
-// `after` is the query parameter: the number of the last frame that the client already has.
-Response traffic_response(const Traffic& traffic, std::string_view after) {
+std::string base64_of(ByteView bytes) {
+  // Every three bytes become four characters, and OpenSSL adds a terminating zero.
+  Bytes text((bytes.size() + 2) / 3 * 4 + 1);
+  const int size = EVP_EncodeBlock(text.data(), bytes.data(), static_cast<int>(bytes.size()));
+  return {text.begin(), text.begin() + size};
+}
+
+// The query's `after` is the number of the last frame that the client already has.
+Response frames_response(Traffic traffic, const Target& target) {
+  const std::string after = std::string(target.parameter("after").value_or("0"));
   std::uint64_t number = 0;
   const auto [end, error] = std::from_chars(after.data(), after.data() + after.size(), number);
   if (error != std::errc{} || end != after.data() + after.size()) {
     return error_response(400, "'after' must be a frame number");
   }
-  return json_response(traffic_json(traffic, number, std::chrono::system_clock::now()));
+  const auto wall_now = std::chrono::system_clock::now();
+  json::object object = traffic_json(traffic, number, wall_now);
+  if (target.parameter("capture") == "true") {
+    // The capture has just the frames that were rendered, which are the last ones.
+    const auto rendered = static_cast<std::ptrdiff_t>(object["frames"].as_array().size());
+    traffic.records.erase(traffic.records.begin(), traffic.records.end() - rendered);
+    object["capture"] = base64_of(to_pcapng(traffic, wall_now));
+  }
+  return json_response(std::move(object));
 }
 
 Response capture_response(const Traffic& traffic, std::string name) {
@@ -63,6 +81,17 @@ Response capture_response(const Traffic& traffic, std::string name) {
   std::ranges::replace_if(name, [](unsigned char character) { return std::isalnum(character) == 0; }, '-');
   response.headers.push_back({"Content-Disposition", fmt::format("attachment; filename=\"modmux-{}.pcapng\"", name)});
   return response;
+}
+
+// `resource` is "traffic" or "traffic.pcapng", and `name` goes into the name of a downloaded file.
+Response traffic_response(Traffic traffic, std::string_view resource, const Target& target, const std::string& name) {
+  for (const std::string_view flag : {"problems", "capture"}) {
+    const auto value = target.parameter(flag);
+    if (value && value != "true" && value != "false")
+      return error_response(400, fmt::format("'{}' must be true or false", flag));
+  }
+  if (target.parameter("problems") == "true") traffic.records = std::move(traffic.troubled_records);
+  return resource == "traffic" ? frames_response(std::move(traffic), target) : capture_response(traffic, name);
 }
 
 }  // namespace
@@ -107,6 +136,9 @@ Response Routes::route(const Target& target) {
   if (path.size() == 5 && path[0] == "buses" && path[2] == "slaves" && path[4] == "registers")
     return registers(path[1], path[3]);
   if (path.size() == 1 && path[0] == "status") return json_response(status_json(source_.status(), history_, version_));
+  if (path.size() == 1 && path[0] == "failures") return json_response(failures_json(source_.chronicle()));
+  if (path.size() == 1 && path[0] == "events")
+    return json_response(events_json(source_.chronicle(), std::chrono::system_clock::now()));
   if (path.size() == 1 && path[0] == "openapi.json") return file_response(path[0]);
   return no_route();
 }
@@ -137,8 +169,7 @@ Response Routes::bus(const std::string& name, std::string_view resource, const T
   if (resource != "traffic" && resource != "traffic.pcapng") return no_route();
   const auto traffic = source_.traffic(name);
   if (!traffic) return not_found("bus", name);
-  if (resource == "traffic") return traffic_response(*traffic, target.parameter("after").value_or("0"));
-  return capture_response(*traffic, name);
+  return traffic_response(*traffic, resource, target, name);
 }
 
 Response Routes::serial_master(const std::string& id, std::string_view resource, const Target& target) {
@@ -146,8 +177,7 @@ Response Routes::serial_master(const std::string& id, std::string_view resource,
   // Ids count from 1, so text that is no number finds nothing.
   const auto traffic = source_.traffic_of_serial_master(static_cast<std::uint64_t>(parse_integer(id).value_or(0)));
   if (!traffic) return error_response(404, fmt::format("no serial master has the id '{}'", id));
-  if (resource == "traffic") return traffic_response(*traffic, target.parameter("after").value_or("0"));
-  return capture_response(*traffic, "serial-master-" + id);
+  return traffic_response(*traffic, resource, target, "serial-master-" + id);
 }
 
 Response Routes::registers(const std::string& bus, std::string_view slave) {

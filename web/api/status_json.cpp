@@ -1,5 +1,8 @@
 #include "web/api/status_json.hpp"
 
+#include <algorithm>
+
+#include "gateway/base/counters.hpp"
 #include "web/api/device_json.hpp"
 
 namespace modmux::web {
@@ -32,16 +35,43 @@ json::array slaves_json(const BusStatus& bus, Time now) {
   return slaves;
 }
 
+// The hosts that have used the bus, the heaviest first.
+json::array hosts_json(const Status& status, const BusStatus& bus, const History& history) {
+  std::vector<std::pair<double, const HostLineTime*>> by_load;
+  by_load.reserve(bus.hosts.size());
+  for (const HostLineTime& host : bus.hosts) by_load.emplace_back(history.load(status, bus, host), &host);
+  std::ranges::stable_sort(by_load, std::greater(),
+                           [](const auto& each) { return std::pair(each.first, each.second->line_time); });
+  json::array hosts;
+  for (const auto& [load, host] : by_load)
+    hosts.push_back(
+        json::object{{"address", host->host}, {"line_time_s", seconds(host->line_time)}, {"load", ratio(load)}});
+  return hosts;
+}
+
+json::array problems_json(const Status& status) {
+  json::array problems;
+  for (const SiteProblem& problem : status.problems) {
+    problems.push_back(json::object{{"severity", name_of(severity_of(problem.rule))},
+                                    {"subject", problem.subject},
+                                    {"message", problem.message},
+                                    {"rule", name_of(problem.rule)},
+                                    {"bus", text_or_null(problem.bus)},
+                                    {"device", text_or_null(problem.device)}});
+  }
+  return problems;
+}
+
 // web/openapi.json describes each field that this file renders. Here `line` is the serial settings, such as "9600 8N1",
 // `echo` says whether the adapter hears its own requests, and `probes` counts the gateway's own test requests.
-json::object bus_json(const BusStatus& bus, double load, Time now) {
+json::object bus_json(const Status& status, const BusStatus& bus, const History& history) {
   return {{"name", bus.name},
           {"state", bus.state},
           {"problem", text_or_null(bus.problem)},
           {"port", bus.port},
           {"line", bus.line},
           {"echo", bus.echo},
-          {"load", ratio(load)},
+          {"load", ratio(history.load(status, bus))},
           {"busy_s", seconds(bus.busy)},
           {"queued", bus.queued},
           {"requests", bus.requests},
@@ -54,7 +84,8 @@ json::object bus_json(const BusStatus& bus, double load, Time now) {
           {"discards", counts_json(bus.discards)},
           {"discarded_bytes", counts_json(bus.discarded_bytes)},
           {"cache", counts_json(bus.cache)},
-          {"slaves", slaves_json(bus, now)}};
+          {"slaves", slaves_json(bus, status.now)},
+          {"clients", hosts_json(status, bus, history)}};
 }
 
 // A client's `load` is the fraction of recent time for which it kept a line busy, and `share` its part of all clients'
@@ -68,6 +99,7 @@ json::array clients_json(const Status& status, const History& history) {
     const auto last_request = client.requests > 0 ? std::optional(client.last_request) : std::nullopt;
     clients.push_back(json::object{{"id", client.id},
                                    {"address", client.address},
+                                   {"host", client.host},
                                    {"listener", client.listener},
                                    {"priority", client.priority},
                                    {"certificate", text_or_null(client.certificate)},
@@ -109,9 +141,10 @@ json::object series_json(json::object series, const History& history, Time now) 
 
 json::object status_json(const Status& status, const History& history, std::string_view version) {
   json::array buses;
-  for (const BusStatus& bus : status.buses) buses.push_back(bus_json(bus, history.load(status, bus), status.now));
+  for (const BusStatus& bus : status.buses) buses.push_back(bus_json(status, bus, history));
   return {{"version", version},
           {"uptime_s", seconds(status.now - status.started)},
+          {"problems", problems_json(status)},
           {"connections", status.connections},
           {"requests", status.requests},
           {"mean_answer_ms", mean_milliseconds(status.answer_time)},

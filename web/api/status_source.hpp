@@ -11,6 +11,7 @@ class StatusSource {
  public:
   virtual ~StatusSource() = default;
   virtual Status status() = 0;
+  virtual Chronicle chronicle() = 0;
   virtual std::optional<Registers> registers(const std::string& bus, std::uint8_t slave) = 0;
   virtual std::optional<Traffic> traffic(const std::string& bus) = 0;
   // A serial master is a client that asks over a serial port. `id` is its id among the clients.

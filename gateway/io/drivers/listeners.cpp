@@ -25,6 +25,7 @@ ClientStatus status_of(const Client& client) {
   const PeerCertificate& certificate = client.certificate ? *client.certificate : none;
   return {.id = client.id,
           .address = client.place(),
+          .host = client.host,
           .listener = client.listener->name(),
           .priority = to_string(client.listener->priority),
           .connected = client.connected,
@@ -169,7 +170,7 @@ void Listeners::handle_event(Connection& connection, Connection::Event event) {
   }
   // RTU and ASCII framings find the next frame after garbage, so their clients are not dropped for it.
   const bool speaks_rtu_or_ascii = !client.listener->protocol->framing->has_transaction_id;
-  if (speaks_rtu_or_ascii) return gateway_.note_bad_frame();
+  if (speaks_rtu_or_ascii) return gateway_.note_bad_frame(client, Clock::now());
   // This only counts and logs. The session has stopped reading, and the connection ends by itself.
   drops_.note(Drop::garbage, client.address, "it does not speak Modbus TCP");
 }
@@ -191,12 +192,19 @@ std::optional<Traffic> Listeners::traffic_of_serial_master(std::uint64_t id) con
   return port == serial_ports_.end() ? std::nullopt : std::optional(port->second.traffic(Clock::now()));
 }
 
+std::vector<SerialMasterStatus> Listeners::serial_masters() const {
+  std::vector<SerialMasterStatus> masters;
+  masters.reserve(serial_ports_.size());
+  for (const auto& [id, port] : serial_ports_) masters.push_back(port.status());
+  return masters;
+}
+
 void Listeners::report(Status& status) const {
   status.connections = accepted_count_;
   status.drops = drops_.counts();
   status.clients.reserve(connections_.size());
+  status.serial_masters = serial_masters();
   for (const auto& [id, port] : serial_ports_) {
-    status.serial_masters.push_back(port.status());
     if (port.is_up()) status.clients.push_back(status_of(port.client()));
   }
   for (const UdpListener& listener : udp_listeners_) {

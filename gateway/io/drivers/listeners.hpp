@@ -48,6 +48,7 @@ class Listeners {
   void deliver(std::vector<DeferredAnswer> answers);
   // Fills in the parts of `status` that concern clients.
   void report(Status& status) const;
+  std::vector<SerialMasterStatus> serial_masters() const;
   // Returns nothing if no serial master has that client id.
   std::optional<Traffic> traffic_of_serial_master(std::uint64_t id) const;
 

@@ -37,8 +37,7 @@ SerialMasterStatus SerialListener::status() const {
 }
 
 Traffic SerialListener::traffic(Time now) const {
-  const auto& records = port_.traffic().records();
-  return {now, client_->listener->link.framing, {records.begin(), records.end()}};
+  return port_.traffic().snapshot(*client_->listener->link.framing, now);
 }
 
 // A round always reads first, so that no answer is sent while the master's next request is unread.
@@ -49,7 +48,7 @@ void SerialListener::run_round() {
   port_.set_echo(client_->listener->echo);
   // The faults are what the master has sent that no slave will answer.
   const SlavePort::Faults faults = port_.advance(now);
-  for (unsigned count = 0; count < faults.bad_frames; ++count) gateway_.note_bad_frame();
+  for (unsigned count = 0; count < faults.bad_frames; ++count) gateway_.note_bad_frame(*client_, now);
   for (const auto& request : faults.for_unknown_slaves)
     gateway_.note_unknown_slave(client_, {.unit = request.slave, .pdu = request.pdu}, now);
   gateway_.serve(port_.session(), client_, now);

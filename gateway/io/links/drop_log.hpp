@@ -7,6 +7,7 @@
 
 #include "gateway/base/counters.hpp"
 #include "gateway/base/log.hpp"
+#include "gateway/base/recent_table.hpp"
 
 namespace modmux {
 
@@ -17,6 +18,11 @@ class DropLog {
   // The peer is counted under `cause`, and `why` is the reason that the log gives.
   void note(Drop cause, const Endpoint& peer, const std::string& why) {
     counts_.add(cause);
+    // An evicted client is not at fault, so all of them count as one peer.
+    const std::string host = cause == Drop::evicted ? "" : to_string(peer.address);
+    DroppedPeer& kept = latest_[{host, cause}];
+    kept = {host, cause, why, kept.times};
+    kept.times.note(Clock::now());
     const bool has_room = warnings_.size() < most_reasons || warnings_.contains(why);
     warnings_[has_room ? why : ""].raise(Clock::now(), "client {} dropped: {}", to_string(peer), why);
   }
@@ -27,12 +33,20 @@ class DropLog {
   }
 
   std::vector<Count> counts() const { return counts_.counts(); }
+  std::vector<DroppedPeer> latest() const {
+    std::vector<DroppedPeer> peers;
+    for (const auto& [key, peer] : latest_.entries()) peers.push_back(peer);
+    return peers;
+  }
 
  private:
   // This bounds the memory used. Any further reasons share one rate limit, under the empty key.
   static constexpr std::size_t most_reasons = 64;
 
+  static constexpr std::size_t most_peers = 64;
+
   Tally<Drop> counts_;
+  RecentTable<std::pair<std::string, Drop>, DroppedPeer, most_peers> latest_;
   // The rate limit of each reason, by its text.
   std::map<std::string, log::RateLimitedWarning> warnings_;
   log::RateLimitedWarning accept_failed_;
