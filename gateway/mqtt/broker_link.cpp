@@ -115,8 +115,7 @@ void BrokerLink::set_callbacks() {
       });
   // An MQTT 5 broker says why it disconnects. Its codes begin at 0x80, above libmosquitto's own.
   mosquitto_disconnect_callback_set(client_.get(), [](mosquitto* /*client*/, void* self, int reason) {
-    if (reason >= MQTT_RC_UNSPECIFIED)
-      link_of(self).library_error_ = fmt::format("it closed the connection: {}", mosquitto_reason_string(reason));
+    if (reason >= MQTT_RC_UNSPECIFIED) link_of(self).disconnect_reason_ = mosquitto_reason_string(reason);
   });
   mosquitto_log_callback_set(client_.get(), [](mosquitto* /*client*/, void* self, int level, const char* text) {
     if (level == MOSQ_LOG_ERR && link_of(self).library_error_.empty()) link_of(self).library_error_ = text;
@@ -131,7 +130,10 @@ void BrokerLink::check(int result) const {
                                                                   : mosquitto_connack_string(*connect_result_)));
   }
   if (result == MOSQ_ERR_SUCCESS) return;
-  if (!library_error_.empty()) throw BrokerError(library_error_);
+  if (!disconnect_reason_.empty()) throw BrokerError("it closed the connection: " + disconnect_reason_);
+  // Only libmosquitto's log tells one failure of TLS from another.
+  const bool is_not_mqtt = result == MOSQ_ERR_PROTOCOL || result == MOSQ_ERR_MALFORMED_PACKET;
+  if (!library_error_.empty() && !is_not_mqtt) throw BrokerError(library_error_);
   throw BrokerError(explain_result(result, saved_errno));
 }
 

@@ -54,6 +54,7 @@ class BrokerLink {
   bool speaks_version_5_ = true;
   std::optional<int> connect_result_;  // The code in the broker's CONNACK, once it has come. 0 means accepted.
   std::string library_error_;          // The first error that libmosquitto logged, which says more than its codes.
+  std::string disconnect_reason_;      // What an MQTT 5 broker gave as its reason for disconnecting.
   std::map<int, std::string> subscriptions_;  // The filters, by the id of the message that asked for them.
   std::string refused_subscription_;
   std::vector<Message> received_;
