@@ -106,6 +106,18 @@ TEST(BuiltinProfiles, CommonQuantitiesHaveTheCommonIds) {
              {"work_mode", "grid_voltage_l1", "grid_frequency_l1"});
 }
 
+// evcc takes a current that is not implemented for 0 A.
+TEST(BuiltinProfiles, EverySunspecMeterMapsItsCurrents) {
+  for (const std::string& name : builtin_profile_names()) {
+    const auto profile = builtin_profile(name);
+    if (!profile->sunspec || !profile->sunspec->meter) continue;
+    const auto& sources = profile->sunspec->meter->sources;
+    EXPECT_TRUE(sources.contains("A")) << name;
+    for (const std::string phase : {"phA", "phB", "phC"})
+      EXPECT_EQ(sources.contains("A" + phase), sources.contains("W" + phase)) << name << " " << phase;
+  }
+}
+
 TEST(BuiltinProfiles, ChargingAndImportingAreNegativeEverywhere) {
   for (const DeviceImage& device :
        {healthy_device("goodwe-et").set(35180, {500, -100, -1, -500, 3}).set(35139, {-1, -700}),

@@ -105,6 +105,31 @@ DeviceImage waaree() {
   // clang-format on
 }
 
+// A 12 kW unit with 230 V on each phase.
+DeviceImage deye() {
+  return device_with("deye-sg04lp3", {}).set(0, {5}).set(20, {0xD4C0, 1}).set(598, {2300, 2300, 2300});
+}
+
+// An SH10RT that imports 4600 W on L1 and 1200 W on L2, and exports 2500 W on L3. As through a WiNet-S, the meter's
+// voltages and currents are 0.
+DeviceImage sungrow() {
+  return device_with("sungrow-sh", {{"grid_power", -3300.0}})
+      .set(4999, {0x0E03, 100, 1}, Table::input)
+      .set(5018, {2300, 2400, 2500}, Table::input)
+      .set(5602, {4600, 0, 1200, 0, -2500, -1}, Table::input);
+}
+
+constexpr double no_current = -1;
+
+// Returns the meter's A, AphA, AphB and AphC.
+std::vector<double> meter_currents(const DeviceImage& device, int meter = 203) {
+  const SunspecClient client(device);
+  std::vector<double> currents;
+  for (const unsigned offset : {2U, 3U, 4U, 5U})
+    currents.push_back(client.word(meter, offset) == 0x8000 ? no_current : client.s16(meter, offset, 6));
+  return currents;
+}
+
 TEST(SunSpec, TheChainHasTheModelsForTheDevicesParts) {
   const auto common = Pair(1, 66);
   const auto nameplate = Pair(120, 26);
@@ -158,6 +183,47 @@ TEST(SunSpec, TheMeterCountsImportAsPositive) {
     EXPECT_EQ(client.acc32(meter, 46, 54), 90000);
     EXPECT_EQ(SunspecClient(DeviceImage(device).set("meter_link", 0.0)).word(meter, 18), 0x8000);
   }
+}
+
+TEST(SunSpec, DeyesMeterCurrentsComeFromWhereItsGridPowerIsMeasured) {
+  DeviceImage device = deye().set(604, {1000, 1000, -1000}).set(610, {500, 600, -700});
+  device.set(613, {3100, 3200, -1100, 7000, 7000, -2300});
+  EXPECT_THAT(meter_currents(device.set(622, {7000, 7000, -2300})), ElementsAre(74, 31, 32, 11));
+  EXPECT_THAT(meter_currents(device.set(622, {1000, 1000, -1000})), ElementsAre(18, 5, 6, 7));
+}
+
+TEST(SunSpec, DeyesMeterCurrentsAreNeverLessThanPowerOverVoltage) {
+  DeviceImage device = deye().set(613, {0, 3, 1100, 6900, -4600, 2300}).set(622, {6900, -4600, 2300});
+  EXPECT_THAT(meter_currents(device), ElementsAre(61, 30, 20, 11));
+  EXPECT_THAT(meter_currents(deye().set(598, {0, 0, 0})), ElementsAre(0, 0, 0, 0));
+}
+
+TEST(SunSpec, SungrowsMeterCurrentsAreEstimatedUnlessMeasured) {
+  EXPECT_THAT(meter_currents(sungrow()), ElementsAre(35, 20, 5, 10));
+  EXPECT_THAT(meter_currents(sungrow().set(5740, {2300, 2400, 2500, 2100, 600, 1100}, Table::input)),
+              ElementsAre(38, 21, 6, 11));
+  const DeviceImage single_phase = sungrow().set("ac_output_type", 0.0).set(5018, {2000, 0, 0}, Table::input);
+  EXPECT_THAT(meter_currents(single_phase, 201), ElementsAre(41.5, 23, 6, 12.5));
+}
+
+TEST(SunSpec, SungrowsEstimateNeedsEachPhasesPowerAndVoltage) {
+  for (const DeviceImage& device :
+       {sungrow().set(5602, {0, 0, 0, 0, 0, 0}, Table::input),
+        sungrow().set(5602, {-1, 0x7FFF, -1, 0x7FFF, -1, 0x7FFF}, Table::input),
+        sungrow().set(5018, {0, 0, 0}, Table::input), sungrow().set("ac_output_type", 2.0)}) {
+    EXPECT_THAT(meter_currents(device), testing::Each(no_current));
+  }
+}
+
+TEST(SunSpec, GoodweMeterCurrentsAreWorkedOutWhileTheLinkIsUp) {
+  DeviceImage es = goodwe_es().set("grid_voltage_l1", 250.0).set("grid_current_l1", 8.0);
+  EXPECT_THAT(meter_currents(es, 201), ElementsAre(6, 6, no_current, no_current));
+  EXPECT_THAT(meter_currents(es.set("grid_direction", 2.0), 201), ElementsAre(6, 6, no_current, no_current));
+  EXPECT_THAT(meter_currents(es.set("meter_link", 0.0), 201), testing::Each(no_current));
+  EXPECT_THAT(meter_currents(goodwe_es().set("grid_voltage_l1", 3.0), 201), testing::Each(no_current));
+  DeviceImage et = goodwe_et().set("grid_voltage_l3", 240.0).set(36035, {0, 2301, -1, -4624, 0, 1200});
+  EXPECT_THAT(meter_currents(et), ElementsAre(35, 10, 20, 5));
+  EXPECT_THAT(meter_currents(et.set("meter_link", 0.0)), testing::Each(no_current));
 }
 
 TEST(SunSpec, BatteryModulesAreAlwaysThirdAndFourth) {
@@ -277,7 +343,7 @@ std::vector<Sample> samples_limited_to(const std::vector<Range>& needs, const De
 
 TEST(SunSpec, AnySubRangeRendersCorrectlyFromOnlyItsDeclaredNeeds) {
   Chance chance(5);
-  for (const DeviceImage& device : {goodwe_et(), goodwe_es(), smg_ii(), waaree()}) {
+  for (const DeviceImage& device : {goodwe_et(), goodwe_es(), smg_ii(), waaree(), sungrow()}) {
     const Profile& profile = device.profile();
     const std::vector<Sample> for_layout = samples_limited_to(sunspec::Map::layout_needs(profile), device);
     const sunspec::Map map(profile, Decoder(profile, for_layout), {1, true});
