@@ -36,6 +36,14 @@ interface Device {
   latency_ms: number | null;
   alarms: { id: string; text: string; quality: Quality }[];
   headline: Record<string, Point>;
+  fallbacks: Fallback[];
+}
+
+interface Fallback {
+  writes: string;
+  after_ms: number;
+  state: "idle" | "armed" | "due";
+  left_ms: number | null;
 }
 
 interface DeviceDetail extends Device {

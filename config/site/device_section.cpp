@@ -6,6 +6,7 @@
 #include <cassert>
 
 #include "config/site/access_section.hpp"
+#include "config/site/fallback_section.hpp"
 #include "protocol/modbus/rtu.hpp"
 
 namespace modmux {
@@ -110,6 +111,12 @@ void DeviceReader::read(Section& section) {
   if (keys.name.empty()) keys.name = device.name;
   read_device_keys(section, keys);
   read_sunspec(section, keys, device);
+  if (bus && settings_.buses[*bus].listen_only) {
+    section.forbid("fallback", "cannot be written on a bus that is `listen_only`");
+  } else {
+    read_fallbacks(section, {keys.profile.value_or(nullptr).get(), keys.profile.has_value(), keys.write_function},
+                   keys.fallbacks);
+  }
   device.windows = read_windows(section);
   device.access = read_access(section, /*device_names=*/nullptr);
   if (bus && slave) check_address_zero(section, device);
@@ -260,6 +267,7 @@ void DeviceReader::finish() {
     device.write_function = keys.write_function;
     device.max_age = keys.max_age;
     device.blocks = std::move(keys.blocks);
+    device.fallbacks = std::move(keys.fallbacks);
     bus.devices.push_back(std::move(device));
   }
 }

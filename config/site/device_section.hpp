@@ -34,6 +34,7 @@ class DeviceReader {
     std::optional<std::uint8_t> write_function;
     std::optional<std::shared_ptr<const Profile>> profile;  // Holds null if the profile failed to load.
     std::vector<CacheBlock> blocks;
+    std::vector<FallbackSettings> fallbacks;
   };
 
   // Returns the index of the entry's bus, or nothing if the `bus` key is missing or wrong.

@@ -25,6 +25,7 @@ void read_root(Section& root, const std::string& file, Settings& settings) {
   root.tables("listener", [&](Section& listener) { read_listener(listener, settings); });
   root.table("web", [&](Section& web) { read_web(web, settings); });
   root.table("mqtt", [&](Section& mqtt) { read_mqtt(mqtt, settings); });
+  root.table("state", [&](Section& state) { settings.state_directory = state.path("directory"); });
   root.table("limits", [&](Section& limits) {
     settings.max_connections = limits.integer("connections", 1, 65535).value_or(settings.max_connections);
   });

@@ -168,6 +168,13 @@ struct CacheBlock {
   bool operator==(const CacheBlock&) const = default;
 };
 
+// One item of a device's `fallback`: what modmux writes when no client has written to those registers for a while.
+struct FallbackSettings {
+  Reading registers;  // In the device's own addresses.
+  Duration after{};
+  std::string description;  // Such as "holding 256 = 0", or "active_power_limit = 0 %".
+};
+
 // How often a device with a profile is polled, unless its `poll` says otherwise.
 inline constexpr Duration default_poll = 10s;
 
@@ -188,6 +195,7 @@ struct DeviceSettings {
   std::optional<Duration> max_age;         // Overrides the max_age of the profile's live blocks.
   std::optional<Duration> cache;           // If set, any read may be cached for this long.
   std::vector<CacheBlock> blocks;
+  std::vector<FallbackSettings> fallbacks;  // They do not overlap.
 
   // Returns how long after a request its reply may still arrive.
   Duration late_limit() const { return habits.late_limit.value_or(5 * timeout); }
@@ -267,7 +275,8 @@ struct Settings {
   std::vector<BusSettings> buses;
   std::vector<DeviceEntry> devices;
   std::optional<MqttSettings> mqtt;
-  unsigned max_connections = 1024;  // Counts the Modbus clients of all listeners together.
+  std::optional<std::string> state_directory;  // Without one, nothing outlives a restart.
+  unsigned max_connections = 1024;             // Counts the Modbus clients of all listeners together.
   LogLevel log_level = LogLevel::info;
 
   // Returns null if no entry has this name.

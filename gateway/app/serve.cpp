@@ -79,6 +79,7 @@ Problems serve(const std::function<LoadedSettings()>& load, bool trace,
   report_ready();
   if (started) started(first.settings);
   loop.run();
+  service.save_state();
   return {};
 }
 

@@ -37,7 +37,7 @@ Service::Service(EventLoop& loop)
       gateway_(Clock::now()),
       listeners_(loop, gateway_, drops_),
       dial_in_(loop, drops_),
-      power_limit_check_(loop, [this] { power_limit_check_.fire_by(gateway_.advance(Clock::now())); }),
+      control_check_(loop, [this] { control_check_.fire_by(gateway_.advance(Clock::now())); }),
       examination_(loop, [this] { examine(); }),
       drain_check_(loop, [this] { stop_if_drained(); }),
       certificate_check_(loop, [this] { check_certificates(); }),
@@ -48,7 +48,9 @@ Problems Service::start(Settings settings) {
   Problems problems;
   OpenLinks links = try_serial_ports(settings, problems);
   std::ranges::copy(bind(settings), std::back_inserter(problems));
-  if (problems.empty()) apply_settings(std::move(settings), std::move(links));
+  if (!problems.empty()) return problems;
+  apply_settings(std::move(settings), std::move(links));
+  reconfigure_state(/*is_start=*/true);
   return problems;
 }
 
@@ -84,6 +86,7 @@ Problems Service::reload(Settings settings) {
   Problems problems = bind(settings);
   if (problems.empty()) {
     apply_settings(std::move(settings), /*links=*/{});
+    reconfigure_state(/*is_start=*/false);
   } else {
     // The failed attempt has closed and opened sockets, so those of the settings in force are restored as far as
     // possible.
@@ -142,7 +145,7 @@ void Service::apply_settings(Settings settings, OpenLinks links) {
   listeners_.reconfigure_connections(reserve_descriptors(gateway_.settings(), for_web_server));
   reconfigure_mqtt();
   deliver(std::move(answers));
-  power_limit_check_.fire_soon();
+  control_check_.fire_soon();
   check_certificates();
   examination_.fire_soon();
 }
@@ -159,6 +162,7 @@ void Service::note_reload(const Problems& problems) {
 void Service::examine() {
   surroundings_.serial_masters = listeners_.serial_masters();
   surroundings_.mqtt = mqtt_ ? mqtt_->status() : std::nullopt;
+  surroundings_.state_problems = state_ ? state_->problems() : std::vector<SiteProblem>{};
   surroundings_.dropped_peers = drops_.latest();
   diagnosis_.examine(surroundings_, Clock::now());
   if (const std::string summary = diagnosis_.summary(); std::exchange(reported_summary_, summary) != summary)
@@ -181,6 +185,17 @@ void Service::reconfigure_mqtt() {
   }
 }
 
+void Service::reconfigure_state(bool is_start) {
+  const auto& directory = gateway_.settings().state_directory;
+  if (state_ && state_->directory() == directory) return state_->note_reload();
+  state_.reset();
+  if (directory) state_.emplace(loop_, gateway_, *directory, /*restores=*/is_start);
+}
+
+void Service::save_state() {
+  if (state_) state_->save_at_exit();
+}
+
 // The check is repeated daily, since a certificate may expire years after the last `modmux check`.
 void Service::check_certificates() {
   surroundings_.certificate_warnings = certificate_warnings(gateway_.settings());
@@ -191,6 +206,7 @@ void Service::check_certificates() {
 void Service::drain() {
   // Once the gateway has stopped, it can no longer renew or lift the power limits that it has set on inverters.
   gateway_.power_limits().warn_of_remaining_limits();
+  gateway_.fallbacks().warn_of_armed();
   listeners_.stop_accepting();
   // With no buses, this closes every dial-in address. Established connections stay.
   dial_in_.bind(/*buses=*/{});

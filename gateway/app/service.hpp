@@ -1,5 +1,6 @@
 #pragma once
 
+#include "gateway/app/state_keeper.hpp"
 #include "gateway/diagnosis/diagnosis.hpp"
 #include "gateway/io/drivers/bus_driver.hpp"
 #include "gateway/io/drivers/listeners.hpp"
@@ -11,8 +12,8 @@ namespace modmux {
 // The running gateway: it owns the Gateway, and joins it to the listeners, the buses' drivers, MQTT and the web server.
 //
 // serve() owns it, and calls it on the loop's thread: start() once before the loop runs, then reload() any number of
-// times, and drain() last. The web server calls the StatusSource functions from its own thread, and they fetch their
-// data through the loop.
+// times, then drain(), and save_state() last. The web server calls the StatusSource functions from its own thread, and
+// they fetch their data through the loop.
 class Service final : private web::StatusSource {
  public:
   explicit Service(EventLoop& loop);
@@ -25,6 +26,8 @@ class Service final : private web::StatusSource {
   void note_reload(const Problems& problems);
   // Takes no more requests, and stops the loop once every line's exchange has ended and been answered.
   void drain();
+  // Call it when the loop has ended.
+  void save_state();
 
  private:
   OpenLinks try_serial_ports(const Settings& settings, Problems& problems);
@@ -34,6 +37,7 @@ class Service final : private web::StatusSource {
   void apply_settings(Settings settings, OpenLinks links);
   void deliver(std::vector<DeferredAnswer> answers);
   void reconfigure_mqtt();
+  void reconfigure_state(bool is_start);
   void stop_if_drained();
   // Logs the warnings about the configured TLS certificates, such as a near expiry.
   void check_certificates();
@@ -56,8 +60,9 @@ class Service final : private web::StatusSource {
   DialIn dial_in_;
   std::map<const BusDevices*, BusDriver> drivers_;
   std::optional<mqtt::Driver> mqtt_;
-  // Has the gateway renew and lift the SunSpec power limits of inverters, whenever that is due.
-  Timer power_limit_check_;
+  std::optional<StateKeeper> state_;
+  // Has the gateway write fallbacks, and renew and lift power limits, whenever that is due.
+  Timer control_check_;
   Tally<Reload> reloads_;
   Surroundings surroundings_;
   Diagnosis diagnosis_{gateway_};

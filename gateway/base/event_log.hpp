@@ -10,7 +10,7 @@ namespace modmux {
 // Something that happened, and that a user may want to look back at.
 struct SiteEvent {
   Time at;
-  std::string_view kind;  // One of "port", "device", "alarm", "reload", "write" and "problem".
+  std::string_view kind;  // One of "port", "device", "alarm", "reload", "write", "fallback" and "problem".
   Severity severity = Severity::info;
   std::string subject;  // What it is about, such as "bus roof".
   std::string message;

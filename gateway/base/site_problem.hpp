@@ -35,6 +35,9 @@ enum class ProblemRule {
   turned_away,
   subscription_refused,
   certificate,
+  broker_drops,
+  state_file,
+  fallback_failing,
 };
 constexpr auto names_of(ProblemRule /*kind*/) {
   return std::to_array<std::string_view>({"port_down",        "wrong_scheme",   "line_silent",
@@ -44,7 +47,8 @@ constexpr auto names_of(ProblemRule /*kind*/) {
                                           "device_quirk",     "device_hurried", "late_replies",
                                           "unasked_replies",  "no_values",      "unknown_unit",
                                           "requests_failing", "turned_away",    "subscription_refused",
-                                          "certificate"});
+                                          "certificate",      "broker_drops",   "state_file",
+                                          "fallback_failing"});
 }
 constexpr Severity severity_of(ProblemRule rule) {
   return rule < ProblemRule::telnet_mode ? Severity::error : Severity::warning;

@@ -89,6 +89,16 @@ struct BlockStatus {
   std::string_view state;
 };
 
+// One item of a device's `fallback`.
+struct FallbackStatus {
+  std::string description;  // What it writes, such as "holding 256 = 0".
+  Duration after{};
+  // It is "idle" until a client writes, then "armed", and "due" from the end of its time until it is acknowledged.
+  std::string_view state;
+  std::optional<Duration> time_left;  // Empty while it is idle.
+  std::optional<Exception> failure;   // How its last write failed, while it is due.
+};
+
 // One `[[device]]` entry of the configuration.
 struct DeviceStatus {
   std::string name;
@@ -102,6 +112,7 @@ struct DeviceStatus {
   std::optional<Values> values;     // Empty if the device has no profile.
   std::vector<BlockStatus> blocks;
   std::string notice;  // What is wrong with the device and how to fix it, or empty.
+  std::vector<FallbackStatus> fallbacks;
 };
 
 struct ClientStatus {
@@ -136,6 +147,7 @@ struct MqttStatus {
   std::uint64_t messages = 0;          // The messages published.
   std::string refused_subscription;    // The topic filter that the broker has refused, or empty.
   std::vector<Count> commands;         // The commands received, by outcome.
+  Recurrence short_connections;        // When the broker ended a connection soon after it had accepted it.
 };
 
 // The whole gateway at the moment `now`.

@@ -104,6 +104,19 @@ void print_routes(const Settings& settings) {
   }
 }
 
+void print_fallbacks(const Settings& settings) {
+  std::vector<Row> rows;
+  for (const BusSettings& bus : settings.buses) {
+    for (const DeviceSettings& device : bus.devices) {
+      for (const FallbackSettings& fallback : device.fallbacks)
+        rows.push_back(
+            {device.name, fallback.description, fmt::format("after {} without a write", to_string(fallback.after))});
+    }
+  }
+  if (!rows.empty()) fmt::print("Fallbacks\n");
+  print_table(rows, "  ");
+}
+
 }  // namespace
 
 int check(const std::string& file) {
@@ -125,6 +138,11 @@ int check(const std::string& file) {
   print_routes(settings);
   fmt::print("Buses (taking {} for a device to answer)\n", to_string(assumed_latency));
   print_table(buses, "  ");
+  print_fallbacks(settings);
+  if (settings.state_directory) {
+    fmt::print("State\n");
+    print_table({{*settings.state_directory}}, "  ");
+  }
   if (const auto& mqtt = settings.mqtt) {
     fmt::print("MQTT\n");
     print_table({{mqtt->broker.url, "topic " + mqtt->broker.topic, mqtt->home_assistant ? "with Home Assistant" : "",

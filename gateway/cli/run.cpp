@@ -1,15 +1,31 @@
 // `modmux run`: serves a configuration file, or one passthrough bus that the flags describe.
 
+#include <cstdlib>
+
 #include "config/toml/writing.hpp"
 #include "gateway/app/serve.hpp"
 #include "gateway/cli/commands.hpp"
 #include "gateway/cli/flag_settings.hpp"
 
 namespace modmux::cli {
+namespace {
+
+LoadedSettings load_with_default_state_directory(const std::string& file) {
+  LoadedSettings loaded = load_settings_file(file);
+  // systemd sets this variable, with colons between the directories if a unit has several.
+  const char* variable = std::getenv("STATE_DIRECTORY");  // NOLINT(concurrency-mt-unsafe): nothing sets a variable
+  const std::string directories = variable == nullptr ? "" : variable;
+  if (!loaded.settings.state_directory && !directories.empty())
+    loaded.settings.state_directory = directories.substr(0, directories.find(':'));
+  return loaded;
+}
+
+}  // namespace
 
 int run(const RunOptions& options) {
   // serve() takes a function that loads the settings, since it calls that again at each reload.
-  if (!options.port) return report(serve([&] { return load_settings_file(options.config); }, options.trace));
+  if (!options.port)
+    return report(serve([&] { return load_with_default_state_directory(options.config); }, options.trace));
   // The flags are written as TOML and loaded, so that they get a file's checks and defaults. toml_line() returns
   // nothing for a flag that was not given. `passthrough` takes every unit id as a slave address. The empty comments
   // keep the line breaks.

@@ -25,9 +25,9 @@ Writes parse_writes(const std::vector<std::string>& settings, const std::shared_
     const std::size_t equals = setting.find('=');
     const std::string id = setting.substr(0, equals);
     try {
-      if (equals == std::string::npos) throw NamedWrite::NotAllowed("must be written ID=VALUE");
+      if (equals == std::string::npos) throw InvalidSetting("must be written ID=VALUE");
       writes.emplace_back(profile, id, setting.substr(equals + 1));
-    } catch (const NamedWrite::NotAllowed& reason) {
+    } catch (const InvalidSetting& reason) {
       problems.push_back({{.key = id}, reason.what()});
     }
   }

@@ -1,14 +1,9 @@
 #pragma once
 
-#include <stdexcept>
-
+#include "config/profile/setting_values.hpp"
 #include "protocol/profile/values.hpp"
 
 namespace modmux {
-
-// Returns the request that writes `value`, in the physical unit of `setting` (such as volts), to the device. The caller
-// has checked the value.
-Bytes write_request_for(const Profile& profile, const Point& setting, double value);
 
 // A write to a profile's setting by its name, as `modmux write` and MQTT commands make it. It checks the value, builds
 // the request and judges the outcome, but sends nothing itself.
@@ -20,13 +15,12 @@ class NamedWrite {
   enum class Verdict {
     confirmed,     // The new value was read back.
     acknowledged,  // The device acknowledged the write, but the value was not read back.
-    differs,       // Another value was read back.
+    differs,       // The device has another value.
     refused,       // Nothing was changed.
     unknown,       // The write failed, but may have been carried out.
   };
-  using NotAllowed = std::invalid_argument;
 
-  // `text` is a number in the setting's unit, or an enumeration's text or code. Throws NotAllowed, with the reason.
+  // `text` is a number in the setting's unit, or an enumeration's text or code. Throws InvalidSetting.
   NamedWrite(std::shared_ptr<const Profile> profile, std::string_view id, std::string_view text);
 
   const Point& point() const { return profile_->points[index_]; }
@@ -39,6 +33,8 @@ class NamedWrite {
   std::optional<Range> take_reply(ByteView reply);
   // A read that has failed leaves the verdict as it is.
   void take_read_back(ByteView reply);
+  // Corrects the final verdict if a controller's lower power limit was written in place of the value.
+  void note_held_at(double limit);
 
   Verdict verdict() const { return verdict_; }
   // This holds for `confirmed` and `acknowledged`.

@@ -3,8 +3,9 @@
 #include <algorithm>
 #include <cassert>
 #include <cmath>
+#include <utility>
 
-#include "gateway/control/named_write.hpp"
+#include "config/profile/setting_values.hpp"
 #include "gateway/operations/write_function.hpp"
 
 namespace modmux {
@@ -24,11 +25,29 @@ Time revert_time_of(const PowerLimit::Fields& fields, Time now) {
 
 }  // namespace
 
-void PowerLimit::configure(const DeviceEntry& entry, std::optional<double> ceiling) {
+void PowerLimit::configure(const DeviceEntry& entry, std::optional<double> ceiling, bool takes_manual_limit) {
   entry_ = entry;
   profile_ = device_.settings().profile;
   is_configured_ = ceiling.has_value();
   ceiling_ = ceiling.value_or(ceiling_);
+  takes_manual_limit_ = takes_manual_limit;
+  if (takes_manual_limit || !manual_) return;
+  // A reload must not raise the power, so a device that only has the manual limit is left at it.
+  if (fields_[enabled] == 0 && acknowledged_ == target()) is_in_control_ = false;
+  manual_.reset();
+}
+
+SavedLimit PowerLimit::saved() const {
+  const bool may_have_a_limit = revert_at_ != never || (is_in_control_ && acknowledged_ != target());
+  return {fields_, fields_[enabled] == 0 && may_have_a_limit, manual_};
+}
+
+void PowerLimit::restore(const SavedLimit& saved, Time now) {
+  fields_ = saved.fields;
+  is_in_control_ = saved.is_enabled() || saved.is_to_be_lifted;
+  revert_at_ = revert_time_of(fields_, now);
+  if (takes_manual_limit_) manual_ = saved.manual;
+  if (saved.is_enabled()) log::info("device {}: its power limit of {}% still stands", entry_.name, *target());
 }
 
 PowerLimit::Fields PowerLimit::fields(Time now) const {
@@ -45,9 +64,9 @@ std::optional<PowerLimit::Command> PowerLimit::command_for(std::size_t first, st
   std::ranges::copy(values, command.fields.begin() + first);
   if (command.fields[percent] > 100 || command.fields[percent] < point().setting->least || command.fields[enabled] > 1)
     return std::nullopt;
-  if (command.fields[enabled] == 1) command.setpoint = setpoint_for(command.fields[percent]);
+  if (command.fields[enabled] == 1) command.setpoint = lower_of_manual_and(command.fields[percent]);
   // A write of WMaxLim_Ena = 0 always lifts the limit: after a restart of the gateway, the device may still have one.
-  if (command.fields[enabled] == 0 && first + values.size() > enabled) command.setpoint = setpoint_for(ceiling_);
+  if (command.fields[enabled] == 0 && first + values.size() > enabled) command.setpoint = lower_of_manual_and(ceiling_);
   return command;
 }
 
@@ -59,6 +78,19 @@ double PowerLimit::setpoint_for(double limit) const {
   return setting.least + std::max(steps, 0.0) * setting.step;
 }
 
+double PowerLimit::lower_of_manual_and(double limit) const {
+  return setpoint_for(std::min(limit, manual_under_way_.value_or(manual_.value_or(limit))));
+}
+
+std::optional<double> PowerLimit::controllers_setpoint(Time now) const {
+  std::optional<double> lowest;
+  // A command under way may yet fail, so the limit that it would raise counts too.
+  for (const Fields& each : {fields(now), commanded_fields_.value_or(fields(now))}) {
+    if (each[enabled] == 1) lowest = std::min(lowest.value_or(ceiling_), setpoint_for(each[percent]));
+  }
+  return lowest;
+}
+
 Bytes PowerLimit::request_for(double setpoint) const {
   return in_write_function_of(device_.settings(), write_request_for(*profile_, point(), setpoint));
 }
@@ -68,11 +100,11 @@ bool PowerLimit::allows(ByteView request) const {
   for (int limit = 0; limit <= 100; ++limit) {
     if (std::ranges::equal(request, request_for(setpoint_for(limit)))) return true;
   }
-  return false;
+  return std::ranges::equal(request, request_for(lower_of_manual_and(ceiling_)));
 }
 
 std::optional<double> PowerLimit::target() const {
-  return is_in_control_ ? std::optional(setpoint_for(fields_[enabled] == 1 ? fields_[percent] : ceiling_))
+  return is_in_control_ ? std::optional(lower_of_manual_and(fields_[enabled] == 1 ? fields_[percent] : ceiling_))
                         : std::nullopt;
 }
 
@@ -109,12 +141,39 @@ void PowerLimit::note_outcome(double setpoint, const JobOutcome& outcome, const 
   // After a failure the device's limit is unknown, and the next try waits for the next renewal.
   acknowledged_ = outcome.failure ? std::nullopt : std::optional(setpoint);
   retry_at_ = outcome.failure ? last_sent_at_ + renewal_interval : long_ago;
+  failed_at_ = outcome.failure ? outcome.now : never;
   if (command == nullptr) return;
   if (!outcome.failure) return accept(*command, outcome.now);
   // The device may have taken the limit despite the failure, so the limit must still be lifted when its revert time
   // ends.
   if (!is_in_control_ && may_have_executed_write(*exception_in(outcome.reply)))
     revert_at_ = std::min(revert_at_, revert_time_of(command->fields, outcome.now));
+}
+
+double PowerLimit::note_sending_manual(double limit, Time now) {
+  // Once a lifting has been acknowledged, the register is no longer the gateway's to mend if this write fails.
+  if (fields_[enabled] == 0 && acknowledged_ == target()) is_in_control_ = false;
+  manual_under_way_ = limit;
+  note_sending(/*command=*/std::nullopt);
+  return lower_of_manual_and(controllers_setpoint(now).value_or(ceiling_));
+}
+
+void PowerLimit::note_manual_outcome(double setpoint, const JobOutcome& outcome) {
+  const auto limit = std::exchange(manual_under_way_, std::nullopt);
+  if (!outcome.failure && takes_manual_limit_) manual_ = limit;
+  note_outcome(setpoint, outcome, /*command=*/nullptr);
+}
+
+void PowerLimit::fall_back_to(double limit) {
+  const bool is_a_limit = limit < ceiling_;
+  fields_[percent] = static_cast<std::uint16_t>(std::clamp(limit, 0.0, 100.0));
+  fields_[enabled] = is_a_limit ? 1 : 0;
+  // The fallback's value stands until a controller writes, so no revert time applies to it.
+  fields_[revert_time] = 0;
+  revert_at_ = never;
+  is_in_control_ = true;
+  acknowledged_.reset();
+  retry_at_ = long_ago;
 }
 
 void PowerLimit::accept(const Command& command, Time now) {
@@ -150,7 +209,9 @@ std::optional<double> PowerLimit::due_setpoint(Time now) {
   }
   if (!is_in_control_ || device_.is_port_down()) return std::nullopt;
   // A device that was away may have restarted, so its limit is restored at once.
-  if (device_.outages() != outages_at_last_write_) {
+  const Time online_since = device_.health().online_since();
+  if (device_.outages() != outages_at_last_write_ || (online_since != never && online_since > failed_at_)) {
+    failed_at_ = never;
     outages_at_last_write_ = device_.outages();
     acknowledged_.reset();
     retry_at_ = long_ago;
@@ -163,7 +224,7 @@ std::optional<double> PowerLimit::due_setpoint(Time now) {
 std::optional<double> PowerLimit::remaining_limit() const {
   // Without an acknowledgement, the device is taken to have the setpoint that it should have.
   const auto last = acknowledged_ ? acknowledged_ : target();
-  return last && *last < setpoint_for(ceiling_) ? last : std::nullopt;
+  return last && *last < lower_of_manual_and(ceiling_) ? last : std::nullopt;
 }
 
 }  // namespace modmux

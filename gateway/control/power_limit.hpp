@@ -4,6 +4,7 @@
 #include <optional>
 #include <span>
 
+#include "gateway/control/saved_limit.hpp"
 #include "gateway/devices/device.hpp"
 
 namespace modmux {
@@ -11,6 +12,8 @@ namespace modmux {
 // One device's active power limit: what controllers have asked for through SunSpec model 123, and what has been written
 // to the device. The gateway renews a limit every minute, and lifts it when its revert time ends, by writing the
 // ceiling. The device's limit is never read, so nothing is written until a controller has sent a command.
+//
+// A limit that is set over MQTT is the *manual* limit. The device gets the lower of that and the controllers' limit.
 //
 // PowerLimits owns it, and calls configure() before anything else. A controller's write goes through command_for(), and
 // then to accept() if the device need not be written to. Every write to the device is announced with note_sending(),
@@ -34,10 +37,16 @@ class PowerLimit {
   explicit PowerLimit(Device& device) : device_(device) {}
   // `ceiling` is the highest setpoint allowed. It is empty if a reload has removed `sunspec_control`; a limit is then
   // not renewed, but is still lifted when its revert time ends.
-  void configure(const DeviceEntry& entry, std::optional<double> ceiling);
+  // Without `takes_manual_limit`, MQTT may not set the limit, and a manual limit is forgotten.
+  void configure(const DeviceEntry& entry, std::optional<double> ceiling, bool takes_manual_limit);
+  SavedLimit saved() const;
+  // Goes on from an earlier run. A standing limit is written again, and its revert time starts afresh.
+  void restore(const SavedLimit& saved, Time now);
 
   Device& device() const { return device_; }
   const DeviceEntry& entry() const { return entry_; }
+  // The profile's setting that holds the device's limit.
+  const Point& point() const { return profile_->points[*profile_->sunspec->power_limit]; }
   // Returns the fields as a controller reads them.
   Fields fields(Time now) const;
   // Returns the command that writes `values` to the fields from `first` on, or nothing if a value is out of range.
@@ -52,6 +61,14 @@ class PowerLimit {
   // In both of these, the command is absent if the write is the gateway's own renewal or lifting.
   void note_sending(const std::optional<Command>& command);
   void note_outcome(double setpoint, const JobOutcome& outcome, const Command* command);
+  // These two stand in for note_sending() and note_outcome() when a manual limit is written. The first returns the
+  // setpoint to write.
+  double note_sending_manual(double limit, Time now);
+  void note_manual_outcome(double setpoint, const JobOutcome& outcome);
+  // Returns the setpoint at which controllers hold the device, counting commands under way, or nothing if they do not.
+  std::optional<double> controllers_setpoint(Time now) const;
+  // Puts a fallback's value in place of the controllers' limit, so that they see it and can lift it.
+  void fall_back_to(double limit);
   // Applies the command to the fields, and restarts the revert time if it has a setpoint.
   void accept(const Command& command, Time now);
 
@@ -67,9 +84,8 @@ class PowerLimit {
   }
 
  private:
-  // The profile's setting that holds the device's limit.
-  const Point& point() const { return profile_->points[*profile_->sunspec->power_limit]; }
   double setpoint_for(double limit) const;
+  double lower_of_manual_and(double limit) const;
   // Returns the setpoint that the device should have, or nothing while the gateway leaves the register alone.
   std::optional<double> target() const;
   // Counts every write that may have changed the limit's register, whoever sent it.
@@ -83,11 +99,15 @@ class PowerLimit {
   Fields fields_{100};          // At first the limit is 100% and not enabled.
   bool is_in_control_ = false;  // The gateway is responsible for the device's register.
   Time revert_at_ = never;
+  bool takes_manual_limit_ = false;
+  std::optional<double> manual_;
+  std::optional<double> manual_under_way_;  // A device's MQTT commands run one at a time.
   unsigned writes_under_way_ = 0;           // The number of writes that have no outcome yet.
   std::optional<Fields> commanded_fields_;  // The fields after the newest command that is under way.
   std::optional<double> acknowledged_;      // The setpoint that the device acknowledged, while it can be trusted.
   Time last_sent_at_ = long_ago;            // When the last write was sent.
   Time retry_at_ = long_ago;                // After a failure, the gateway's own writes wait until then.
+  Time failed_at_ = never;                  // When the last write failed, until it has been tried again.
   // The device's counts at the last write. If either has risen since, the device may have lost the setpoint.
   std::uint64_t outages_at_last_write_ = 0;
   std::uint64_t writes_at_last_write_ = 0;

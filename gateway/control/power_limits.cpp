@@ -3,8 +3,8 @@
 #include <cassert>
 #include <utility>
 
+#include "config/profile/setting_values.hpp"
 #include "gateway/control/access.hpp"
-#include "gateway/control/named_write.hpp"
 
 namespace modmux {
 namespace {
@@ -29,6 +29,12 @@ DeviceEntry entry_to_write_through(const Settings& settings, const DeviceEntry& 
   return first;
 }
 
+bool is_writable_over_mqtt(const Settings& settings, const DeviceEntry& device, const Point& setting) {
+  return settings.mqtt && std::ranges::any_of(settings.entries_of_same_slave(device), [&](const DeviceEntry* entry) {
+           return settings.mqtt->writable.contains({entry->name, setting.id});
+         });
+}
+
 }  // namespace
 
 void PowerLimits::configure(const Settings& settings, const std::vector<BusDevices*>& buses) {
@@ -43,7 +49,8 @@ void PowerLimits::configure(const Settings& settings, const std::vector<BusDevic
     const auto kept = previous.extract(&device);
     if (!kept && !ceiling) continue;
     const auto limit = kept ? kept.mapped() : std::make_shared<PowerLimit>(device);
-    limit->configure(entry_to_write_through(settings, entry, *profile), ceiling);
+    limit->configure(entry_to_write_through(settings, entry, *profile), ceiling,
+                     is_writable_over_mqtt(settings, entry, profile->points[*profile->sunspec->power_limit]));
     if (limit->has_work_left()) {
       limits_[&device] = limit;
     } else {
@@ -52,6 +59,16 @@ void PowerLimits::configure(const Settings& settings, const std::vector<BusDevic
   }
   // What is left belongs to devices that were removed, or whose profile has no power limit any more.
   for (const auto& [device, limit] : previous) warn_if_limit_remains(*limit);
+}
+
+std::shared_ptr<PowerLimit> PowerLimits::find(const Device& device) const {
+  const auto found = limits_.find(&device);
+  return found == limits_.end() ? nullptr : found->second;
+}
+
+std::shared_ptr<PowerLimit> PowerLimits::find(const Device& device, Range range) const {
+  const auto limit = find(device);
+  return limit && limit->point().layout->span == range ? limit : nullptr;
 }
 
 std::vector<PowerLimits::Due> PowerLimits::due(Time now) const {

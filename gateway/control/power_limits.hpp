@@ -22,8 +22,10 @@ class PowerLimits {
 
   // `buses` are in the same order as in `settings`.
   void configure(const Settings& settings, const std::vector<BusDevices*>& buses);
-  // The device must have `sunspec_control`.
-  const std::shared_ptr<PowerLimit>& of(const Device& device) const { return limits_.at(&device); }
+  // Returns null if the device has no limit. One with `sunspec_control` always has.
+  std::shared_ptr<PowerLimit> find(const Device& device) const;
+  // Returns the device's limit only if `range` is its register.
+  std::shared_ptr<PowerLimit> find(const Device& device, Range range) const;
   // Returns the writes that are due to renew, restore or lift limits. The caller sends them.
   std::vector<Due> due(Time now) const;
   Time deadline(Time now) const;

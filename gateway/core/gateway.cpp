@@ -17,6 +17,7 @@ std::uint8_t unit_for_log(const DeviceEntry& device) {
 }  // namespace
 
 Gateway::Reconfigured Gateway::configure(std::shared_ptr<const Settings> settings, Time now) {
+  const EarlierCounters earlier_counters = counters_by_name();
   // Every old bus counts as removed until a configured bus claims it.
   Reconfigured changes{std::exchange(buses_, {})};
   std::vector<BusDevices*> configured;
@@ -34,6 +35,7 @@ Gateway::Reconfigured Gateway::configure(std::shared_ptr<const Settings> setting
   }
   router_.configure(settings, std::move(configured), now);
   settings_ = std::move(settings);
+  hand_over_counters(earlier_counters, now);
   // Every job of a removed bus is ended here, so that the requests that wait for it get their answers.
   for (const auto& old : changes.removed) {
     old->bus().drain(now);
@@ -44,6 +46,23 @@ Gateway::Reconfigured Gateway::configure(std::shared_ptr<const Settings> setting
     for (BusDevices* successor : added) successor->bus().inherit_from(old->bus(), now);
   }
   return changes;
+}
+
+Gateway::EarlierCounters Gateway::counters_by_name() const {
+  EarlierCounters counters;
+  for (const DeviceEntry& entry : settings_->devices)
+    counters[entry.name] = {&device_of(entry), device_of(entry).counters()};
+  return counters;
+}
+
+void Gateway::hand_over_counters(const EarlierCounters& earlier, Time now) {
+  for (const DeviceEntry& entry : settings_->devices) {
+    const auto found = earlier.find(entry.name);
+    if (found == earlier.end() || found->second.first == &device_of(entry)) continue;
+    // A device with several entries goes by the name of the first.
+    if (device_of(entry).settings().name == entry.name)
+      device_of(entry).counters().inherit_from(found->second.second, now);
+  }
 }
 
 std::shared_ptr<Client> Gateway::new_client(std::shared_ptr<const ListenerSettings> listener, Time now,
@@ -111,12 +130,23 @@ std::optional<Answer> Gateway::ask(const std::shared_ptr<Client>& client, const 
   return router_.handle_own({client, since, ++last_request_id_, unit_for_log(device)}, device, request, now);
 }
 
+std::optional<Answer> Gateway::set_manual_limit(const std::shared_ptr<Client>& client, const DeviceEntry& device,
+                                                double percent, Time since, Time now) {
+  return router_.set_manual_limit({client, since, ++last_request_id_, unit_for_log(device)}, device, percent, now);
+}
+
 Time Gateway::advance(Time now) {
+  // Fallbacks go first, since one may change a power limit.
+  for (const auto& fallback : fallbacks().due(now)) {
+    if (!fallback_client_) fallback_client_ = new_own_client("fallback", now);
+    const DeviceEntry& entry = *settings_->entry_named(fallback->device().settings().name);
+    router_.fall_back({fallback_client_, now, ++last_request_id_, unit_for_log(entry)}, fallback, now);
+  }
   for (const auto& due : router_.power_limits().due(now)) {
     if (!power_limit_client_) power_limit_client_ = new_own_client("SunSpec control", now);
     router_.renew({power_limit_client_, now, ++last_request_id_, unit_for_log(due.limit->entry())}, due, now);
   }
-  return router_.power_limits().deadline(now);
+  return std::min(power_limits().deadline(now), fallbacks().deadline(now));
 }
 
 std::vector<DeferredAnswer> Gateway::resume(std::vector<DeviceResult> results) {
@@ -133,8 +163,8 @@ std::vector<DeferredAnswer> Gateway::resume(std::vector<DeviceResult> results) {
       finish_answer(requester, *answer, now - timing->second.arrived);
       under_way_.erase(timing);
     }
-    // Nobody waits for the answer to a renewal. Its operation has already told the PowerLimit how it ended.
-    if (requester.client != power_limit_client_)
+    // Nobody waits for the answer to a renewal or a fallback. The PowerLimit or Fallback knows how it ended.
+    if (requester.client != power_limit_client_ && requester.client != fallback_client_)
       answers.push_back({requester.client->id, requester.request, std::move(*answer)});
   }
   return answers;

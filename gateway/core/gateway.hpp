@@ -50,7 +50,10 @@ class Gateway {
   // otherwise the answer comes from resume().
   std::optional<Answer> ask(const std::shared_ptr<Client>& client, const DeviceEntry& device, ByteView request,
                             Time since, Time now);
-  // Renews and lifts SunSpec power limits. Returns when to call it again. Call it after a reload too.
+  // Like ask(), for a power limit that is set over MQTT on a device that has a PowerLimit.
+  std::optional<Answer> set_manual_limit(const std::shared_ptr<Client>& client, const DeviceEntry& device,
+                                         double percent, Time since, Time now);
+  // Writes fallbacks, and renews and lifts power limits. Returns when to call it again. Call it after a reload too.
   Time advance(Time now);
   // Continues the waiting requests with the results of BusDevices::advance(). Returns the answers that are complete.
   std::vector<DeferredAnswer> resume(std::vector<DeviceResult> results);
@@ -73,6 +76,7 @@ class Gateway {
 
   Device& device_of(const DeviceEntry& entry) const { return buses_[entry.bus]->device(entry.slave); }
   const PowerLimits& power_limits() const { return router_.power_limits(); }
+  const Fallbacks& fallbacks() const { return router_.fallbacks(); }
 
   Time started() const { return started_; }
   std::uint64_t request_count() const { return request_count_; }
@@ -86,11 +90,16 @@ class Gateway {
   const Histogram& answer_time() const { return answer_time_; }
 
  private:
+  // For each entry's name, its device and a copy of that device's counters.
+  using EarlierCounters = std::map<std::string, std::pair<const Device*, CounterBook>>;
   struct Timing {
     Time arrived;
     Duration device_time{};  // The sum of the exchanges that have served the request.
   };
 
+  // A device that a reload has moved to another port or address keeps its totals by its name.
+  void hand_over_counters(const EarlierCounters& earlier, Time now);
+  EarlierCounters counters_by_name() const;
   // Counts the answer, and empties it if the request was a serial broadcast, which must not be answered.
   void finish_answer(const Requester& requester, Answer& answer, Duration wait);
 
@@ -99,6 +108,7 @@ class Gateway {
   std::vector<std::unique_ptr<BusDevices>> buses_;
   Router router_;
   std::shared_ptr<Client> power_limit_client_;  // The client in whose name power limits are renewed and lifted.
+  std::shared_ptr<Client> fallback_client_;
   std::uint64_t last_client_id_ = 0;
   RequestId last_request_id_ = 0;
   std::unordered_map<RequestId, Timing> under_way_;  // The gateway's own requests are not timed.

@@ -81,8 +81,11 @@ Status status_of(const Gateway& gateway, Time now) {
                 .answer_time = gateway.answer_time()};
   for (const auto& devices : gateway.buses()) status.buses.push_back(status_of(*devices, now));
   status.devices.reserve(gateway.settings().devices.size());
-  for (const DeviceEntry& device : gateway.settings().devices)
+  for (const DeviceEntry& device : gateway.settings().devices) {
     status.devices.push_back(status_of(device, *gateway.buses()[device.bus], now));
+    for (const auto& fallback : gateway.fallbacks().of(gateway.device_of(device)))
+      status.devices.back().fallbacks.push_back(fallback->status(now));
+  }
   return status;
 }
 

@@ -75,7 +75,8 @@ void BusDevices::start(Job& job, Time now) {
   const bool reaches_all = sent->slave == broadcast_address && bus_.settings().link.reaches_all_at_address_zero();
   if (!sent->broadcast && (!reaches_all || is_pure_read(sent->request))) return;
   for (auto& [address, each] : devices_) {
-    if (sent->broadcast || address != sent->slave) each.note_broadcast_or_foreign_write(now);
+    if (sent->broadcast || address != sent->slave)
+      each.note_broadcast_or_foreign_write(now, written_range(sent->request));
   }
 }
 

@@ -145,7 +145,10 @@ void Device::finished(JobOutcome outcome, std::vector<DeviceResult>& results) {
   }
   // This is a client's read without a waiter: the bus refused it, but another client's read has served it since.
   if (outcome.requester.client && read_range(outcome.request)) return;
-  if (outcome.sent && !is_pure_read(outcome.request)) note_write(/*acknowledged=*/outcome.is_certain, outcome.now);
+  if (outcome.sent && !is_pure_read(outcome.request)) {
+    note_write(/*acknowledged=*/outcome.is_certain, written_range(outcome.request), outcome.now);
+    if (settings().profile) written_settings_.note(*settings().profile, outcome);
+  }
   results.push_back({std::move(outcome)});
 }
 
@@ -291,25 +294,27 @@ std::optional<Values> Device::values(Time now) const {
   return Values(settings().profile, poller().samples(is_reachable(), now), poller().last_totals());
 }
 
-void Device::note_write(bool acknowledged, Time now) {
+void Device::note_write(bool acknowledged, std::optional<Range> written, Time now) {
   cache_.note_write(acknowledged, now);
-  polls_.note_write(now);
+  polls_.note_write(now, written);
   replan();
 }
 
-void Device::note_broadcast_or_foreign_write(Time now) {
+void Device::note_broadcast_or_foreign_write(Time now, std::optional<Range> written) {
   ++broadcast_or_foreign_writes_;
-  note_write(/*acknowledged=*/false, now);
+  written_settings_.forget();
+  note_write(/*acknowledged=*/false, written, now);
 }
 
 void Device::note_overheard_write(Range written, Time now) {
   cache_.note_overheard_write(written, now);
-  polls_.note_write(now, written);
+  polls_.note_overheard_write(now, written);
 }
 
 void Device::note_outage(Time now) {
   cache_.note_outage();
   polls_.note_outage(now);
+  written_settings_.forget();
   ++outages_;
   replan();
 }

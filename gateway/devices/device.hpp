@@ -9,6 +9,7 @@
 #include "gateway/devices/poll_runner.hpp"
 #include "gateway/devices/seen_registers.hpp"
 #include "gateway/devices/write_counts.hpp"
+#include "gateway/devices/written_settings.hpp"
 
 namespace modmux {
 
@@ -56,8 +57,8 @@ class Device {
 
   // Takes in another master's request and its reply, as heard on a listen-only bus.
   void overheard(JobOutcome outcome, std::vector<DeviceResult>& results);
-  // A broadcast or another master's write may have changed any register.
-  void note_broadcast_or_foreign_write(Time now);
+  // A broadcast or another master's write has reached the device. Without a range, any register may have changed.
+  void note_broadcast_or_foreign_write(Time now, std::optional<Range> written = std::nullopt);
   // A listen-only bus cannot read anything again, so there a write invalidates only the range that it wrote.
   void note_overheard_write(Range written, Time now);
   // The device is back after being offline or out of reach, and may have been restarted or replaced.
@@ -75,6 +76,8 @@ class Device {
   // A snapshot of the profile's values, or nothing if the device has no profile.
   std::optional<Values> values(Time now) const;
   const Poller& poller() const { return polls_.poller(); }
+  CounterBook& counters() { return polls_.counters(); }
+  const WrittenSettings::ById& written_settings() const { return written_settings_.values(); }
   // How often each register and coil has been written.
   const WriteCounts& writes() const { return writes_; }
   // These three only count up, so a caller detects an event by comparing with an earlier count.
@@ -116,7 +119,7 @@ class Device {
   DeviceResult record_own_read(JobOutcome outcome, std::vector<DeviceResult>& results);
   void serve_waiters(const DeviceResult& result, bool is_cacheable, std::vector<DeviceResult>& results);
   ReadPlanner::Trouble trouble_with_widening(const DeviceResult& result) const;
-  void note_write(bool acknowledged, Time now);
+  void note_write(bool acknowledged, std::optional<Range> written, Time now);
   void apply_settings();
   // Asks BusDevices to work out the device's next poll and refresh again.
   void replan();
@@ -130,6 +133,7 @@ class Device {
   PollRunner polls_;
   SeenRegisters seen_;
   WriteCounts writes_;
+  WrittenSettings written_settings_;
   std::uint64_t readings_taken_ = 0;
   std::uint64_t outages_ = 0;
   std::uint64_t broadcast_or_foreign_writes_ = 0;

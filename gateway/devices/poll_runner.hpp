@@ -43,12 +43,14 @@ class PollRunner {
   // Records that a read of `range`, which is part of the profile, failed.
   void note_failure(Range range, const DeviceResult& result);
   // Without a range, any setting may have changed.
-  void note_write(Time now, std::optional<Range> written = std::nullopt) { poller_.note_write(now, written); }
+  void note_write(Time now, std::optional<Range> written) { poller_.note_write(now, written); }
+  void note_overheard_write(Time now, Range written) { poller_.note_overheard_write(now, written); }
   void note_outage(Time now);
 
   // The reads by which the gateway itself gets `range`. They keep to a limit that polling has found.
   std::vector<Range> reads_for(Range range) const;
   const Poller& poller() const { return poller_; }
+  CounterBook& counters() { return poller_.counters(); }
   bool is_polling() const { return poll_.has_value(); }
   bool has_found_no_sunspec_marker() const { return chain_search_.has_found_no_models(); }
 

@@ -16,16 +16,20 @@ constexpr unsigned silences_until_ignored = 2;
 // A reading goes stale after this many missed polls, with some time to spare for a busy line.
 constexpr int missed_polls_until_stale = 3;
 constexpr Duration staleness_margin = 2s;
+// Some devices, and most data loggers, show a written value only many seconds after they have acknowledged it.
+constexpr Duration time_to_show_a_write = 30s;
+
+Duration time_until_stale(Duration interval) { return missed_polls_until_stale * interval + staleness_margin; }
 
 }  // namespace
 
-void Poller::configure(const DeviceSettings& device) {
+void Poller::configure(const DeviceSettings& device, bool is_listen_only) {
   // A reload makes new Profile objects, so they are compared by the fingerprints of their contents.
   const bool same_profile = profile_ && device.profile && profile_->fingerprint == device.profile->fingerprint;
   profile_ = device.profile;
   if (!same_profile) {
     chunks_.assign(profile_ ? profile_->chunks.size() : 0, {});
-    counters_ = {};
+    counters_.configure(profile_);
   }
   for (ChunkState& entry : chunks_) {
     // A new interval applies at once. Chunks that are failing keep their retry times.
@@ -34,10 +38,17 @@ void Poller::configure(const DeviceSettings& device) {
   poll_interval_ = device.poll;
   settle_ = device.settle;
   has_exact_reads_ = device.has(Quirk::exact_reads);
+  is_listen_only_ = is_listen_only;
+}
+
+Duration Poller::live_interval() const { return poll_interval_.value_or(nominal_poll_interval); }
+
+Time Poller::next_read_after(std::size_t index, Time asked) const {
+  return asked + (asked < chunks_[index].watched_until ? live_interval() : interval_of(index));
 }
 
 Duration Poller::interval_of(std::size_t index) const {
-  const Duration poll = poll_interval_.value_or(nominal_poll_interval);
+  const Duration poll = live_interval();
   if (kind_of(index) == BlockKind::live) return poll;
   const Duration max_age = profile_->blocks[profile_->chunks[index].block].max_age;
   return std::max(poll, kind_of(index) == BlockKind::identity ? max_age : settings_poll_interval);
@@ -58,7 +69,10 @@ const Chunk* Poller::due_chunk(Time now) {
     if (entry.due > now) continue;
     const Time oldest = oldest_needed_reading(index);
     // Clients' reads postpone the poll, unless they date from before a write or an outage.
-    if (oldest > entry.valid_from) entry.due = std::max(entry.due, oldest + interval_of(index));
+    if (oldest > entry.current_from()) {
+      entry.due = std::max(entry.due, next_read_after(index, oldest));
+      entry.is_untried = false;
+    }
     if (entry.due <= now && (!chosen || rank(index) < rank(*chosen))) chosen = index;
   }
   return chosen ? &profile_->chunks[*chosen] : nullptr;
@@ -97,24 +111,32 @@ void Poller::observe(const SharedReading& reading) {
     entry.ever_served = true;
     if (!is_whole) continue;
     entry.was_ever_read_whole = true;
+    entry.is_untried = false;
     // A reading from before a write had settled must be repeated, but no faster than the poll interval.
-    const bool is_outdated = reading->asked < entry.valid_from;
-    entry.due = is_outdated
-                    ? std::max(entry.valid_from, reading->asked + poll_interval_.value_or(nominal_poll_interval))
-                    : reading->asked + interval_of(index);
+    const bool is_outdated = reading->asked < entry.current_from();
+    entry.due = is_outdated ? std::max(entry.current_from(), reading->asked + live_interval())
+                            : next_read_after(index, reading->asked);
   }
-  if (profile_ && !profile_->counters.empty())
-    counters_.observe(*profile_, samples(/*reachable=*/true, reading->asked), *reading);
+  if (counters_.is_needed())
+    counters_.observe(samples(/*reachable=*/true, reading->asked), *reading, is_identity_awaited());
+}
+
+bool Poller::is_identity_awaited() const {
+  for (std::size_t index = 0; poll_interval_ && !is_listen_only_ && index < chunks_.size(); ++index) {
+    if (kind_of(index) == BlockKind::identity && chunks_[index].is_untried) return true;
+  }
+  return false;
 }
 
 void Poller::note_trouble(Range range, Trouble trouble, Time now) {
   const std::size_t index = index_of(range);
   if (index == chunks_.size()) return;
   ChunkState& entry = chunks_[index];
-  const Duration poll = poll_interval_.value_or(nominal_poll_interval);
+  const Duration poll = live_interval();
   entry.due = now + poll;
   entry.has_just_failed = true;
   if (trouble == Trouble::transient) return;
+  entry.is_untried = false;
   const int factor = 1 << std::min(entry.failures++, max_retry_doublings);
   if (trouble == Trouble::silent && entry.failures < silences_until_ignored) return;
   entry.state = trouble == Trouble::refused ? State::refused : State::ignored;
@@ -129,13 +151,27 @@ void Poller::note_write(Time now, std::optional<Range> written) {
   for (std::size_t index = 0; index < chunks_.size(); ++index) {
     ChunkState& entry = chunks_[index];
     if (kind_of(index) != BlockKind::settings || entry.state != State::ok) continue;
-    if (written && !written->overlaps(profile_->chunks[index].range)) continue;
-    entry.valid_from = now + settle_;
+    (written ? entry.reread_from : entry.valid_from) = now + settle_;
+    if (written && mark_written(index, *written, now)) entry.watched_until = now + time_to_show_a_write;
     // A controller that writes every second must not have the settings read back every second.
     const Time last_read = entry.readings.all().back()->asked;
-    entry.due =
-        std::min(entry.due, std::max(entry.valid_from, last_read + poll_interval_.value_or(nominal_poll_interval)));
+    entry.due = std::min(entry.due, std::max(now + settle_, last_read + live_interval()));
   }
+}
+
+void Poller::note_overheard_write(Time now, Range written) {
+  for (std::size_t index = 0; index < chunks_.size(); ++index) {
+    if (kind_of(index) == BlockKind::settings) mark_written(index, written, now);
+  }
+}
+
+bool Poller::mark_written(std::size_t index, Range written, Time now) {
+  const Range chunk = profile_->chunks[index].range;
+  if (!chunk.overlaps(written)) return false;
+  const Range part = intersection(chunk, written);
+  for (unsigned address = part.start; address < part.end(); ++address)
+    chunks_[index].write_settled[address] = now + settle_;
+  return true;
 }
 
 void Poller::note_outage(Time now) {
@@ -143,6 +179,7 @@ void Poller::note_outage(Time now) {
   for (ChunkState& entry : chunks_) {
     entry.valid_from = now;
     entry.has_just_failed = false;
+    entry.is_untried = true;
     entry.due = long_ago;
   }
 }
@@ -172,7 +209,10 @@ bool Poller::is_retry_due(Range range, Time now) const {
 }
 
 Time Poller::fresh_from(std::size_t index, Time now) const {
-  return std::max(chunks_[index].valid_from, now - missed_polls_until_stale * interval_of(index) - staleness_margin);
+  const ChunkState& entry = chunks_[index];
+  const bool is_reread_overdue = now - entry.reread_from > time_until_stale(live_interval());
+  return std::max(is_reread_overdue ? entry.current_from() : entry.valid_from,
+                  now - time_until_stale(interval_of(index)));
 }
 
 Poller::Yield Poller::live_yield(Time now) const {
@@ -193,6 +233,9 @@ std::vector<Sample> Poller::samples(bool reachable, Time now) const {
     const Time limit = fresh_from(index, now);
     for (const SharedReading& reading : chunks_[index].readings.all()) {
       all.push_back({reading, /*stale=*/!reachable || reading->asked < limit});
+      for (const auto& [address, settled] : chunks_[index].write_settled) {
+        if (reading->asked < settled) all.back().overwritten.push_back(address);
+      }
     }
   }
   return all;

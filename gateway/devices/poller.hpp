@@ -3,7 +3,7 @@
 #include "config/site/settings.hpp"
 #include "gateway/base/status.hpp"
 #include "gateway/cache/reading_store.hpp"
-#include "gateway/values/counter_watch.hpp"
+#include "gateway/values/counter_book.hpp"
 
 namespace modmux {
 
@@ -22,7 +22,7 @@ class Poller {
   };
 
   // Keeps the readings and the schedule unless the profile has changed.
-  void configure(const DeviceSettings& device);
+  void configure(const DeviceSettings& device, bool is_listen_only);
 
   // When the next chunk is due, or `never` if polling is off.
   Time next_due() const;
@@ -33,8 +33,11 @@ class Poller {
   void observe(const SharedReading& reading);
   // Records that a read of `range` failed, and reschedules the chunk that contains it.
   void note_trouble(Range range, Trouble trouble, Time now);
-  // Marks the settings blocks as stale and has them read back. Without a range, any setting may have changed.
-  void note_write(Time now, std::optional<Range> written = std::nullopt);
+  // Marks the written settings as stale, and has all settings read again, since one may change another. Without a
+  // range, they are all stale.
+  void note_write(Time now, std::optional<Range> written);
+  // Only marks the written settings as stale, since a bus that listens cannot read anything again.
+  void note_overheard_write(Time now, Range written);
   // The device is back after being away, so every reading is stale and every chunk is due.
   void note_outage(Time now);
 
@@ -55,7 +58,9 @@ class Poller {
   // All readings that are kept, each marked as stale if it is out of date or the device is unreachable.
   std::vector<Sample> samples(bool reachable, Time now) const;
   // The last trusted value of each counter, such as an energy total.
-  const LastTotals& last_totals() const { return counters_.last_totals(); }
+  const LastTotals& last_totals() const { return counters_.watch().last_totals(); }
+  const CounterBook& counters() const { return counters_; }
+  CounterBook& counters() { return counters_; }
   // Each block has the worst state of its chunks.
   std::vector<BlockStatus> block_states() const;
   bool has_tried_all_blocks() const { return std::ranges::count(chunks_, State::pending, &ChunkState::state) == 0; }
@@ -74,15 +79,29 @@ class Poller {
     bool was_ever_read_whole = false;
     bool was_given_up = false;     // It has been in the state `ignored` or `refused` at some time.
     bool has_just_failed = false;  // Its last read since the last outage failed, for whatever cause.
+    bool is_untried = true;        // Since the start or the last outage, it has not been read, refused or ignored.
     unsigned failures = 0;         // Refusals and silences in a row.
     Time due = long_ago;
     Time valid_from = long_ago;  // Earlier readings are stale, whatever their age.
+    // When the last write to the device had settled. Earlier readings are to be repeated, and go stale if that fails.
+    Time reread_from = long_ago;
+    Time watched_until = long_ago;           // After a write to it, it is polled as often as live data until then.
+    std::map<unsigned, Time> write_settled;  // For each written address, when its last write had settled.
+
+    Time current_from() const { return std::max(valid_from, reread_from); }
   };
 
   // The index of the chunk that contains `range`, or chunks_.size() if there is none.
   std::size_t index_of(Range range) const;
   BlockKind kind_of(std::size_t index) const { return profile_->blocks[profile_->chunks[index].block].kind; }
   Duration interval_of(std::size_t index) const;
+  Duration live_interval() const;
+  // When the chunk is due again after a reading that was asked for at that time.
+  Time next_read_after(std::size_t index, Time asked) const;
+  // Marks the part of `written` that lies in the chunk. Returns false if there is none.
+  bool mark_written(std::size_t index, Range written, Time now);
+  // Whether the device's identity is yet to be polled, after the start or an outage.
+  bool is_identity_awaited() const;
   // A reading of the chunk that was asked for before this time is stale.
   Time fresh_from(std::size_t index, Time now) const;
   Time oldest_needed_reading(std::size_t index) const;
@@ -91,8 +110,9 @@ class Poller {
   std::optional<Duration> poll_interval_;  // Empty if polling is off.
   Duration settle_{};                      // How long a write takes to show in the registers.
   bool has_exact_reads_ = false;           // Only a read of exactly a chunk's range gives that chunk's data.
-  CounterWatch counters_;                  // It checks that the energy counters' values are plausible.
-  std::vector<ChunkState> chunks_;         // One for each of the profile's chunks, in the same order.
+  bool is_listen_only_ = false;
+  CounterBook counters_;
+  std::vector<ChunkState> chunks_;  // One for each of the profile's chunks, in the same order.
 };
 
 }  // namespace modmux

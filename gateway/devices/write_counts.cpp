@@ -6,26 +6,11 @@
 #include "protocol/modbus/request.hpp"
 
 namespace modmux {
-namespace {
-
-// The value that `request` gives to the `index`th address that it writes, or nothing if it does not say, as with a mask
-// write. The offsets are where the data begins in each function's PDU.
-std::optional<std::uint16_t> value_written(ByteView request, std::size_t index) {
-  switch (request[0]) {
-    case function::write_coil: return word_at(request, 3) != 0;
-    case function::write_register: return word_at(request, 3);
-    case function::write_coils: return (request[6 + index / 8] >> (index % 8) & 1) != 0;
-    case function::write_registers: return word_at(request, 6 + 2 * index);
-    case function::read_write: return word_at(request, 10 + 2 * index);
-    default: return std::nullopt;
-  }
-}
-
-}  // namespace
 
 std::optional<Range> WriteCounts::note(ByteView request, Time now) {
   // A request that does not say what it writes gets an empty range, and is not counted.
   const Range range = written_range(request).value_or(Range{});
+  const auto data = written_data(request);
   std::optional<Range> worn_register;
   for (unsigned index = 0; index < std::min<std::size_t>(range.count, most_registers); ++index) {
     const Range single{range.table, range.start + index, 1};
@@ -35,7 +20,7 @@ std::optional<Range> WriteCounts::note(ByteView request, Time now) {
     // A new day keeps the total and the value, and resets the count of needless writes.
     if (now - entry.day_began >= 24h) entry = {entry.writes, entry.value, now};
     ++entry.writes;
-    const auto value = value_written(request, index);
+    const auto value = data ? std::optional(data->values[index]) : std::nullopt;
     const bool is_needless = std::exchange(entry.value, value) == value && value;
     if (is_needless && ++entry.needless == needless_writes_a_day && !worn_register) worn_register = single;
   }

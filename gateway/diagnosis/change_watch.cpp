@@ -28,7 +28,9 @@ void ChangeWatch::look(const Gateway& gateway, const Surroundings& facts, Time n
       devices_.insert(earlier_devices.extract(subject));
       SeenDevice& seen = devices_[subject];
       look_at_state(subject, health, seen, now, log);
-      if (health.settings().profile) look_at_alarms(subject, devices->device(address), seen, now, log);
+      if (!health.settings().profile) continue;
+      look_at_identity(subject, devices->device(address), seen, now, log);
+      look_at_alarms(subject, devices->device(address), seen, now, log);
     }
   }
 }
@@ -51,6 +53,17 @@ void ChangeWatch::look_at_state(const std::string& subject, const DeviceHealth& 
   if (has_come_online)
     log.add({now, "device", Severity::info, subject,
              as_sentence(subject + (before == "unknown" ? " is online" : " is back online"))});
+}
+
+void ChangeWatch::look_at_identity(const std::string& subject, const Device& device, SeenDevice& seen, Time now,
+                                   EventLog& log) {
+  const std::string& serial_number = device.poller().counters().totals()->serial_number;
+  const std::string before = std::exchange(seen.serial_number, serial_number);
+  if (before.empty() || serial_number.empty() || before == serial_number) return;
+  const std::string line =
+      fmt::format("{} has been replaced: its serial number is {}, and was {}", subject, serial_number, before);
+  log::warn("{}", line);
+  log.add({now, "device", Severity::warning, subject, as_sentence(line)});
 }
 
 void ChangeWatch::look_at_alarms(const std::string& subject, const Device& device, SeenDevice& seen, Time now,

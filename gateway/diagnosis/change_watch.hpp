@@ -9,8 +9,8 @@
 namespace modmux {
 
 // Makes events of what has changed since its last look: ports and the broker that went down or came up, devices that
-// went offline or came online, and alarms that began or ended. The Diagnosis owns it. It forgets whatever has left the
-// configuration.
+// went offline or came online or were replaced, and alarms that began or ended. The Diagnosis owns it. It forgets
+// whatever has left the configuration.
 class ChangeWatch {
  public:
   void look(const Gateway& gateway, const Surroundings& facts, Time now, EventLog& log);
@@ -19,6 +19,7 @@ class ChangeWatch {
   struct SeenDevice {
     std::string_view state = "unknown";
     Time online_since = never;
+    std::string serial_number;
     std::uint64_t readings = 0;
     std::set<std::pair<std::string, std::string>> alarms;  // Each is a point's id and the alarm's text.
   };
@@ -27,6 +28,8 @@ class ChangeWatch {
                     EventLog& log);
   static void look_at_state(const std::string& subject, const DeviceHealth& health, SeenDevice& seen, Time now,
                             EventLog& log);
+  static void look_at_identity(const std::string& subject, const Device& device, SeenDevice& seen, Time now,
+                               EventLog& log);
   static void look_at_alarms(const std::string& subject, const Device& device, SeenDevice& seen, Time now,
                              EventLog& log);
 

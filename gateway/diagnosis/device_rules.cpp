@@ -58,6 +58,25 @@ std::string subject_of(const Bus& bus, const DeviceHealth& device) {
                                : "device " + settings.name;
 }
 
+void add_fallback_problems(BusDevices& devices, const Fallbacks& fallbacks, Time now,
+                           std::vector<SiteProblem>& problems) {
+  const Bus& bus = devices.bus();
+  for (const DeviceSettings& settings : bus.settings().devices) {
+    const Device& device = devices.device(settings.address);
+    for (const auto& fallback : fallbacks.of(device)) {
+      const FallbackStatus status = fallback->status(now);
+      if (!status.failure) continue;
+      problems.push_back({ProblemRule::fallback_failing, subject_of(bus, device.health()),
+                          fmt::format("Device {} has not taken its fallback {}: {}. modmux keeps trying. Check {}.",
+                                      settings.name, status.description, to_string(*status.failure),
+                                      is_refusal(*status.failure) ? "the fallback's register and value"
+                                                                  : "the device's power and cable"),
+                          bus.settings().name, settings.name});
+      break;
+    }
+  }
+}
+
 void add_device_problems(BusDevices& devices, Time now, std::vector<SiteProblem>& problems) {
   Bus& bus = devices.bus();
   for (const auto& [address, health] : bus.known_slaves()) {

@@ -46,6 +46,7 @@ std::vector<SiteProblem> Diagnosis::apply_rules(const Surroundings& facts, Time 
     loads_.insert(earlier_loads.extract(bus.settings().name));
     LoadMeter& meter = loads_[bus.settings().name];
     meter.sample(bus.counters.busy_with_replies, now);
+    add_fallback_problems(*devices, gateway_.fallbacks(), now, found);
     if (auto fault = fault_of(bus, now)) {
       found.push_back(*std::move(fault));
       continue;

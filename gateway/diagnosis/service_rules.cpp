@@ -21,7 +21,13 @@ std::string_view cure_for(Drop cause) {
   return {};
 }
 
-void add_broker_problems(const MqttStatus& mqtt, std::vector<SiteProblem>& problems) {
+void add_broker_problems(const MqttStatus& mqtt, Time now, std::vector<SiteProblem>& problems) {
+  if (mqtt.short_connections.is_recurring(now)) {
+    problems.push_back({ProblemRule::broker_drops, "MQTT",
+                        fmt::format("The MQTT broker {} keeps closing the connection, as it does when two gateways "
+                                    "have the same `topic`. Give each gateway its own `topic` in [mqtt].",
+                                    mqtt.broker)});
+  }
   if (mqtt.state == "down") {
     problems.push_back({ProblemRule::broker_down, "MQTT",
                         as_sentence(fmt::format("the MQTT broker {} is down: {}", mqtt.broker, mqtt.problem)) +
@@ -50,7 +56,8 @@ void add_service_problems(const Surroundings& facts, Time now, std::vector<SiteP
          fmt::format("Listener {} is down: {}. Check that the adapter is plugged in, and that `port` is its name.",
                      master.port, master.problem)});
   }
-  if (facts.mqtt) add_broker_problems(*facts.mqtt, problems);
+  if (facts.mqtt) add_broker_problems(*facts.mqtt, now, problems);
+  std::ranges::copy(facts.state_problems, std::back_inserter(problems));
   for (const DroppedPeer& peer : facts.dropped_peers) {
     if (!peer.times.is_recurring(now) || cure_for(peer.cause).empty()) continue;
     const std::string seen = peer.host.empty()

@@ -11,6 +11,7 @@ struct Surroundings {
   std::vector<DroppedPeer> dropped_peers;
   std::string reload_error;  // Why the last reload was rejected, or empty if it was not.
   std::vector<std::string> certificate_warnings;
+  std::vector<SiteProblem> state_problems;
 };
 
 }  // namespace modmux

@@ -14,8 +14,8 @@ namespace {
 
 constexpr int keepalive_seconds = 30;
 constexpr Duration broker_connect_timeout = 10s;
-// An MQTT 5 broker is asked to send no packet of more bytes than this.
-constexpr std::uint32_t largest_incoming_packet = 4096;
+// An MQTT 5 broker is asked to send no packet of more bytes than this, and drops a longer one without a word.
+constexpr std::uint32_t largest_incoming_packet = 256 * 1024;
 // MQTT 3.1.1 cannot limit the packet size, so longer payloads are cut to this on arrival.
 constexpr std::size_t longest_payload_kept = 1024;
 
@@ -47,8 +47,9 @@ BrokerLink::BrokerLink(const MqttSettings::Broker& broker, const Message& last_w
   try {
     connect(broker, last_will);
   } catch (const BrokerError&) {
-    if (connect_result_ != MQTT_RC_UNSUPPORTED_PROTOCOL_VERSION) throw;
-    speaks_version_5_ = false;
+    speaks_version_5_ = connect_result_ != MQTT_RC_UNSUPPORTED_PROTOCOL_VERSION;
+    can_retain_ = connect_result_ != MQTT_RC_RETAIN_NOT_SUPPORTED;
+    if (speaks_version_5_ && can_retain_) throw;
     connect(broker, last_will);
   }
 }
@@ -64,7 +65,7 @@ void BrokerLink::connect(const MqttSettings::Broker& broker, const Message& last
   check(mosquitto_int_option(client, MOSQ_OPT_PROTOCOL_VERSION,
                              speaks_version_5_ ? MQTT_PROTOCOL_V5 : MQTT_PROTOCOL_V311));
   check(mosquitto_will_set(client, last_will.topic.c_str(), static_cast<int>(last_will.payload.size()),
-                           last_will.payload.data(), /*qos=*/0, /*retain=*/true));
+                           last_will.payload.data(), /*qos=*/0, /*retain=*/can_retain_));
   if (!broker.username.empty())
     check(mosquitto_username_pw_set(client, broker.username.c_str(),
                                     broker.password.empty() ? nullptr : broker.password.c_str()));
@@ -149,7 +150,7 @@ void BrokerLink::subscribe(const std::string& filter) {
 void BrokerLink::publish(const Message& message) {
   const int result =
       mosquitto_publish(client_.get(), /*mid=*/nullptr, message.topic.c_str(), static_cast<int>(message.payload.size()),
-                        message.payload.data(), /*qos=*/0, message.is_retained);
+                        message.payload.data(), /*qos=*/0, message.is_retained && can_retain_);
   if (result != MOSQ_ERR_OVERSIZE_PACKET) return check(result);
   too_large_.raise(Clock::now(), "MQTT: a message of {} bytes for {} is too large for the broker, and was dropped",
                    message.payload.size(), message.topic);

@@ -31,6 +31,8 @@ class BrokerLink {
   void subscribe(const std::string& filter);
   // The first filter that the broker has refused a subscription to, or empty.
   const std::string& refused_subscription() const { return refused_subscription_; }
+  // If the broker retains no messages, they are published without that flag.
+  bool can_retain() const { return can_retain_; }
   void publish(const Message& message);
   // Whether published data is still waiting for room in the socket.
   bool is_congested() const;
@@ -52,6 +54,7 @@ class BrokerLink {
 
   std::unique_ptr<mosquitto, Destroy> client_;
   bool speaks_version_5_ = true;
+  bool can_retain_ = true;
   std::optional<int> connect_result_;  // The code in the broker's CONNACK, once it has come. 0 means accepted.
   std::string library_error_;          // The first error that libmosquitto logged, which says more than its codes.
   std::string disconnect_reason_;      // What an MQTT 5 broker gave as its reason for disconnecting.

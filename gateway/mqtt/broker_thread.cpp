@@ -66,18 +66,18 @@ class BrokerThread {
 
   void reconfigure(const Mailbox::Site& site) {
     const auto& next = site.settings;
-    const bool has_same_broker_and_topic = settings_ && next && settings_->broker.address == next->broker.address &&
-                                           settings_->broker.topic == next->broker.topic;
-    const bool can_keep_link = has_same_broker_and_topic && settings_->broker == next->broker &&
+    // Another address may lead to the same broker, so only another topic clears anything.
+    const bool has_same_topic = settings_ && next && settings_->broker.topic == next->broker.topic;
+    const bool can_keep_link = has_same_topic && settings_->broker == next->broker &&
                                settings_->home_assistant == next->home_assistant &&
                                settings_->discovery_prefix == next->discovery_prefix;
     if (!can_keep_link) {
-      close_link(/*for_good=*/!has_same_broker_and_topic);
+      close_link(/*for_good=*/!has_same_topic);
       connect_at_ = long_ago;
       problem_.clear();
     }
-    // What the publisher remembers having sent holds only for the old broker and topic.
-    if (!has_same_broker_and_topic) publisher_ = {};
+    // What the publisher remembers having sent holds only for the old topic.
+    if (!has_same_topic) publisher_ = {};
     settings_ = next;
     if (settings_) publisher_.configure(*settings_, site.devices);
   }
@@ -90,6 +90,7 @@ class BrokerThread {
     link_->publish(status_message("online"));
     publisher_.connected();
     connected_at_ = Clock::now();
+    if (!link_->can_retain()) resend_states_at_ = connected_at_ + time_to_subscribe;
     problem_.clear();
     log::info("MQTT is up: {}", settings_->broker.url);
     const std::lock_guard lock(mailbox_.mutex);
@@ -115,6 +116,11 @@ class BrokerThread {
   void exchange_messages() {
     assert(link_ && settings_);  // reconfigure() closes the link before it drops the settings.
     if (Clock::now() >= resend_states_at_) {
+      // Without retained messages, a Home Assistant that has just subscribed does not know what is online.
+      if (!link_->can_retain()) {
+        link_->publish(status_message("online"));
+        publisher_.forget_retained();
+      }
       publisher_.send_states_again();
       resend_states_at_ = never;
     }
@@ -150,15 +156,18 @@ class BrokerThread {
     retry_delay_ = was_stable ? first_reconnect_delay
                               : std::clamp(retry_delay_ * 3 / 2, first_reconnect_delay, longest_reconnect_delay);
     connect_at_ = Clock::now() + retry_delay_;
+    // A rival with the same client id is back within the longest delay, and then displaces this connection.
+    const bool was_short = link_ && Clock::now() - connected_at_ < 2 * longest_reconnect_delay;
     link_.reset();
     if (std::exchange(problem_, why) != why) log::warn("MQTT is down: {}: {}", settings_->broker.url, why);
     const std::lock_guard lock(mailbox_.mutex);
     mailbox_.status.state = "down";
     mailbox_.status.problem = why;
+    if (was_short) mailbox_.status.short_connections.note(Clock::now());
   }
 
-  // Publishes "offline" and closes the connection, if there is one. With `for_good`, the gateway will not return to
-  // this broker under this topic, so its devices' retained messages are cleared first.
+  // Publishes "offline" and closes the connection, if there is one. With `for_good`, the gateway will not return
+  // under this topic, so its devices' retained messages are cleared first.
   void close_link(bool for_good) {
     try {
       if (!link_) return;

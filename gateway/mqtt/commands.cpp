@@ -50,7 +50,7 @@ void Commands::begin(Command& command, Time now) {
   const Device& device = gateway_.device_of(*settings.entry_named(command.device));
   try {
     command.write.emplace(device.settings().profile, command.id, command.text);
-  } catch (const NamedWrite::NotAllowed& reason) {
+  } catch (const InvalidSetting& reason) {
     return refuse(command, reason.what(), now);
   }
   // A setting may be allowed only while the device's other values meet a condition.
@@ -62,7 +62,13 @@ void Commands::begin(Command& command, Time now) {
     return refuse(command, fmt::format("it is above the device's `sunspec_ceiling` of {}", *ceiling), now);
   command.target = &device;
   command.client = gateway_.new_own_client("MQTT", now);
-  ask(command, Command::writing, command.write->request(), now);
+  const auto limit = gateway_.power_limits().find(device, command.write->point().layout->span);
+  if (!limit) return ask(command, Command::writing, command.write->request(), now);
+  command.stage = Command::writing;
+  command.held_at = limit->controllers_setpoint(now);
+  const auto answer =
+      gateway_.set_manual_limit(command.client, *entry_of(command), command.write->value(), command.received_at, now);
+  if (answer) take_answer(command, answer->pdu, now);
 }
 
 // Returns null if a reload has removed the command's device, or given its name to another slave.
@@ -94,7 +100,10 @@ void Commands::take_answer(Command& command, ByteView answer, Time now) {
   const auto read_back = command.stage == Command::writing ? command.write->take_reply(answer) : std::nullopt;
   if (command.stage == Command::reading) command.write->take_read_back(answer);
   const DeviceEntry* entry = entry_of(command);
-  if (!read_back || entry == nullptr) return finish(command, command.write->verdict(), command.write->message(), now);
+  if (!read_back || entry == nullptr) {
+    if (command.held_at) command.write->note_held_at(*command.held_at);
+    return finish(command, command.write->verdict(), command.write->message(), now);
+  }
   command.stage = Command::settling;
   command.read_back = *read_back;
   command.read_at = now + gateway_.device_of(*entry).settings().settle;
@@ -111,10 +120,8 @@ void Commands::finish(Command& command, Verdict verdict, const std::string& mess
   if (command.client) gateway_.client_left(*command.client, now);
   ++verdicts_.at(static_cast<std::size_t>(verdict));
   const bool has_succeeded = verdict <= Verdict::acknowledged;  // That is, confirmed or acknowledged.
-  const bool was_read_back = verdict == Verdict::confirmed || verdict == Verdict::differs;
-  results_.push_back({command.device,
-                      result_payload(command.id, command.text, to_string(verdict), has_succeeded, message),
-                      was_read_back});
+  results_.push_back(
+      {command.device, result_payload(command.id, command.text, to_string(verdict), has_succeeded, message)});
 }
 
 std::vector<Count> Commands::counts() const {

@@ -23,7 +23,6 @@ class Commands {
   struct Result {
     std::string device;
     std::string payload;
-    bool was_read_back = false;  // If so, the device's state is worth publishing at once.
   };
 
   explicit Commands(Gateway& gateway) : gateway_(gateway) {}
@@ -52,6 +51,7 @@ class Commands {
     // The device that was written to. A reload may destroy it, so the pointer is only compared.
     const Device* target = nullptr;
     std::optional<NamedWrite> write;
+    std::optional<double> held_at;  // For a power limit, the controllers' limit when it was written.
     // The registers to read back, and when the device will have settled for that.
     Range read_back;
     Time read_at = never;

@@ -105,6 +105,31 @@ std::string template_of(const Point& point) {
                            : fmt::format("{{{{ {} }}}}", value);
 }
 
+// Home Assistant logs an error for a control's state that is not among its options or in its range, and keeps the old
+// state. The template makes such a state "unknown".
+std::string control_template_of(const Point& point, double most) {
+  const std::string value = fmt::format("value_json['{}']", point.id);
+  if (point.boolean) return template_of(point);
+  if (!point.enumeration)
+    return fmt::format("{{{{ {0} if {0} is number and {1} <= {0} <= {2} else None }}}}", value, point.setting->least,
+                       most);
+  const std::vector<std::string> options = options_of(point, /*only_settable=*/true);
+  // A JSON list of strings is a Jinja list too.
+  return fmt::format("{{{{ {0} if {0} in {1} else None }}}}", value,
+                     to_line(json::array(options.begin(), options.end())));
+}
+
+// A lifetime counter reads the retained totals, and so stays known while its device sleeps. After a restart it counts
+// from 0, and the new `last_reset` keeps Home Assistant from booking the step.
+void add_total_keys(json::object& component, const Topics& topics, const Description& device, const Point& point) {
+  const std::string restart = fmt::format("value_json.get('_restarts', {{}}).get('{}', {{}})", point.id);
+  component["state_topic"] = topics.of(device.name, "totals");
+  component["value_template"] = fmt::format("{{{{ None if {0} is none else ({0} - {1}.get('from', 0)) | round(6) }}}}",
+                                            fmt::format("value_json['{}']", point.id), restart);
+  component["last_reset_value_template"] = fmt::format("{{{{ {}.get('at', '') }}}}", restart);
+  component["availability"] = json::array{json::object{{"topic", topics.status()}}};
+}
+
 void add_sensor_keys(json::object& component, const Profile& profile, const Point& point) {
   if (point.enumeration && !point.enumeration->empty()) {
     const std::vector<std::string> options = options_of(point, /*only_settable=*/false);
@@ -119,8 +144,8 @@ void add_sensor_keys(json::object& component, const Profile& profile, const Poin
   if (!point.unit.empty()) component["unit_of_measurement"] = point.unit;
   // With an exponent, the device chooses the scale, so the number of decimals is not known here.
   if (!point.exponent) component["suggested_display_precision"] = point.decimals;
-  // Home Assistant takes a fall of a "total_increasing" sensor for a reset. Lifetime counters are therefore "total",
-  // where a fall and the way back up cancel out.
+  // Home Assistant takes a fall of a "total_increasing" sensor for a reset, and a "total" is reset only when it says
+  // so.
   if (point.counter != Counter::none) {
     component["state_class"] = point.counter == Counter::total ? "total" : "total_increasing";
   } else if (is_measured(profile, point) && (!is_energy(point) || !device_class.empty())) {
@@ -131,6 +156,8 @@ void add_sensor_keys(json::object& component, const Profile& profile, const Poin
 
 // Adds the keys of a switch, select or number. `ceiling` is an upper limit that the configuration sets.
 void add_control_keys(json::object& component, const Point& point, std::optional<double> ceiling) {
+  const double most = std::min(point.setting->most, ceiling.value_or(point.setting->most));
+  component["value_template"] = control_template_of(point, most);
   if (const auto positions = point.enumeration ? switch_positions(point) : std::nullopt) {
     component["payload_off"] = positions->front();
     component["payload_on"] = positions->back();
@@ -140,7 +167,7 @@ void add_control_keys(json::object& component, const Point& point, std::optional
   } else if (!point.boolean) {
     constexpr double finest_step = 0.001;  // Home Assistant rejects a smaller step.
     component.insert({{"min", point.setting->least},
-                      {"max", std::min(point.setting->most, ceiling.value_or(point.setting->most))},
+                      {"max", most},
                       {"step", std::max(point.setting->step, finest_step)},
                       {"mode", "box"}});
     if (!point.unit.empty()) component["unit_of_measurement"] = point.unit;
@@ -150,9 +177,9 @@ void add_control_keys(json::object& component, const Point& point, std::optional
 json::object component_of(const Topics& topics, const Description& device, std::size_t index) {
   const Profile& profile = *device.profile;
   const Point& point = profile.points[index];
-  json::object component{{"name", point.label}};
-  if (!point.write_only)
-    component.insert({{"state_topic", topics.of(device.name, "state")}, {"value_template", template_of(point)}});
+  json::object component{{"name", point.label},
+                         {"state_topic", topics.of(device.name, point.write_only ? "written" : "state")},
+                         {"value_template", template_of(point)}};
   if (is_writable(device, point)) {
     component["command_topic"] = topics.set(device.name, point.id);
     add_control_keys(component, point, device.writable.at(point.id));
@@ -160,6 +187,7 @@ json::object component_of(const Topics& topics, const Description& device, std::
   }
   if (point.boolean && can_alarm(point)) component["device_class"] = "problem";
   if (!point.boolean) add_sensor_keys(component, profile, point);
+  if (point.counter == Counter::total && is_quantity(point)) add_total_keys(component, topics, device, point);
   // A profile may have hundreds of points, so only its counters and its headline (overview) points start enabled.
   const bool is_prominent = point.counter != Counter::none || std::ranges::count(profile.headline, index) != 0;
   if (!is_prominent) component["enabled_by_default"] = false;

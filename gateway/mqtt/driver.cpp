@@ -78,9 +78,8 @@ void Driver::proceed() {
   std::vector<Commands::Result> results = commands_.take_results();
   // Commands under way still run to their end after a reload has removed [mqtt], but their results are dropped.
   if (!gateway_.settings().mqtt) return;
-  for (const Commands::Result& result : results) {
-    if (result.was_read_back) snapshots_.make_due(result.device);
-  }
+  // Even a refused command is followed by the state, so that a control springs back to it.
+  for (const Commands::Result& result : results) snapshots_.make_due(result.device);
   Snapshots::Taken taken = snapshots_.take_due(now);
   timer_->fire_by(now + snapshots_.interval());
   if (taken.empty() && results.empty()) return;

@@ -54,9 +54,15 @@ void Publisher::add_result(const std::string& device, std::string payload) {
 void Publisher::connected() {
   // A state message that was built before the connection was lost is out of date.
   std::erase_if(prepared_, [](const Message& message) { return !message.is_retained; });
-  // Forgetting the status that was published makes prepare() publish it again.
-  for (auto& [name, device] : devices_) device.is_online.reset();
+  forget_retained();
   announce_again();
+}
+
+void Publisher::forget_retained() {
+  for (auto& [name, device] : devices_) {
+    device.is_online.reset();
+    device.totals.clear();
+  }
 }
 
 void Publisher::announce_again() {
@@ -91,14 +97,24 @@ void Publisher::prepare(const std::string& name, Device& device) {
   assert(prepared_.empty());
   if (!device.snapshot) return;
   const Topics topics(settings_.broker.topic);
-  const auto& [is_online, values, has_final_profile, has_tried_all_blocks] = *device.snapshot;
-  if (settings_.home_assistant && has_final_profile) announce(name, device);
-  if (std::exchange(device.is_online, is_online) != is_online)
-    prepared_.push_back(retained_message(topics.of(name, "status"), is_online ? "online" : "offline"));
-  if (!std::exchange(device.has_new_state, false) || !values) return;
-  prepared_.push_back({topics.of(name, "state"), state_payload(*values)});
-  if (std::ranges::any_of(values->profile().points, can_alarm))
-    prepared_.push_back({topics.of(name, "alarms"), alarms_payload(*values, has_tried_all_blocks)});
+  const Snapshot& snapshot = *device.snapshot;
+  if (settings_.home_assistant && snapshot.has_final_profile) announce(name, device);
+  if (std::exchange(device.is_online, snapshot.is_online) != snapshot.is_online)
+    prepared_.push_back(retained_message(topics.of(name, "status"), snapshot.is_online ? "online" : "offline"));
+  if (!std::exchange(device.has_new_state, false) || !snapshot.values) return;
+  const Profile& profile = snapshot.values->profile();
+  // While no total is known, those that the broker has retained are the best that there are.
+  const auto totals = totals_payload(profile, *snapshot.totals, snapshot.outdated_totals);
+  if (totals && std::exchange(device.totals, *totals) != *totals)
+    prepared_.push_back(retained_message(topics.of(name, "totals"), *totals));
+  prepared_.push_back({topics.of(name, "state"), state_payload(*snapshot.values, snapshot.are_counters_blank)});
+  if (std::ranges::any_of(profile.points, can_alarm))
+    prepared_.push_back({topics.of(name, "alarms"), alarms_payload(*snapshot.values, snapshot.has_tried_all_blocks)});
+  const auto is_blind_control = [&](const Point& point) {
+    return point.write_only && settings_.writable.contains({name, point.id});
+  };
+  if (std::ranges::any_of(profile.points, is_blind_control))
+    prepared_.push_back({topics.of(name, "written"), written_payload(profile, snapshot.written_settings)});
 }
 
 void Publisher::announce(const std::string& name, Device& device) {
@@ -121,7 +137,7 @@ void Publisher::announce(const std::string& name, Device& device) {
 void Publisher::withdraw(const std::string& name) {
   if (withdrawals_.size() >= most_withdrawals) return;
   if (settings_.home_assistant) withdrawals_.insert(discovery_topic(settings_, name));
-  withdrawals_.insert(Topics(settings_.broker.topic).of(name, "status"));
+  for (const char* leaf : {"status", "totals"}) withdrawals_.insert(Topics(settings_.broker.topic).of(name, leaf));
 }
 
 void Publisher::queue(const std::string& name) {

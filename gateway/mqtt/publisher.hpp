@@ -3,8 +3,10 @@
 #include <deque>
 #include <set>
 
+#include "gateway/devices/written_settings.hpp"
 #include "gateway/mqtt/discovery.hpp"
 #include "gateway/mqtt/topics.hpp"
+#include "gateway/values/totals.hpp"
 
 namespace modmux::mqtt {
 
@@ -16,6 +18,10 @@ struct Snapshot {
   // that.
   bool has_final_profile = true;
   bool has_tried_all_blocks = true;  // Whether every block of the profile has been polled once.
+  std::shared_ptr<const Totals> totals = std::make_shared<Totals>();
+  std::set<std::string, std::less<>> outdated_totals;  // The ids of those that are not to be published yet.
+  bool are_counters_blank = false;                     // The device gives zeros in place of its counters.
+  WrittenSettings::ById written_settings;
 };
 
 // Tracks what the broker has yet to be told. It keeps only the newest snapshot of each device, and builds each message
@@ -39,6 +45,8 @@ class Publisher {
   // Sends every discovery message and state again. Call when Home Assistant has started.
   void announce_again();
   void send_states_again();
+  // Has the statuses and totals sent with the next states, for a broker that may not have retained them.
+  void forget_retained();
   // Forgets all devices, and clears their retained messages at the broker.
   void withdraw_all();
 
@@ -49,8 +57,9 @@ class Publisher {
   struct Device {
     std::optional<Snapshot> snapshot;
     bool has_new_state = false;
-    // The status and the description that were last published, if any.
+    // The status, the totals and the description that were last published, if any.
     std::optional<bool> is_online;
+    std::string totals;
     std::optional<Description> announced;
     bool must_announce = false;  // Sends the discovery message even if the description has not changed.
   };

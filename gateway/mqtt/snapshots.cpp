@@ -42,8 +42,11 @@ Snapshots::Taken Snapshots::take_due(Time now) {
     const auto& profile = device.settings().profile;
     // A profile with `for_chain` is still to be replaced by one built from the device's SunSpec models.
     const bool has_final_profile = !profile || profile->for_chain == nullptr;
+    const CounterBook& counters = device.counters();
     taken.emplace_back(
-        entry.name, Snapshot{is_online, device.values(now), has_final_profile, device.poller().has_tried_all_blocks()});
+        entry.name,
+        Snapshot{is_online, device.values(now), has_final_profile, device.poller().has_tried_all_blocks(),
+                 counters.totals(), counters.outdated_ids(), counters.watch().is_blank(), device.written_settings()});
   }
   return taken;
 }

@@ -28,7 +28,7 @@ class Topics {
 
   // The topic that says whether the gateway itself is online.
   std::string status() const { return root_ + "/status"; }
-  // One of a device's topics. `leaf` is "status", "state", "alarms" or "result".
+  // One of a device's topics. `leaf` is its last level, such as "state".
   std::string of(std::string_view device, std::string_view leaf) const;
   // The topic for commands to one setting.
   std::string set(std::string_view device, std::string_view id) const;

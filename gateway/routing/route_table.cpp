@@ -24,7 +24,7 @@ void RouteTable::configure(const Settings& settings, std::vector<BusDevices*> bu
     // A view that is kept does not have to learn its layout from the device again.
     const auto kept = std::ranges::find_if(
         earlier_views, [&](const auto& each) { return each.second->shows(source, *entry.sunspec); });
-    const auto limit = entry.sunspec->has_controls ? power_limits_.of(source) : nullptr;
+    const auto limit = entry.sunspec->has_controls ? power_limits_.find(source) : nullptr;
     views_[&entry] =
         kept != earlier_views.end() ? kept->second : std::make_shared<SunspecView>(source, *entry.sunspec, limit);
   }

@@ -8,12 +8,14 @@
 #include "gateway/operations/operations.hpp"
 #include "gateway/operations/write_function.hpp"
 #include "gateway/views/sunspec_control.hpp"
+#include "protocol/base/text.hpp"
 #include "protocol/modbus/request.hpp"
 
 namespace modmux {
 
 void Router::configure(std::shared_ptr<const Settings> settings, std::vector<BusDevices*> buses, Time now) {
   routes_.configure(*settings, std::move(buses));
+  fallbacks_.configure(routes_.buses());
   settings_ = std::move(settings);
   for (auto& [id, request] : under_way_) request.has_outlived_a_reload = true;
   for (BusDevices* bus : routes_.buses()) {
@@ -104,6 +106,55 @@ void Router::renew(const Requester& requester, const PowerLimits::Due& due, Time
   }
 }
 
+std::optional<Answer> Router::set_manual_limit(const Requester& requester, const DeviceEntry& device, double percent,
+                                               Time now) {
+  const Route route = direct_route_to(device);
+  const auto limit = power_limits().find(routes_.device_of(route));
+  const Bytes request = limit->request_for(percent);
+  // This refuses the write as it would any other.
+  if (!permits(/*access=*/{}, route, request)) return forward(route, requester, request, now);
+  return begin(route, requester, request, manual_limit_operation(limit, percent, requester, writes), now,
+               hold_fallbacks(route, written_range(request)));
+}
+
+void Router::fall_back(const Requester& requester, const std::shared_ptr<Fallback>& fallback, Time now) {
+  Device& device = fallback->device();
+  if (device.has_write_waiting_before(fallback->range(), requester, now)) return;
+  const FallbackSettings& settings = fallback->settings();
+  const Route route = direct_route_to(*settings_->entry_named(device.settings().name));
+  const std::string name = routes_.name_of(route);
+  if (fallback->note_sending()) {
+    const std::string line = fmt::format("{}: no client has written for {}, so its fallback {} is written", name,
+                                         to_string(settings.after), settings.description);
+    log::warn("{}", line);
+    writes.add({now, "fallback", Severity::warning, name, as_sentence(line)});
+  }
+  // The PowerLimit would undo any other write to its register at the next renewal, so it takes the value over.
+  const auto limit = power_limits().find(device, fallback->range());
+  const Scalar percent = limit ? limit->point().layout->decode(settings.registers) : Scalar{};
+  if (has_value(percent)) {
+    limit->fall_back_to(std::get<double>(percent));
+    return fallback->note_outcome(Answer{}, now);
+  }
+  const Bytes request = fallback->request();
+  begin(route, requester, request, forward_operation(device, requester, request, request, name, writes), now,
+        [fallback](const Answer& answer, Time ended) { fallback->note_outcome(answer, ended); });
+}
+
+Router::EndHandler Router::hold_fallbacks(const Route& route, std::optional<Range> written) const {
+  Fallbacks::List held;
+  if (written && route.kind == Route::broadcast) {
+    for (BusDevices* bus : routes_.buses_of(route)) fallbacks_.add_overlapping(*bus, *written, held);
+  } else if (written) {
+    fallbacks_.add_overlapping(routes_.device_of(route), *written, held);
+  }
+  if (held.empty()) return nullptr;
+  for (const auto& fallback : held) fallback->note_client_write_begun();
+  return [held = std::move(held)](const Answer& answer, Time now) {
+    for (const auto& fallback : held) fallback->note_client_write_ended(answer, now);
+  };
+}
+
 std::optional<Answer> Router::read(const Route& route, const Requester& requester, ByteView request,
                                    const SharedReadings& own_readings, Time now) {
   const Range range = *read_range(request);
@@ -132,7 +183,8 @@ std::optional<Answer> Router::control(const Route& route, const Requester& reque
   // The write may have to wait while the view reads its layout. If a reload comes meanwhile, it is refused.
   const auto is_permitted = [this, settings_at_start = settings_] { return settings_ == settings_at_start; };
   return begin(route, requester, request,
-               control_operation(routes_.view_of(route), requester, request, is_permitted, writes), now);
+               control_operation(routes_.view_of(route), requester, request, is_permitted, writes), now,
+               hold_fallbacks(route, routes_.view_of(route)->power_limit()->point().layout->span));
 }
 
 std::optional<Answer> Router::forward(const Route& route, Requester requester, ByteView request, Time now) {
@@ -147,7 +199,8 @@ std::optional<Answer> Router::forward(const Route& route, Requester requester, B
   if (!permits(requester.client->access(), route, *translated)) return refuse_for_route(Failure::read_only);
   if (route.kind == Route::broadcast)
     return begin(route, requester, request,
-                 broadcast_operation(routes_.buses_of(route), requester, request, failures, writes), now);
+                 broadcast_operation(routes_.buses_of(route), requester, request, failures, writes), now,
+                 hold_fallbacks(route, written_range(request)));
   Device& device = routes_.device_of(route);
   const auto written = written_range(*translated);
   const Profile* profile = device.settings().profile.get();
@@ -160,17 +213,21 @@ std::optional<Answer> Router::forward(const Route& route, Requester requester, B
   if (is_pure_read(request)) requester.since = now;
   auto operation =
       forward_operation(device, requester, request, std::move(*translated), routes_.name_of(route), writes);
-  return begin(route, requester, request, std::move(operation), now);
+  return begin(route, requester, request, std::move(operation), now, hold_fallbacks(route, written));
 }
 
 std::optional<Answer> Router::begin(const Route& route, const Requester& requester, ByteView request,
-                                    std::unique_ptr<Operation> operation, Time now) {
+                                    std::unique_ptr<Operation> operation, Time now, EndHandler on_end) {
   assert(!route.buses.empty() && !under_way_.contains(requester.request));
   // A broadcast has several buses, but its operation records the failures of each itself.
   Bus& bus = routes_.buses()[route.buses.front()]->bus();
   auto answer = operation->begin(now);
-  if (!answer) under_way_.emplace(requester.request, UnderWay{std::move(operation), copy_of(request), &bus});
-  if (answer && answer->failure) failures.record(requester, request, *answer, &bus, now);
+  if (!answer) {
+    under_way_.emplace(requester.request, UnderWay{std::move(operation), copy_of(request), &bus, std::move(on_end)});
+    return std::nullopt;
+  }
+  if (answer->failure) failures.record(requester, request, *answer, &bus, now);
+  if (on_end) on_end(*answer, now);
   return answer;
 }
 
@@ -181,6 +238,7 @@ std::optional<Answer> Router::resume(DeviceResult result) {
   if (!answer) return std::nullopt;
   const UnderWay ended = std::move(under_way_.extract(requester.request).mapped());
   if (answer->failure) failures.record(requester, ended.request, *answer, ended.bus, now);
+  if (ended.on_end) ended.on_end(*answer, now);
   if (ended.has_outlived_a_reload) answer->own_readings.clear();
   return answer;
 }

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <functional>
 #include <unordered_map>
 
+#include "gateway/control/fallbacks.hpp"
 #include "gateway/operations/failure_log.hpp"
 #include "gateway/routing/route_table.hpp"
 
@@ -10,8 +12,9 @@ namespace modmux {
 // Takes a client's request to the device that its unit id names. It validates the request, applies the access rules and
 // address windows (which map a client's addresses to the device's), and runs an Operation until that has the answer.
 //
-// The Gateway owns it, and calls configure() first. A request starts with handle(), handle_own() or renew(). Unless it
-// is answered at once, each DeviceResult for it must be passed to resume().
+// The Gateway owns it, and calls configure() first. A request starts with handle(), handle_own(), or one of the
+// functions for limits and fallbacks. Unless it is answered at once, each DeviceResult for it must be passed to
+// resume().
 class Router {
  public:
   // `buses` are in the same order as in `settings`. Queued writes that the new settings forbid are withdrawn.
@@ -39,19 +42,28 @@ class Router {
   std::optional<Answer> handle_own(const Requester& requester, const DeviceEntry& device, ByteView request, Time now);
   // Starts the write that renews or lifts a power limit, or warns if the access rules forbid it.
   void renew(const Requester& requester, const PowerLimits::Due& due, Time now);
+  // Like handle_own(), for a power limit that is set over MQTT on a device that has a PowerLimit.
+  std::optional<Answer> set_manual_limit(const Requester& requester, const DeviceEntry& device, double percent,
+                                         Time now);
+  // Writes a fallback that is due, unless a client's write to its registers is waiting. The user has configured the
+  // write, so no access rule applies.
+  void fall_back(const Requester& requester, const std::shared_ptr<Fallback>& fallback, Time now);
   // Passes a result to its request's operation. Returns the answer if the request is complete.
   std::optional<Answer> resume(DeviceResult result);
 
   const PowerLimits& power_limits() const { return routes_.power_limits(); }
+  const Fallbacks& fallbacks() const { return fallbacks_; }
 
   FailureLog failures;
   EventLog writes;
 
  private:
+  using EndHandler = std::function<void(const Answer&, Time)>;
   struct UnderWay {
     std::unique_ptr<Operation> operation;
     Bytes request;
     Bus* bus;  // A failure is counted for this bus.
+    EndHandler on_end;
     // After a reload the unit id may lead to another device, so the readings must not be reused.
     bool has_outlived_a_reload = false;
   };
@@ -63,9 +75,11 @@ class Router {
                              const SharedReadings& own_readings, Time now);
   std::optional<Answer> control(const Route& route, const Requester& requester, ByteView request, Time now);
   std::optional<Answer> forward(const Route& route, Requester requester, ByteView request, Time now);
-  // Begins the operation, and keeps it for resume() unless it has the answer at once.
+  // Begins the operation, and keeps it for resume() unless it has the answer at once. `on_end` is shown the answer.
   std::optional<Answer> begin(const Route& route, const Requester& requester, ByteView request,
-                              std::unique_ptr<Operation> operation, Time now);
+                              std::unique_ptr<Operation> operation, Time now, EndHandler on_end = {});
+  // Tells the fallbacks for these registers that a client's write begins, and returns what tells them of its end.
+  EndHandler hold_fallbacks(const Route& route, std::optional<Range> written) const;
   // Whether the request is a register write, to a SunSpec view with a power limit that the client may set.
   bool may_control(const Route& route, const Requester& requester, ByteView request) const;
   bool is_still_permitted(const Job& job, const BusDevices* bus) const;
@@ -76,6 +90,7 @@ class Router {
 
   std::shared_ptr<const Settings> settings_;
   RouteTable routes_;
+  Fallbacks fallbacks_;
   std::unordered_map<RequestId, UnderWay> under_way_;
   log::RateLimitedWarning unrenewable_limit_warning_;
 };

@@ -13,6 +13,13 @@ using IsPermitted = std::function<bool()>;
 // A SunSpec map begins with the marker "SunS". Reading it is enough to make a view learn its layout.
 constexpr unsigned sunspec_marker_registers = 2;
 
+std::unique_ptr<Operation> setpoint_write(const PowerLimit& limit, double setpoint, const Requester& requester,
+                                          EventLog& writes) {
+  const Bytes request = limit.request_for(setpoint);
+  // The request is in the device's addresses already, so it is its own translation.
+  return forward_operation(limit.device(), requester, request, request, "device " + limit.entry().name, writes);
+}
+
 // Writes one setpoint to the device, and tells the PowerLimit how that went. The gateway's own writes have no
 // `command`.
 class PowerLimitWrite final : public Operation {
@@ -26,11 +33,8 @@ class PowerLimitWrite final : public Operation {
         command_(command) {}
 
   std::optional<Answer> begin(Time now) override {
-    const Bytes request = limit_->request_for(setpoint_);
     limit_->note_sending(command_);
-    // The request is in the device's addresses already, so it is its own translation.
-    write_ =
-        forward_operation(limit_->device(), requester_, request, request, "device " + limit_->entry().name, writes_);
+    write_ = setpoint_write(*limit_, setpoint_, requester_, writes_);
     return write_->begin(now);
   }
 
@@ -45,6 +49,32 @@ class PowerLimitWrite final : public Operation {
   Requester requester_;
   EventLog& writes_;
   std::optional<PowerLimit::Command> command_;
+  std::unique_ptr<Operation> write_;
+};
+
+// Writes a limit that was set over MQTT, or the controllers' limit if that is lower.
+class ManualLimitWrite final : public Operation {
+ public:
+  ManualLimitWrite(std::shared_ptr<PowerLimit> limit, double percent, Requester requester, EventLog& writes)
+      : limit_(std::move(limit)), percent_(percent), requester_(std::move(requester)), writes_(writes) {}
+
+  std::optional<Answer> begin(Time now) override {
+    setpoint_ = limit_->note_sending_manual(percent_, now);
+    write_ = setpoint_write(*limit_, setpoint_, requester_, writes_);
+    return write_->begin(now);
+  }
+
+  std::optional<Answer> resume(DeviceResult result) override {
+    limit_->note_manual_outcome(setpoint_, result.outcome);
+    return write_->resume(std::move(result));
+  }
+
+ private:
+  std::shared_ptr<PowerLimit> limit_;
+  double percent_;
+  double setpoint_ = 0;
+  Requester requester_;
+  EventLog& writes_;
   std::unique_ptr<Operation> write_;
 };
 
@@ -143,6 +173,11 @@ std::unique_ptr<Operation> control_operation(std::shared_ptr<SunspecView> view, 
 std::unique_ptr<Operation> renewal_operation(const PowerLimits::Due& due, const Requester& requester,
                                              EventLog& writes) {
   return std::make_unique<PowerLimitWrite>(due, requester, writes);
+}
+
+std::unique_ptr<Operation> manual_limit_operation(std::shared_ptr<PowerLimit> limit, double percent,
+                                                  const Requester& requester, EventLog& writes) {
+  return std::make_unique<ManualLimitWrite>(std::move(limit), percent, requester, writes);
 }
 
 }  // namespace modmux

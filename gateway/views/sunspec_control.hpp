@@ -19,4 +19,8 @@ std::unique_ptr<Operation> control_operation(std::shared_ptr<SunspecView> view, 
 // Sends the gateway's own write that renews or lifts a limit.
 std::unique_ptr<Operation> renewal_operation(const PowerLimits::Due& due, const Requester& requester, EventLog& writes);
 
+// Sets the manual limit, which comes from MQTT. The device gets the controllers' limit instead if that is lower.
+std::unique_ptr<Operation> manual_limit_operation(std::shared_ptr<PowerLimit> limit, double percent,
+                                                  const Requester& requester, EventLog& writes);
+
 }  // namespace modmux

@@ -147,6 +147,23 @@ Bytes read_request(Range range) {
           low_byte(range.count)};
 }
 
+Bytes write_request(const Reading& data, bool uses_function_16) {
+  const bool has_bits = holds_bits(data.range.table);
+  if (data.range.count == 1 && (has_bits || !uses_function_16)) {
+    Bytes request{has_bits ? function::write_coil : function::write_register};
+    append_word(request, data.range.start);
+    // Function 05 switches a coil on with 0xFF00.
+    append_word(request, has_bits && data.values[0] != 0 ? 0xFF00 : data.values[0]);
+    return request;
+  }
+  Bytes request = read_request(data.range);
+  request[0] = has_bits ? function::write_coils : function::write_registers;
+  // The byte count and the data are laid out as they are after the function code of a read's reply.
+  const Bytes reply = read_reply(data.range.table, data.values);
+  std::copy(reply.begin() + 1, reply.end(), std::back_inserter(request));
+  return request;
+}
+
 std::optional<Range> written_range(ByteView request) {
   switch (request[0]) {
     case function::write_coil: return Range{Table::coil, word_at(request, 1), 1};
@@ -157,6 +174,14 @@ std::optional<Range> written_range(ByteView request) {
     case function::read_write: return range_at(request, Table::holding, /*at=*/5);
     default: return std::nullopt;
   }
+}
+
+std::optional<Reading> written_data(ByteView request) {
+  const auto range = written_range(request);
+  if (!range || request[0] == function::mask_write) return std::nullopt;
+  if (request[0] == function::write_coil) return Reading{*range, {word_at(request, 3) != 0}};
+  // The data ends the request. reading_from() skips the two bytes before it.
+  return reading_from(*range, request.last(2 + range->data_bytes()), /*asked=*/{});
 }
 
 bool is_write(ByteView request) { return written_range(request) || request[0] == function::write_file; }
@@ -191,16 +216,12 @@ std::string describe_request(ByteView request) {
 std::string describe_written_values(ByteView request) {
   const auto range = written_range(request);
   if (!range) return request.size() == 1 ? "no data" : "data " + to_hex(request.subspan(1));
-  // In the functions that write one item, its data follows the function code and the address.
-  if (request[0] == function::write_coil) return word_at(request, 3) == 0 ? "value 0" : "value 1";
   if (request[0] == function::mask_write)
     return fmt::format("and 0x{:04X}, or 0x{:04X}", word_at(request, 3), word_at(request, 5));
-  const bool has_bits = range->table == Table::coil;
-  // In all the others, the data ends the request.
-  const ByteView data = request.last(has_bits ? (range->count + 7) / 8 : 2 * range->count);
+  const Reading data = *written_data(request);
   std::string text = range->count == 1 ? "value" : "values";
   for (std::size_t i = 0; i < std::min(range->count, max_written_registers); ++i)
-    text += fmt::format("{} {}", i == 0 ? "" : ",", has_bits ? (data[i / 8] >> (i % 8)) & 1 : word_at(data, 2 * i));
+    text += fmt::format("{} {}", i == 0 ? "" : ",", data.values[i]);
   return range->count > max_written_registers ? text + ", ..." : text;
 }
 

@@ -4,6 +4,7 @@
 #include <string>
 
 #include "protocol/modbus/pdu.hpp"
+#include "protocol/modbus/reading.hpp"
 
 // Measures, validates and classifies request PDUs. Function codes are hexadecimal, and section numbers refer to the
 // Modbus Application Protocol Specification V1.1b3.
@@ -19,6 +20,9 @@ Length request_length(ByteView start);
 std::optional<Exception> validate_request(ByteView request);
 
 Bytes read_request(Range range);
+// Returns the request that stores `data` in holding registers or coils. One item is written with function 05 or 06,
+// unless it is a register and `uses_function_16` is set.
+Bytes write_request(const Reading& data, bool uses_function_16);
 
 // The functions below require a request that validate_request() accepts.
 
@@ -29,6 +33,8 @@ inline std::optional<Range> read_range(ByteView request) {
 }
 // Returns the range that function 05, 06, 0F, 10, 16 or 17 writes, and nothing for any other function.
 std::optional<Range> written_range(ByteView request);
+// Returns what the request stores in its written range, or nothing if it does not say, as with a mask write.
+std::optional<Reading> written_data(ByteView request);
 // Whether the request is a public function that stores data: one with a written range, or Write File Record.
 bool is_write(ByteView request);
 // Whether the request is a write whose reply only acknowledges it. That leaves out function 17, which also reads.

@@ -68,9 +68,16 @@ class Evaluation {
     const auto rank = [&](const Source& source) {
       const bool measured = profile_.block_containing(source.need)->kind == BlockKind::live;
       // The lowest tuple wins, and false sorts before true.
-      return std::tuple(!source.used, !measured, !source.sample->stale, source.sample->reading->asked);
+      return std::tuple(!source.used, !measured, !is_stale(*source.sample), source.sample->reading->asked);
     };
     return sources_.empty() ? nullptr : std::ranges::min(sources_, {}, rank).sample;
+  }
+
+  // Whether the sample is stale, or the evaluation has used one of its overwritten registers.
+  bool is_stale(const Sample& sample) const {
+    return sample.stale || std::ranges::any_of(sources_, [&](const Source& source) {
+             return source.sample == &sample && source.was_overwritten;
+           });
   }
 
   // The time of the oldest last total that stood in for a fallen counter, or `never` if none did.
@@ -82,7 +89,8 @@ class Evaluation {
   struct Source {
     Range need;
     const Sample* sample;
-    bool used = false;  // Whether a value was decoded from it.
+    bool used = false;             // Whether a value was decoded from it.
+    bool was_overwritten = false;  // Whether such a value lies in an overwritten register.
   };
 
   Decoded decode(const Point& point) {
@@ -94,6 +102,9 @@ class Evaluation {
       const auto exponent = exponent_of(point);
       if (source == nullptr || !exponent) return decoded;
       source->used = true;
+      const std::vector<unsigned>& overwritten = source->sample->overwritten;
+      const auto next = std::ranges::lower_bound(overwritten, point.layout->span.start);
+      if (next != overwritten.end() && *next < point.layout->span.end()) source->was_overwritten = true;
       value = point.layout->decode(*source->sample->reading, *exponent);
       // Each power of ten by which the value is multiplied takes one decimal place away.
       decoded.decimals = std::clamp(point.decimals - *exponent, 0, max_decimals);
@@ -160,7 +171,7 @@ Decoded Decoder::point(std::size_t index) const {
   const Sample* sample = evaluation.sample_for_age(point);
   // A formula may fall back on a constant, but that says nothing about a device that was never read.
   if (sample == nullptr && !point.needs.empty()) return {.decimals = point.decimals};
-  const bool is_stale = sample != nullptr && (sample->stale || evaluation.held_total_time != never);
+  const bool is_stale = sample != nullptr && (evaluation.is_stale(*sample) || evaluation.held_total_time != never);
   decoded.quality = !has_value(decoded.value) ? Quality::unavailable : is_stale ? Quality::stale : Quality::good;
   if (sample != nullptr) decoded.asked = std::min(sample->reading->asked, evaluation.held_total_time);
   return decoded;

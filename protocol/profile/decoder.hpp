@@ -13,6 +13,8 @@ namespace modmux {
 struct Sample {
   SharedReading reading;
   bool stale = false;  // Whether the reading is no longer current. Values decoded from it are stale too.
+  // The addresses that have been written to since the reading, in ascending order. Only their values are stale.
+  std::vector<unsigned> overwritten;
 
   bool operator==(const Sample&) const = default;
 };

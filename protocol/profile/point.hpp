@@ -61,6 +61,10 @@ struct Point {
   // chunk is the part of a profile's block that one request reads.
   std::vector<Range> needs;
 
+  // Whether a reading of `range` can change the point's value.
+  bool needs_any_of(Range range) const {
+    return std::ranges::any_of(needs, [&](Range need) { return need.overlaps(range); });
+  }
   // Returns the indices of the points that this point's expressions name.
   std::vector<std::size_t> inputs() const;
   // Returns the enumeration's text for a value, or "Unknown (7)" for a code that it lacks. The point must have one.

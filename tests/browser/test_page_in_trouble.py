@@ -27,6 +27,19 @@ def test_a_silent_device_shows_as_offline_until_it_answers_again(site: Site, pag
     page.await_text("[data-id=voltage] .reading.good", "230.1 V")
 
 
+def test_a_fallback_shows_from_idle_to_due(site: Site, page: Page) -> None:
+    line = site.line().add(1)
+    site.start(device("heater", 1, "fallback = [{ start = 256, values = [0], after = '8s' }]"))
+    page.open(site)
+    page.follow(".device a", "heater")
+    page.await_text(".fallback", "holding 256 = 0: a client's write arms it for 8 s")
+    site.client().write(1, 256, [90])
+    line.awake(1, False)
+    page.await_text(".fallback", "unless a client writes again")
+    page.await_text(".problems", "has not taken its fallback")
+    page.await_text(".fallback .pill", "Due")
+
+
 def test_markup_in_names_and_values_is_shown_as_text(site: Site, page: Page) -> None:
     markup = "<img src=x onerror=alert(1)>\"'</td>"
     name = "<i>süd</i> 100%+#?"

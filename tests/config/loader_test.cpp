@@ -399,5 +399,28 @@ TEST(LoaderErrors, InvalidOwnUnitsAndSerialPortsOfListenersAreReported) {
   expect_error(site + "port = 'ttyB'\nin_order = false", "9: listener.in_order", "transaction ids");
 }
 
+TEST(Fallbacks, EachMistakeIsNamedAtItsKey) {
+  const std::string with_profile = device + "profile = 'waaree'\n";
+  const auto fallback = [](const std::string& keys) { return "fallback = [{ after = '5s', " + keys + " }]"; };
+  expect_error(device + "fallback = [{ start = 1, values = [0] }]", "7: device.fallback.after", "missing");
+  expect_error(device + fallback("start = 1, values = []"), "7: device.fallback.values", "1 to 123");
+  expect_error(device + fallback("start = 65535, values = [1, 2]"), "7: device.fallback.values", "1 to 1 ");
+  expect_error(device + fallback("table = 'coil', start = 1, values = 2"), "7: device.fallback.values", "0 to 1");
+  expect_error(device + fallback("table = 'input', start = 1, values = 2"), "7: device.fallback.table", "not a choice");
+  expect_error(device + fallback("setting = 'x', value = 1"), "7: device.fallback.setting",
+               "needs the device's `profile`");
+  expect_error(with_profile + fallback("setting = 'active_power_limt', value = 0"), "8: device.fallback.setting",
+               "did you mean 'active_power_limit'");
+  expect_error(with_profile + fallback("setting = 'active_power_limit', value = 101"), "8: device.fallback.value",
+               "from 0 to 100");
+  expect_error(
+      with_profile + fallback("setting = 'active_power_limit', value = 0 }, { after = '9s', start = 256, values = 0"),
+      "8: device.fallback", "overlaps the fallback active_power_limit = 0 %");
+  expect_error(device + "write_function = 6\n" + fallback("start = 1, values = [1, 2]"), "8: device.fallback",
+               "only 1 at once");
+  expect_error(bus + "listen_only = true\n[[device]]\nname = 'x'\nslave = 1\n" + fallback("start = 1, values = 0"),
+               "8: device.fallback", "listen_only");
+}
+
 }  // namespace
 }  // namespace modmux

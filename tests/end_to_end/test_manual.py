@@ -90,6 +90,18 @@ def test_each_example_in_the_documentation_loads(name: str, tmp_path: Path) -> N
     assert result.returncode == 0, result.stderr
 
 
+def test_every_link_in_the_documentation_leads_somewhere() -> None:
+    def anchors(page: Path) -> set[str]:
+        headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    links = [(page, page.parent / path if path else page, anchor) for page in PAGES
+             for path, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text())]
+    assert len(links) > 100
+    assert [f"{page.name}: {target.name}#{anchor}" for page, target, anchor in links
+            if not target.exists() or (anchor and anchor not in anchors(target))] == []
+
+
 def test_the_shipped_example_loads_with_its_optional_lines(tmp_path: Path) -> None:
     text = (ROOT / "config" / "modmux.example.toml").read_text()
     # An optional line is commented out with no space after the #.

@@ -2,6 +2,7 @@
 
 import signal
 import subprocess
+from contextlib import closing
 from pathlib import Path
 from typing import Any, Iterator
 
@@ -45,10 +46,10 @@ def writes(line: Line) -> list[str]:
     return [request.pdu.hex() for request in line.requests() if request.pdu[0] > 4]
 
 
-def entity_state(component: Any, payload: Any) -> str:
+def entity_state(component: Any, payload: Any, template: str = "value_template") -> str:
     """Returns the state that Home Assistant would derive from a message, using the entity's template."""
     environment = jinja2.Environment(undefined=jinja2.StrictUndefined)
-    return str(environment.from_string(component["value_template"]).render(value_json=payload))
+    return str(environment.from_string(component[template]).render(value_json=payload))
 
 
 def test_every_entity_gets_a_state_that_home_assistant_accepts(site: Site, broker: Broker) -> None:
@@ -63,8 +64,7 @@ def test_every_entity_gets_a_state_that_home_assistant_accepts(site: Site, broke
         broker.await_last(f"modmux/{name}/status", "online")
         broker.await_json(f"modmux/{name}/state", len(broker.heard(f"modmux/{name}/state")) + 1)
         components = broker.last_json(f"homeassistant/device/modmux__{name}/config")["components"]
-        messages = {topic: broker.last_json(topic) for topic in (f"modmux/{name}/state", f"modmux/{name}/alarms")}
-        states = {id: entity_state(each, messages[each["state_topic"]])
+        states = {id: entity_state(each, broker.last_json(each["state_topic"]))
                   for id, each in components.items() if id != "_online"}
         known = {id: state for id, state in states.items() if state != "None"}
         assert len(known) > len(states) / 2
@@ -73,6 +73,64 @@ def test_every_entity_gets_a_state_that_home_assistant_accepts(site: Site, broke
             assert state in component.get("options", [state]) and len(state) <= 255, id
             assert component["platform"] != "binary_sensor" or state in ("ON", "OFF"), id
             assert "unit_of_measurement" not in component or abs(float(state)) < 1e12, id
+
+
+def test_the_templates_of_totals_and_controls(site: Site, line: Line, broker: Broker) -> None:
+    broker.start()
+    site.start(ROOF + mqtt(broker, "writable = ['roof/left/pv_start_voltage', 'roof/left/power_factor_setting']"))
+    components = broker.last_json(DISCOVERY)["components"]
+    total, number, select = (components[id] for id in ("ac_energy_total", "pv_start_voltage", "power_factor_setting"))
+    assert (total["state_topic"], total["availability"]) == (TOPIC + "/totals", [{"topic": "modmux/status"}])
+    restarted = {"ac_energy_total": 12.3, "_restarts": {"ac_energy_total": {"at": "2026-03-01T09:30:00Z", "from": 3.1}}}
+    payloads = [{"ac_energy_total": None}, {"ac_energy_total": 5000.1}, restarted]
+    assert [entity_state(total, each) for each in payloads] == ["None", "5000.1", "9.2"]
+    resets = [entity_state(total, each, "last_reset_value_template") for each in payloads]
+    assert resets == ["", "", "2026-03-01T09:30:00Z"]
+    voltages = [None, number["min"] - 1, 300.5, number["max"] + 1]
+    assert [entity_state(number, {"pv_start_voltage": each}) for each in voltages] == ["None", "None", "300.5", "None"]
+    factors = [None, 77, "Other", "1.00"]
+    assert [entity_state(select, {"power_factor_setting": each}) for each in factors] == 3 * ["None"] + ["1.00"]
+
+
+def test_a_broker_that_retains_nothing_is_told_all_again_when_home_assistant_starts(
+        site: Site, line: Line, broker: Broker) -> None:
+    broker.start("allow_anonymous true\nretain_available false")
+    site.start(ROOF + mqtt(broker))
+    topics = ["modmux/status", TOPIC + "/status"]
+    eventually(lambda: all(broker.heard(each).count("online") >= 2 for each in topics), "the statuses, twice")
+    before = {each: len(broker.heard(each)) for each in [*topics, DISCOVERY]}
+    broker.publish("homeassistant/status", "online")
+    eventually(lambda: all(len(broker.heard(each)) > count for each, count in before.items()), "all of it again")
+    assert site.status()["mqtt"]["connections"] == 1
+
+
+def test_a_long_command_is_refused(site: Site, line: Line, broker: Broker) -> None:
+    broker.start()
+    site.start(ROOF + mqtt(broker, "writable = ['roof/left/pv_start_voltage']"))
+    broker.await_last(TOPIC + "/status", "online")
+    broker.publish(TOPIC + "/set/pv_start_voltage", "300" + " " * 100_000)
+    assert "too long" in broker.await_json(TOPIC + "/result", 0)["message"]
+    assert writes(line) == []
+
+
+def test_another_name_for_the_broker_deletes_no_entity(site: Site, line: Line, broker: Broker) -> None:
+    broker.start()
+    site.start(ROOF + mqtt(broker))
+    broker.await_last(TOPIC + "/status", "online")
+    site.configure(ROOF + mqtt(broker).replace("127.0.0.1", "localhost"))
+    site.reload()
+    eventually(lambda: broker.heard("modmux/status") == ["online", "offline", "online"])
+    assert "" not in broker.heard(DISCOVERY)
+
+
+def test_two_gateways_with_one_topic_are_told_so(site: Site, line: Line, broker: Broker) -> None:
+    broker.start()
+    (site.folder / "other").mkdir()
+    with closing(Site(site.folder / "other")) as other:
+        other.line()
+        other.start(mqtt(broker))
+        site.start(ROOF + mqtt(broker))
+        site.await_log("Give each gateway its own `topic`")
 
 
 def test_the_gateway_serves_without_its_broker_and_reconnects(

@@ -36,7 +36,7 @@ void check_command(std::string_view text) {
     check(!validate_request(write.request()), "a command becomes a valid write");
     check(!limits.codes.empty() || (write.value() >= limits.least && write.value() <= limits.most),
           "a written value is within the setting's limits");
-  } catch (const NamedWrite::NotAllowed& reason) {
+  } catch (const InvalidSetting& reason) {
     check(*reason.what() != 0, "a refusal has a reason");
   }
 }

@@ -121,6 +121,54 @@ TEST(MqttState, ABrokerThatWasAwayGetsOnlyTheNewestState) {
   EXPECT_THAT(site.payloads_on("modmux/one/state"), ElementsAre(HasSubstr(R"("power":77,)")));
 }
 
+TEST(MqttState, AWriteLeavesTheOtherSettingsKnownAndOneThatShowsLateIsSeen) {
+  PublishedSite site("poll = '2s'");
+  site.device().canned[hex("06 012C 01F4")] = hex("06 012C 01F4");
+  site.ask(1, hex("06 012C 01F4"));
+  site.snapshots.make_all_due();
+  site.watch(1ms);
+  EXPECT_EQ(site.last("modmux/one/state", "/voltage"), "null");
+  EXPECT_EQ(site.last("modmux/one/state", "/mode"), R"("Auto")");
+  site.watch(20s);
+  site.device().set(300, {500});
+  site.watch(5s);
+  EXPECT_EQ(site.last("modmux/one/state", "/voltage"), "50");
+  site.watch(10s);
+  site.line().requests.clear();
+  site.watch(2min);
+  EXPECT_EQ(site.line().count_of(read_holding(300, 5)), 0U);
+}
+
+TEST(MqttState, SettingsThatCannotBeReadAgainAfterAWriteBecomeUnknown) {
+  PublishedSite site("poll = '2s'");
+  site.device().ignores = [](ByteView request) { return request[0] == 3 && word_at(request, 1) == 300; };
+  site.ask(1, hex("06 012C 01F4"));
+  site.watch(15s);
+  EXPECT_EQ(site.last("modmux/one/state", "/mode"), "null");
+}
+
+TEST(MqttState, AWriteOnlySettingShowsItsLastAcknowledgedValue) {
+  PublishedSite site("poll = '2s'", "writable = ['one/limit']");
+  const auto shown = [&] {
+    site.watch(30s);
+    return site.last("modmux/one/written", "/limit");
+  };
+  EXPECT_EQ(site.last(discovery, "/components/limit/state_topic"), R"("modmux/one/written")");
+  EXPECT_EQ(shown(), "null");
+  site.ask(1, write_holding(400, {60}));
+  site.device().canned[write_holding(400, {70})] = hex("90 03");
+  site.ask(1, write_holding(400, {70}));
+  EXPECT_EQ(shown(), "60");
+  site.device().spoil_next(1, sim::Fault::lost);
+  site.ask(1, write_holding(400, {80}));
+  EXPECT_EQ(shown(), "null");
+  site.ask(1, write_holding(400, {60}));
+  site.device().awake = false;
+  site.watch(1min);
+  site.device().awake = true;
+  EXPECT_EQ(shown(), "null");
+}
+
 TEST(MqttDiscovery, ListedSettingsBecomeControls) {
   const PublishedSite site("", "writable = ['one/voltage', 'one/mode', 'one/relay', 'one/limit']");
   EXPECT_EQ(site.last(discovery, "/components/voltage/platform"), R"("number")");
@@ -144,6 +192,7 @@ TEST(MqttDiscovery, AReloadWithdrawsAPointInTwoStepsAndClearsARemovedDevice) {
   site.watch(1s);
   EXPECT_THAT(site.payloads_on(discovery), ElementsAre(""));
   EXPECT_THAT(site.payloads_on("modmux/one/status"), ElementsAre(""));
+  EXPECT_THAT(site.payloads_on("modmux/one/totals"), ElementsAre(""));
   EXPECT_TRUE(std::ranges::all_of(site.sent, &Message::is_retained));
 }
 

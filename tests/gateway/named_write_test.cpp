@@ -47,7 +47,7 @@ TEST(NamedWrite, AnInvalidValueOrNameIsRefusedWithTheReason) {
                                                                   {"relay", "2", "neither on nor off"},
                                                                   {"power", "1", "no setting"},
                                                                   {"voltag", "50", "did you mean 'voltage'"}}) {
-    EXPECT_THAT([&] { inverter_write(each[0], each[1]); }, ThrowsMessage<NamedWrite::NotAllowed>(HasSubstr(each[2])));
+    EXPECT_THAT([&] { inverter_write(each[0], each[1]); }, ThrowsMessage<InvalidSetting>(HasSubstr(each[2])));
   }
 }
 
@@ -195,7 +195,7 @@ TEST(WriteCounts, TheMostWrittenRegistersAreKeptWhenTheTableOverflows) {
 TEST(NamedWrite, ACodeThatReadsLikeAnotherChoiceIsRefused) {
   const auto profile = builtin_profile("waaree");
   EXPECT_THAT([&] { NamedWrite(profile, "power_factor_setting", "1"); },
-              ThrowsMessage<NamedWrite::NotAllowed>(HasSubstr("give the text")));
+              ThrowsMessage<InvalidSetting>(HasSubstr("give the text")));
   EXPECT_EQ(NamedWrite(profile, "power_factor_setting", "1.00").value(), 100);
 }
 

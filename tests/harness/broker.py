@@ -33,8 +33,7 @@ class Broker:
         self._heard = []
         self._subscriber = subprocess.Popen(self._client("sub", "-t", "#", "-F", "%t %p"), stdout=subprocess.PIPE)
         threading.Thread(target=self._listen, args=(self._subscriber, self._heard), daemon=True).start()
-        self.publish("ready", "yes", "-r")
-        eventually(lambda: self.heard("ready"), "the subscription")
+        eventually(self._is_subscribed, "the subscription")
 
     def kill(self) -> None:
         for process in self._subscriber, self.process:
@@ -62,6 +61,10 @@ class Broker:
 
     def _client(self, kind: str, *arguments: str) -> list[str]:
         return [f"mosquitto_{kind}", "-h", "127.0.0.1", "-p", str(self._test_port), *arguments]
+
+    def _is_subscribed(self) -> bool:
+        self.publish("ready", "yes")
+        return bool(self.heard("ready"))
 
     def _is_listening(self) -> bool:
         with socket.socket() as probe:

@@ -61,13 +61,13 @@ void FakeSite::configure(const std::string& toml) {
     for (const DeviceSettings& each : devices->bus().settings().devices) fake->devices[each.address];
   }
   deliver(std::move(answers));
-  if (!keeps_power_limits_) keep_power_limits();
+  if (!keeps_controls_) keep_controls();
 }
 
-void FakeSite::keep_power_limits() {
+void FakeSite::keep_controls() {
   const Time next = gateway.advance(now);
-  keeps_power_limits_ = next != never;
-  if (keeps_power_limits_) at(next, [this] { keep_power_limits(); });
+  keeps_controls_ = next != never;
+  if (keeps_controls_) at(next, [this] { keep_controls(); });
 }
 
 FakeSite::SharedClient FakeSite::connect(Priority priority, std::size_t listener) {

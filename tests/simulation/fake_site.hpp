@@ -71,7 +71,7 @@ class FakeSite {
 
   // Moves the clock to the next event and runs it. Returns false if there is none by `limit`.
   bool step(Time limit);
-  void keep_power_limits();
+  void keep_controls();
   void serve(const SharedClient& client);
   void deliver(std::vector<DeferredAnswer> answers);
   void repeat(const SharedClient& client, std::uint8_t unit, const Bytes& request, Duration period,
@@ -82,7 +82,7 @@ class FakeSite {
   std::map<std::uint64_t, Waiting> waiting_;  // By client id.
   std::uint64_t answers_ = 0;
   int steps_at_this_instant_ = 0;
-  bool keeps_power_limits_ = false;
+  bool keeps_controls_ = false;
   SharedClient standing_client_;
 };
 

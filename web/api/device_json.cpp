@@ -20,6 +20,17 @@ json::object block_json(const ProfileBlock& block, std::string_view state) {
           {"state", state}};
 }
 
+json::array fallbacks_json(const std::vector<FallbackStatus>& fallbacks) {
+  json::array all;
+  for (const FallbackStatus& fallback : fallbacks) {
+    all.push_back(json::object{{"writes", fallback.description},
+                               {"after_ms", milliseconds(fallback.after)},
+                               {"state", fallback.state},
+                               {"left_ms", milliseconds_or_null(fallback.time_left)}});
+  }
+  return all;
+}
+
 }  // namespace
 
 json::value notice_json(const std::string& notice) {
@@ -41,6 +52,7 @@ json::object device_summary_json(const DeviceStatus& device, Time now) {
                       {"last_answer_age_ms", age_of(device.last_answer, now)},
                       {"latency_ms", milliseconds_or_null(device.latency)},
                       {"notice", notice_json(device.notice)},
+                      {"fallbacks", fallbacks_json(device.fallbacks)},
                       {"alarms", json::array()},
                       {"headline", json::object()}};
   if (!device.values) return object;

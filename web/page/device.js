@@ -3,7 +3,7 @@ import { get, route } from "./api.js";
 import { known, span, sparkline, valueChart } from "./chart.js";
 import { checkbox, isFound, isTicked, searchBox } from "./controls.js";
 import { el, tag } from "./dom.js";
-import { age, ago, counted, milliseconds, number, valueText } from "./format.js";
+import { age, ago, counted, milliseconds, number, valueText, words } from "./format.js";
 import { alarmList, fact, hex, link, pill, reading, slaveLink, statePill, table } from "./parts.js";
 import { place } from "./place.js";
 import { problemList, problemsAt } from "./problems.js";
@@ -84,6 +84,14 @@ function tile(point, series, step) {
     ] : null));
 }
 
+/** @type {(fallback: Fallback) => Tag} */
+const fallbackNote = ({ writes, state, after_ms: after, left_ms: left }) =>
+  el("p.note.fallback", pill(words(state), { idle: "", armed: "good", due: "warn" }[state]), ` Fallback ${writes}: `, {
+    idle: `a client's write arms it for ${age(after)}.`,
+    armed: `written in ${age(left)}, unless a client writes again.`,
+    due: "being written until the device acknowledges it.",
+  }[state]);
+
 /** @type {(device: DeviceDetail, status: Status) => Content} */
 function introduction(device, status) {
   const unread = device.blocks.filter(({ state }) => state === "refused" || state === "ignored");
@@ -102,6 +110,7 @@ function introduction(device, status) {
       fact("Latency", milliseconds(device.latency_ms)),
       fact("Last answer", ago(device.last_answer_age_ms))),
     alarmList(device.alarms),
+    device.fallbacks.map(fallbackNote),
     unread.length > 0 && el("p.note", `This device does not provide: ${unread.map(({ name }) => name).join(", ")}.`),
   ];
 }

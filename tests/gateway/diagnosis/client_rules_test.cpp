@@ -139,6 +139,7 @@ TEST(Chronicle, TroubledExchangesOutliveGoodOnesWithTheirRequestsAndClients) {
   for (int good = 0; good < 500; ++good) site.ask(1, read_holding(0, 2));
   std::vector<std::tuple<std::string_view, std::string, bool>> kept;
   const Traffic traffic = *traffic_of(site.gateway, "a", site.now);
+  kept.reserve(traffic.troubled_records.size());
   for (const TrafficRecord& record : traffic.troubled_records)
     kept.emplace_back(record.kind, record.client, record.is_unanswered);
   EXPECT_THAT(kept, ElementsAre(std::tuple("request", "192.0.2.7:4000", false), std::tuple("reply", "", false),

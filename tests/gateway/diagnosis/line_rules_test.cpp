@@ -65,6 +65,7 @@ TEST(LineRules, ADeadLineIsNeitherOverloadedNorEachDevicesFault) {
   WatchedSite site(two_devices_on("/fake/a"));
   site.device(1).awake = site.device(2).awake = false;
   std::vector<std::shared_ptr<std::vector<Received>>> clients;
+  clients.reserve(10);
   for (unsigned start = 0; start < 10; ++start) clients.push_back(site.keep_asking(1, write_holding(start, {1}), 1s));
   clients.push_back(site.keep_asking(2, read_holding(0, 2), 1s));
   site.run_for(2min);
