@@ -69,9 +69,9 @@ def test_a_directory_that_cannot_be_made_is_a_problem_until_a_reload_names_anoth
     site.start(FALLBACK.replace("2s", "1h") + STATE)
     site.await_log("The state cannot be saved")
     site.client().write(1, 4000, [9, 9])
-    site.configure(FALLBACK.replace("2s", "1h") + STATE.replace("'state'", "'a/b'"))
+    site.configure(FALLBACK.replace("2s", "1h") + STATE.replace("'state'", "'x/y'"))
     site.reload()
-    eventually(lambda: is_armed_in(site.folder / "a" / "b" / "state.toml"))
+    eventually(lambda: is_armed_in(site.folder / "x" / "y" / "state.toml"))
     assert state_problems(site) == []
 
 
