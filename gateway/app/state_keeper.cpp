@@ -1,5 +1,6 @@
 #include "gateway/app/state_keeper.hpp"
 
+#include <algorithm>
 #include <future>
 
 #include "gateway/state/gateway_state.hpp"
@@ -27,6 +28,11 @@ StateKeeper::StateKeeper(EventLoop& loop, Gateway& gateway, std::string director
   path_ = std::move(opened.path);
   read_error_ = std::move(opened.error);
   if (opened.state && restores) {
+    // If this run cannot save, the last one may have failed too, and have given out later totals than the file's.
+    const bool has_final_totals = std::ranges::any_of(*opened.state, &SavedDevice::are_totals_final);
+    if (has_final_totals && !save_state(path_, *opened.state).empty()) {
+      for (SavedDevice& device : *opened.state) device.are_totals_final = false;
+    }
     restore_state(gateway, *opened.state, Clock::now());
     schedule_ = {std::move(opened.state), Clock::now()};
   }
@@ -45,7 +51,7 @@ std::vector<SiteProblem> StateKeeper::problems() const {
         fmt::format(
             "The state file cannot be read: {}. It is kept, but its limits, fallbacks and totals are not known. {}",
             read_error_,
-            path_.empty() ? "Nothing is saved until you remove the unreadable files and restart modmux."
+            path_.empty() ? "Nothing is saved until you have mended that and restarted modmux."
                           : fmt::format("modmux goes on with {}. Check the inverters' limits, then reload.", path_)));
   }
   if (!write_error_.empty()) {

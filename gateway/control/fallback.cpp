@@ -40,6 +40,8 @@ void Fallback::note_outcome(const Answer& answer, Time now) {
   // A client's write that has ended meanwhile has armed it anew.
   if (!armed_ || !armed_->has_fired) return;
   if (!answer.failure) return disarm();
+  // A reload has withdrawn it unsent. It stays due, and is sent as it is configured now.
+  if (answer.failure == Failure::forbidden) return;
   armed_->failed = {now, *exception_in(answer.pdu)};
 }
 

@@ -19,24 +19,35 @@ void warn_if_armed(const Fallbacks::List& fallbacks, std::string_view consequenc
   }
 }
 
+// Returns the Fallback for `settings`. It goes on from the one in `earlier` for the same registers, which is taken out.
+std::shared_ptr<Fallback> take_over(Fallbacks::List& earlier, Device& device, const FallbackSettings& settings,
+                                    Time now) {
+  auto fallback = std::make_shared<Fallback>(device, settings);
+  const auto kept = std::ranges::find(earlier, settings.registers.range, &Fallback::range);
+  if (kept == earlier.end()) return fallback;
+  if (&(*kept)->device() == &device) {
+    fallback = *kept;
+    fallback->reconfigure(settings);
+  } else if ((*kept)->is_armed()) {
+    fallback->arm(now);
+  }
+  earlier.erase(kept);
+  return fallback;
+}
+
 }  // namespace
 
-void Fallbacks::configure(const std::vector<BusDevices*>& buses) {
+void Fallbacks::configure(const std::vector<BusDevices*>& buses, const DeviceMoves& moves, Time now) {
   auto previous = std::exchange(by_device_, {});
+  for (const auto& [device, displaced] : follow(moves, previous)) warn_if_armed(displaced, "the reload has removed it");
   for (BusDevices* bus : buses) {
     for (const DeviceSettings& each : bus->bus().settings().devices) {
       Device& device = bus->device(each.address);
-      for (const FallbackSettings& settings : each.fallbacks) {
-        List& earlier = previous[&device];
-        const auto kept = std::ranges::find(earlier, settings.registers.range, &Fallback::range);
-        by_device_[&device].push_back(kept == earlier.end() ? std::make_shared<Fallback>(device, settings) : *kept);
-        by_device_[&device].back()->reconfigure(settings);
-        if (kept != earlier.end()) earlier.erase(kept);
-      }
+      for (const FallbackSettings& settings : each.fallbacks)
+        by_device_[&device].push_back(take_over(previous[&device], device, settings, now));
     }
   }
-  for (const auto& [device, dropped] : previous)
-    warn_if_armed(dropped, "the reload has removed it or moved its device");
+  for (const auto& [device, dropped] : previous) warn_if_armed(dropped, "the reload has removed it");
 }
 
 const Fallbacks::List& Fallbacks::of(const Device& device) const {

@@ -4,6 +4,7 @@
 #include <memory>
 #include <vector>
 
+#include "gateway/control/device_moves.hpp"
 #include "gateway/control/fallback.hpp"
 #include "gateway/devices/bus_devices.hpp"
 
@@ -15,7 +16,7 @@ class Fallbacks {
  public:
   using List = std::vector<std::shared_ptr<Fallback>>;
 
-  void configure(const std::vector<BusDevices*>& buses);
+  void configure(const std::vector<BusDevices*>& buses, const DeviceMoves& moves, Time now);
 
   const List& of(const Device& device) const;
   // Appends those of the device's fallbacks that a write to `range` concerns.

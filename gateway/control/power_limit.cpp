@@ -39,12 +39,13 @@ void PowerLimit::configure(const DeviceEntry& entry, std::optional<double> ceili
 
 SavedLimit PowerLimit::saved() const {
   const bool may_have_a_limit = revert_at_ != never || (is_in_control_ && acknowledged_ != target());
-  return {fields_, fields_[enabled] == 0 && may_have_a_limit, manual_};
+  return {fields_, fields_[enabled] == 0 && may_have_a_limit, manual_, is_of_fallback_};
 }
 
 void PowerLimit::restore(const SavedLimit& saved, Time now) {
   fields_ = saved.fields;
   is_in_control_ = saved.is_enabled() || saved.is_to_be_lifted;
+  is_of_fallback_ = saved.is_of_fallback && saved.is_enabled();
   revert_at_ = revert_time_of(fields_, now);
   if (takes_manual_limit_) manual_ = saved.manual;
   if (saved.is_enabled()) log::info("device {}: its power limit of {}% still stands", entry_.name, *target());
@@ -84,8 +85,9 @@ double PowerLimit::lower_of_manual_and(double limit) const {
 
 std::optional<double> PowerLimit::controllers_setpoint(Time now) const {
   std::optional<double> lowest;
+  const Fields standing = is_of_fallback_ ? Fields{} : fields(now);
   // A command under way may yet fail, so the limit that it would raise counts too.
-  for (const Fields& each : {fields(now), commanded_fields_.value_or(fields(now))}) {
+  for (const Fields& each : {standing, commanded_fields_.value_or(standing)}) {
     if (each[enabled] == 1) lowest = std::min(lowest.value_or(ceiling_), setpoint_for(each[percent]));
   }
   return lowest;
@@ -161,22 +163,33 @@ double PowerLimit::note_sending_manual(double limit, Time now) {
 void PowerLimit::note_manual_outcome(double setpoint, const JobOutcome& outcome) {
   const auto limit = std::exchange(manual_under_way_, std::nullopt);
   if (!outcome.failure && takes_manual_limit_) manual_ = limit;
+  if (!outcome.failure) end_fallback();
   note_outcome(setpoint, outcome, /*command=*/nullptr);
 }
 
-void PowerLimit::fall_back_to(double limit) {
-  const bool is_a_limit = limit < ceiling_;
+double PowerLimit::fall_back_to(double limit) {
+  is_of_fallback_ = limit < ceiling_;
   fields_[percent] = static_cast<std::uint16_t>(std::clamp(limit, 0.0, 100.0));
-  fields_[enabled] = is_a_limit ? 1 : 0;
+  fields_[enabled] = is_of_fallback_ ? 1 : 0;
   // The fallback's value stands until a controller writes, so no revert time applies to it.
   fields_[revert_time] = 0;
   revert_at_ = never;
   is_in_control_ = true;
   acknowledged_.reset();
   retry_at_ = long_ago;
+  return *target();
+}
+
+void PowerLimit::end_fallback() {
+  // A controller's command that is under way builds on the enabled limit, and makes it the controller's.
+  if (!is_of_fallback_ || commanded_fields_) return;
+  is_of_fallback_ = false;
+  fields_[enabled] = 0;
+  is_in_control_ = false;
 }
 
 void PowerLimit::accept(const Command& command, Time now) {
+  is_of_fallback_ = false;
   if (command.setpoint && command.fields[enabled] == 1 && fields_[enabled] == 0) {
     log::info("device {}: a controller limits its power to {}%; if modmux stops, the device stays at its last limit",
               entry_.name, *command.setpoint);

@@ -67,8 +67,12 @@ class PowerLimit {
   void note_manual_outcome(double setpoint, const JobOutcome& outcome);
   // Returns the setpoint at which controllers hold the device, counting commands under way, or nothing if they do not.
   std::optional<double> controllers_setpoint(Time now) const;
-  // Puts a fallback's value in place of the controllers' limit, so that they see it and can lift it.
-  void fall_back_to(double limit);
+  // Puts a fallback's value in place of the controllers' limit, so that they see it and can lift it. Returns the
+  // setpoint to write.
+  double fall_back_to(double limit);
+  bool is_of_fallback() const { return is_of_fallback_; }
+  // A client has written the register itself, which ends a limit that only a fallback had set.
+  void end_fallback();
   // Applies the command to the fields, and restarts the revert time if it has a setpoint.
   void accept(const Command& command, Time now);
 
@@ -99,6 +103,7 @@ class PowerLimit {
   Fields fields_{100};          // At first the limit is 100% and not enabled.
   bool is_in_control_ = false;  // The gateway is responsible for the device's register.
   Time revert_at_ = never;
+  bool is_of_fallback_ = false;  // The enabled limit was set by a fallback, not by a controller.
   bool takes_manual_limit_ = false;
   std::optional<double> manual_;
   std::optional<double> manual_under_way_;  // A device's MQTT commands run one at a time.

@@ -37,9 +37,11 @@ bool is_writable_over_mqtt(const Settings& settings, const DeviceEntry& device, 
 
 }  // namespace
 
-void PowerLimits::configure(const Settings& settings, const std::vector<BusDevices*>& buses) {
+void PowerLimits::configure(const Settings& settings, const std::vector<BusDevices*>& buses, const DeviceMoves& moves,
+                            Time now) {
   assert(buses.size() == settings.buses.size());
   auto previous = std::exchange(limits_, {});
+  for (const auto& [device, displaced] : follow(moves, previous)) warn_if_limit_remains(*displaced);
   for (const DeviceEntry& entry : settings.devices) {
     Device& device = buses[entry.bus]->device(entry.slave);
     const auto& profile = device.settings().profile;
@@ -48,9 +50,11 @@ void PowerLimits::configure(const Settings& settings, const std::vector<BusDevic
     const auto ceiling = settings.power_ceiling_of(entry);
     const auto kept = previous.extract(&device);
     if (!kept && !ceiling) continue;
-    const auto limit = kept ? kept.mapped() : std::make_shared<PowerLimit>(device);
+    const bool has_moved = kept && &kept.mapped()->device() != &device;
+    const auto limit = kept && !has_moved ? kept.mapped() : std::make_shared<PowerLimit>(device);
     limit->configure(entry_to_write_through(settings, entry, *profile), ceiling,
                      is_writable_over_mqtt(settings, entry, profile->points[*profile->sunspec->power_limit]));
+    if (has_moved) limit->restore(kept.mapped()->saved(), now);
     if (limit->has_work_left()) {
       limits_[&device] = limit;
     } else {

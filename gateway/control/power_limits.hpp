@@ -4,14 +4,15 @@
 #include <memory>
 #include <vector>
 
+#include "gateway/control/device_moves.hpp"
 #include "gateway/control/power_limit.hpp"
 #include "gateway/devices/bus_devices.hpp"
 
 namespace modmux {
 
 // Holds a PowerLimit for each device that has `sunspec_control`, or that still has a limit to lift. Each survives
-// reloads for as long as its device does. The RouteTable owns and configures this, and the Gateway calls due() at each
-// deadline().
+// reloads for as long as its device does, wherever that moves. The RouteTable owns and configures this, and the Gateway
+// calls due() at each deadline().
 class PowerLimits {
  public:
   // A setpoint that must be written to the device of `limit`.
@@ -21,7 +22,7 @@ class PowerLimits {
   };
 
   // `buses` are in the same order as in `settings`.
-  void configure(const Settings& settings, const std::vector<BusDevices*>& buses);
+  void configure(const Settings& settings, const std::vector<BusDevices*>& buses, const DeviceMoves& moves, Time now);
   // Returns null if the device has no limit. One with `sunspec_control` always has.
   std::shared_ptr<PowerLimit> find(const Device& device) const;
   // Returns the device's limit only if `range` is its register.

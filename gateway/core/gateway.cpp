@@ -4,6 +4,7 @@
 #include <cassert>
 #include <utility>
 
+#include "config/site/succession.hpp"
 #include "protocol/modbus/request.hpp"
 
 namespace modmux {
@@ -12,6 +13,27 @@ namespace {
 // The gateway's own requests name no unit id, so the log gives the one that leads to their device.
 std::uint8_t unit_for_log(const DeviceEntry& device) {
   return device.units.empty() ? device.slave : device.units.front();
+}
+
+// `earlier_buses` are those of `earlier`, and `buses` those of `settings`.
+DeviceMoves moves_between(const Settings& earlier, const std::vector<BusDevices*>& earlier_buses,
+                          const Settings& settings, const std::vector<BusDevices*>& buses) {
+  std::vector<DevicePlace> places;
+  std::vector<const Device*> devices;
+  for (std::size_t bus = 0; bus < earlier.buses.size(); ++bus) {
+    for (const DeviceSettings& device : earlier.buses[bus].devices) {
+      places.push_back({device.name, earlier.buses[bus].name, device.address});
+      devices.push_back(&earlier_buses[bus]->device(device.address));
+    }
+  }
+  const auto successors = successors_of(places, settings, KnownBy::address);
+  DeviceMoves moves;
+  for (std::size_t index = 0; index < places.size(); ++index) {
+    const DeviceEntry* entry = successors[index];
+    const Device* successor = entry == nullptr ? nullptr : &buses[entry->bus]->device(entry->slave);
+    if (successor != nullptr && successor != devices[index]) moves[devices[index]] = successor;
+  }
+  return moves;
 }
 
 }  // namespace
@@ -33,7 +55,8 @@ Gateway::Reconfigured Gateway::configure(std::shared_ptr<const Settings> setting
     }
     configured.push_back(buses_.back().get());
   }
-  router_.configure(settings, std::move(configured), now);
+  const DeviceMoves moves = moves_between(*settings_, router_.buses(), *settings, configured);
+  router_.configure(settings, std::move(configured), moves, now);
   settings_ = std::move(settings);
   hand_over_counters(earlier_counters, now);
   // Every job of a removed bus is ended here, so that the requests that wait for it get their answers.

@@ -27,7 +27,7 @@ void PollRunner::reconfigure() {
 void PollRunner::apply_settings() {
   // The bus holds the device's settings, so this changes what settings() returns below.
   if (chain_search_.profile()) bus_.set_profile(settings().address, chain_search_.profile());
-  poller_.configure(settings(), bus_.settings().listen_only);
+  poller_.configure(settings());
   read_limit_.configure(settings().habits.max_read);
 }
 

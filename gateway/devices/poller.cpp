@@ -23,7 +23,7 @@ Duration time_until_stale(Duration interval) { return missed_polls_until_stale *
 
 }  // namespace
 
-void Poller::configure(const DeviceSettings& device, bool is_listen_only) {
+void Poller::configure(const DeviceSettings& device) {
   // A reload makes new Profile objects, so they are compared by the fingerprints of their contents.
   const bool same_profile = profile_ && device.profile && profile_->fingerprint == device.profile->fingerprint;
   profile_ = device.profile;
@@ -38,7 +38,6 @@ void Poller::configure(const DeviceSettings& device, bool is_listen_only) {
   poll_interval_ = device.poll;
   settle_ = device.settle;
   has_exact_reads_ = device.has(Quirk::exact_reads);
-  is_listen_only_ = is_listen_only;
 }
 
 Duration Poller::live_interval() const { return poll_interval_.value_or(nominal_poll_interval); }
@@ -69,10 +68,7 @@ const Chunk* Poller::due_chunk(Time now) {
     if (entry.due > now) continue;
     const Time oldest = oldest_needed_reading(index);
     // Clients' reads postpone the poll, unless they date from before a write or an outage.
-    if (oldest > entry.current_from()) {
-      entry.due = std::max(entry.due, next_read_after(index, oldest));
-      entry.is_untried = false;
-    }
+    if (oldest > entry.current_from()) entry.due = std::max(entry.due, next_read_after(index, oldest));
     if (entry.due <= now && (!chosen || rank(index) < rank(*chosen))) chosen = index;
   }
   return chosen ? &profile_->chunks[*chosen] : nullptr;
@@ -111,21 +107,20 @@ void Poller::observe(const SharedReading& reading) {
     entry.ever_served = true;
     if (!is_whole) continue;
     entry.was_ever_read_whole = true;
-    entry.is_untried = false;
     // A reading from before a write had settled must be repeated, but no faster than the poll interval.
     const bool is_outdated = reading->asked < entry.current_from();
     entry.due = is_outdated ? std::max(entry.current_from(), reading->asked + live_interval())
                             : next_read_after(index, reading->asked);
   }
-  if (counters_.is_needed())
-    counters_.observe(samples(/*reachable=*/true, reading->asked), *reading, is_identity_awaited());
-}
-
-bool Poller::is_identity_awaited() const {
-  for (std::size_t index = 0; poll_interval_ && !is_listen_only_ && index < chunks_.size(); ++index) {
-    if (kind_of(index) == BlockKind::identity && chunks_[index].is_untried) return true;
+  if (!counters_.is_needed()) return;
+  counters_.observe(samples(/*reachable=*/true, reading->asked), *reading);
+  // While the totals wait for the serial number, that is read as often as live data.
+  const Time soon = reading->asked + live_interval();
+  for (std::size_t index = 0; index < chunks_.size(); ++index) {
+    ChunkState& entry = chunks_[index];
+    if (entry.due > soon && counters_.awaits_serial_number_in(profile_->chunks[index].range))
+      entry.due = entry.watched_until = soon;
   }
-  return false;
 }
 
 void Poller::note_trouble(Range range, Trouble trouble, Time now) {
@@ -136,7 +131,6 @@ void Poller::note_trouble(Range range, Trouble trouble, Time now) {
   entry.due = now + poll;
   entry.has_just_failed = true;
   if (trouble == Trouble::transient) return;
-  entry.is_untried = false;
   const int factor = 1 << std::min(entry.failures++, max_retry_doublings);
   if (trouble == Trouble::silent && entry.failures < silences_until_ignored) return;
   entry.state = trouble == Trouble::refused ? State::refused : State::ignored;
@@ -179,7 +173,6 @@ void Poller::note_outage(Time now) {
   for (ChunkState& entry : chunks_) {
     entry.valid_from = now;
     entry.has_just_failed = false;
-    entry.is_untried = true;
     entry.due = long_ago;
   }
 }

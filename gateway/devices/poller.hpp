@@ -22,7 +22,7 @@ class Poller {
   };
 
   // Keeps the readings and the schedule unless the profile has changed.
-  void configure(const DeviceSettings& device, bool is_listen_only);
+  void configure(const DeviceSettings& device);
 
   // When the next chunk is due, or `never` if polling is off.
   Time next_due() const;
@@ -79,13 +79,12 @@ class Poller {
     bool was_ever_read_whole = false;
     bool was_given_up = false;     // It has been in the state `ignored` or `refused` at some time.
     bool has_just_failed = false;  // Its last read since the last outage failed, for whatever cause.
-    bool is_untried = true;        // Since the start or the last outage, it has not been read, refused or ignored.
     unsigned failures = 0;         // Refusals and silences in a row.
     Time due = long_ago;
     Time valid_from = long_ago;  // Earlier readings are stale, whatever their age.
     // When the last write to the device had settled. Earlier readings are to be repeated, and go stale if that fails.
     Time reread_from = long_ago;
-    Time watched_until = long_ago;           // After a write to it, it is polled as often as live data until then.
+    Time watched_until = long_ago;           // It is polled as often as live data until then.
     std::map<unsigned, Time> write_settled;  // For each written address, when its last write had settled.
 
     Time current_from() const { return std::max(valid_from, reread_from); }
@@ -100,8 +99,6 @@ class Poller {
   Time next_read_after(std::size_t index, Time asked) const;
   // Marks the part of `written` that lies in the chunk. Returns false if there is none.
   bool mark_written(std::size_t index, Range written, Time now);
-  // Whether the device's identity is yet to be polled, after the start or an outage.
-  bool is_identity_awaited() const;
   // A reading of the chunk that was asked for before this time is stale.
   Time fresh_from(std::size_t index, Time now) const;
   Time oldest_needed_reading(std::size_t index) const;
@@ -110,7 +107,6 @@ class Poller {
   std::optional<Duration> poll_interval_;  // Empty if polling is off.
   Duration settle_{};                      // How long a write takes to show in the registers.
   bool has_exact_reads_ = false;           // Only a read of exactly a chunk's range gives that chunk's data.
-  bool is_listen_only_ = false;
   CounterBook counters_;
   std::vector<ChunkState> chunks_;  // One for each of the profile's chunks, in the same order.
 };

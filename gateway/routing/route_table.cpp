@@ -8,7 +8,8 @@
 
 namespace modmux {
 
-void RouteTable::configure(const Settings& settings, std::vector<BusDevices*> buses) {
+void RouteTable::configure(const Settings& settings, std::vector<BusDevices*> buses, const DeviceMoves& moves,
+                           Time now) {
   assert(buses.size() == settings.buses.size());
   buses_ = std::move(buses);
   common_routes_ = common_routes(settings);
@@ -16,15 +17,16 @@ void RouteTable::configure(const Settings& settings, std::vector<BusDevices*> bu
   for (const ListenerSettings& listener : settings.listeners) {
     if (listener.has_own_units()) listener_routes_[listener.number] = own_routes(settings, listener);
   }
-  power_limits_.configure(settings, buses_);
+  power_limits_.configure(settings, buses_, moves, now);
   const auto earlier_views = std::exchange(views_, {});
   for (const DeviceEntry& entry : settings.devices) {
     if (!entry.sunspec) continue;
     Device& source = buses_[entry.bus]->device(entry.slave);
-    // A view that is kept does not have to learn its layout from the device again.
-    const auto kept = std::ranges::find_if(
-        earlier_views, [&](const auto& each) { return each.second->shows(source, *entry.sunspec); });
     const auto limit = entry.sunspec->has_controls ? power_limits_.find(source) : nullptr;
+    // A view that is kept does not have to learn its layout from the device again.
+    const auto kept = std::ranges::find_if(earlier_views, [&](const auto& each) {
+      return each.second->shows(source, *entry.sunspec) && each.second->power_limit() == limit;
+    });
     views_[&entry] =
         kept != earlier_views.end() ? kept->second : std::make_shared<SunspecView>(source, *entry.sunspec, limit);
   }

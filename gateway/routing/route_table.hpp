@@ -17,7 +17,7 @@ class RouteTable {
  public:
   // `buses` are in the same order as in `settings`, which must outlive the routes. A SunSpec view is kept if its
   // device, profile and options are unchanged.
-  void configure(const Settings& settings, std::vector<BusDevices*> buses);
+  void configure(const Settings& settings, std::vector<BusDevices*> buses, const DeviceMoves& moves, Time now);
 
   // `listener` must belong to the settings that were last configured.
   const Route& find(const ListenerSettings& listener, std::uint8_t unit) const {

@@ -13,9 +13,10 @@
 
 namespace modmux {
 
-void Router::configure(std::shared_ptr<const Settings> settings, std::vector<BusDevices*> buses, Time now) {
-  routes_.configure(*settings, std::move(buses));
-  fallbacks_.configure(routes_.buses());
+void Router::configure(std::shared_ptr<const Settings> settings, std::vector<BusDevices*> buses,
+                       const DeviceMoves& moves, Time now) {
+  routes_.configure(*settings, std::move(buses), moves, now);
+  fallbacks_.configure(routes_.buses(), moves, now);
   settings_ = std::move(settings);
   for (auto& [id, request] : under_way_) request.has_outlived_a_reload = true;
   for (BusDevices* bus : routes_.buses()) {
@@ -95,6 +96,10 @@ std::optional<Answer> Router::handle_own(const Requester& requester, const Devic
 }
 
 void Router::renew(const Requester& requester, const PowerLimits::Due& due, Time now) {
+  // While its fallback is armed, that repeats the write itself, or a client is writing the register.
+  Fallbacks::List overlapping;
+  fallbacks_.add_overlapping(due.limit->device(), due.limit->point().layout->span, overlapping);
+  if (due.limit->is_of_fallback() && std::ranges::any_of(overlapping, &Fallback::is_armed)) return;
   const Route route = direct_route_to(due.limit->entry());
   const Bytes request = due.limit->request_for(due.setpoint);
   // No listener is involved, so only the device's own rules apply.
@@ -132,12 +137,11 @@ void Router::fall_back(const Requester& requester, const std::shared_ptr<Fallbac
   // The PowerLimit would undo any other write to its register at the next renewal, so it takes the value over.
   const auto limit = power_limits().find(device, fallback->range());
   const Scalar percent = limit ? limit->point().layout->decode(settings.registers) : Scalar{};
-  if (has_value(percent)) {
-    limit->fall_back_to(std::get<double>(percent));
-    return fallback->note_outcome(Answer{}, now);
-  }
   const Bytes request = fallback->request();
-  begin(route, requester, request, forward_operation(device, requester, request, request, name, writes), now,
+  auto operation = has_value(percent)
+                       ? renewal_operation({limit, limit->fall_back_to(std::get<double>(percent))}, requester, writes)
+                       : forward_operation(device, requester, request, request, name, writes);
+  begin(route, requester, request, std::move(operation), now,
         [fallback](const Answer& answer, Time ended) { fallback->note_outcome(answer, ended); });
 }
 
@@ -150,8 +154,12 @@ Router::EndHandler Router::hold_fallbacks(const Route& route, std::optional<Rang
   }
   if (held.empty()) return nullptr;
   for (const auto& fallback : held) fallback->note_client_write_begun();
-  return [held = std::move(held)](const Answer& answer, Time now) {
-    for (const auto& fallback : held) fallback->note_client_write_ended(answer, now);
+  return [this, held = std::move(held)](const Answer& answer, Time now) {
+    for (const auto& fallback : held) {
+      fallback->note_client_write_ended(answer, now);
+      const auto limit = power_limits().find(fallback->device(), fallback->range());
+      if (limit && !answer.failure) limit->end_fallback();
+    }
   };
 }
 

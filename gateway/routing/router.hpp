@@ -18,7 +18,8 @@ namespace modmux {
 class Router {
  public:
   // `buses` are in the same order as in `settings`. Queued writes that the new settings forbid are withdrawn.
-  void configure(std::shared_ptr<const Settings> settings, std::vector<BusDevices*> buses, Time now);
+  void configure(std::shared_ptr<const Settings> settings, std::vector<BusDevices*> buses, const DeviceMoves& moves,
+                 Time now);
 
   const Route& route_of(const ListenerSettings& listener, std::uint8_t unit) const {
     return routes_.find(listener, unit);
@@ -51,6 +52,7 @@ class Router {
   // Passes a result to its request's operation. Returns the answer if the request is complete.
   std::optional<Answer> resume(DeviceResult result);
 
+  const std::vector<BusDevices*>& buses() const { return routes_.buses(); }
   const PowerLimits& power_limits() const { return routes_.power_limits(); }
   const Fallbacks& fallbacks() const { return fallbacks_; }
 

@@ -1,22 +1,12 @@
 #include "gateway/state/gateway_state.hpp"
 
-#include <algorithm>
-#include <set>
+#include "config/site/succession.hpp"
 
 namespace modmux {
 namespace {
 
-Device* device_at(const Gateway& gateway, const SavedDevice& saved) {
-  const Settings& settings = gateway.settings();
-  const auto entry = std::ranges::find_if(settings.devices, [&](const DeviceEntry& each) {
-    return each.slave == saved.slave && settings.buses[each.bus].name == saved.bus;
-  });
-  return entry == settings.devices.end() ? nullptr : &gateway.device_of(*entry);
-}
-
 // `device` is null if the configuration no longer has it.
-void restore_device(const Gateway& gateway, const SavedDevice& saved, Device* device, Time now) {
-  if (device != nullptr) device->counters().restore(*saved.totals, saved.are_totals_final, now);
+void restore_controls(const Gateway& gateway, const SavedDevice& saved, const Device* device, Time now) {
   if (const auto limit = device == nullptr ? nullptr : gateway.power_limits().find(*device)) {
     limit->restore(saved.limit, now);
   } else if (saved.limit.is_enabled() || saved.limit.is_to_be_lifted) {
@@ -59,14 +49,17 @@ SavedState state_of(const Gateway& gateway, bool has_stopped) {
 }
 
 void restore_state(Gateway& gateway, const SavedState& state, Time now) {
-  std::set<const Device*> taken;
-  for (const SavedDevice& saved : state) taken.insert(device_at(gateway, saved));
-  for (const SavedDevice& saved : state) {
-    Device* device = device_at(gateway, saved);
-    const DeviceEntry* namesake = device == nullptr ? gateway.settings().entry_named(saved.name) : nullptr;
-    if (namesake != nullptr && taken.insert(&gateway.device_of(*namesake)).second)
-      device = &gateway.device_of(*namesake);
-    restore_device(gateway, saved, device, now);
+  std::vector<DevicePlace> places;
+  places.reserve(state.size());
+  for (const SavedDevice& saved : state) places.push_back({saved.name, saved.bus, saved.slave});
+  const auto by_name = successors_of(places, gateway.settings(), KnownBy::name);
+  const auto by_address = successors_of(places, gateway.settings(), KnownBy::address);
+  for (std::size_t index = 0; index < state.size(); ++index) {
+    const SavedDevice& saved = state[index];
+    if (const DeviceEntry* entry = by_name[index])
+      gateway.device_of(*entry).counters().restore(*saved.totals, saved.are_totals_final, now);
+    const DeviceEntry* entry = by_address[index];
+    restore_controls(gateway, saved, entry == nullptr ? nullptr : &gateway.device_of(*entry), now);
   }
 }
 

@@ -8,8 +8,8 @@ namespace modmux {
 
 // With `has_stopped`, the gateway reads nothing any more.
 SavedState state_of(const Gateway& gateway, bool has_stopped);
-// Call it once, after the first configure(). A saved device is the one at the same bus and slave address, or else the
-// one with the same name. A limit or a fallback that the configuration has no place for is logged.
+// Call it once, after the first configure(). Totals are booked by name, so they follow a device's name first. Limits
+// and fallbacks follow its address first. One that the configuration has no place for is logged.
 void restore_state(Gateway& gateway, const SavedState& state, Time now);
 
 }  // namespace modmux

@@ -42,6 +42,10 @@ bool sync_directory(const std::filesystem::path& path) {
 }  // namespace
 
 OpenedState open_state(const std::string& directory) {
+  std::error_code error;
+  // A directory that cannot be searched may hold a file, which must not be taken for missing and be replaced later.
+  if (!status_known(std::filesystem::symlink_status(state_path(directory, 0), error)))
+    return {.error = fmt::format("{}: {}", directory, error.message())};
   unsigned number = highest_state_file_number;
   while (number > 0 && !is_present(state_path(directory, number))) --number;
   OpenedState opened{.path = state_path(directory, number)};

@@ -9,7 +9,7 @@ namespace modmux {
 // name: state.toml is followed by state.1.toml, and so on. The one with the highest number counts.
 struct OpenedState {
   std::optional<SavedState> state;  // Empty if there is no file, or none that can be read.
-  std::string path;                 // Where to save. It is empty if all the names are used up.
+  std::string path;                 // Where to save. It is empty if no name is known to be free.
   std::string error;                // Why the file could not be read, or empty.
 };
 

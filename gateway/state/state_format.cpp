@@ -27,6 +27,7 @@ std::string limit_line(const SavedLimit& limit) {
   for (std::size_t index = 0; index < limit.fields.size(); ++index)
     keys.push_back(fmt::format("{} = {}", limit_field_keys.at(index).first, limit.fields.at(index)));
   if (limit.is_to_be_lifted) keys.emplace_back("to_be_lifted = true");
+  if (limit.is_of_fallback) keys.emplace_back("by_fallback = true");
   if (limit.manual) keys.push_back("manual = " + toml_real(*limit.manual));
   return fmt::format("limit = {{ {} }}\n", fmt::join(keys, ", "));
 }
@@ -67,6 +68,7 @@ void read_saved_limit(Section& section, SavedLimit& limit) {
     limit.fields.at(index) = static_cast<std::uint16_t>(section.integer(key, 0, most).value_or(0));
   }
   limit.is_to_be_lifted = section.flag("to_be_lifted").value_or(false);
+  limit.is_of_fallback = section.flag("by_fallback").value_or(false);
   limit.manual = section.number("manual");
 }
 

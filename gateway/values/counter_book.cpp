@@ -49,6 +49,7 @@ void CounterBook::restore(const Totals& totals, bool are_current, Time now) {
     if (!are_current) outdated_ids_.insert(id);
   }
   known_since_ = now;
+  serial_number_awaited_until_ = never;
   start_watch();
 }
 
@@ -75,14 +76,25 @@ void CounterBook::start_watch() {
   }
 }
 
-void CounterBook::observe(std::span<const Sample> samples, const Reading& reading, bool is_identity_awaited) {
+void CounterBook::note_outage() {
+  watch_.note_outage();
+  serial_number_awaited_until_ = never;
+}
+
+bool CounterBook::is_serial_number_awaited() const {
+  return serial_number_ && !totals_->serial_number.empty() && known_since_ < serial_number_awaited_until_;
+}
+
+void CounterBook::observe(std::span<const Sample> samples, const Reading& reading) {
+  if (serial_number_awaited_until_ == never)
+    serial_number_awaited_until_ = reading.asked + longest_wait_for_serial_number;
   // The decoder is given no last totals, so it yields the counters as the device reports them.
   const Decoder decoder(*profile_, samples);
   const bool is_replaced =
       serial_number_ && profile_->points[*serial_number_].needs_any_of(reading.range) && note_serial_number(decoder);
   watch_.observe(*profile_, decoder, is_replaced ? std::nullopt : std::optional(reading.range));
   known_since_ = reading.asked;
-  if (is_identity_awaited) return;
+  if (is_serial_number_awaited()) return;
   const std::shared_ptr<const Totals> earlier = totals_;
   Totals* changed = nullptr;
   for (const auto& [index, trusted] : watch_.last_totals()) {
@@ -105,7 +117,9 @@ bool CounterBook::note_serial_number(const Decoder& decoder) {
   const std::string shown = profile_->points[*serial_number_].display(decoded.value);
   const std::string serial_number(trimmed(printable(shown.substr(0, longest_serial_number))));
   // A device that is waking up may give no serial number yet.
-  if (serial_number.empty() || serial_number == totals_->serial_number) return false;
+  if (serial_number.empty()) return false;
+  serial_number_awaited_until_ = long_ago;
+  if (serial_number == totals_->serial_number) return false;
   Totals& totals = totals_to_change();
   if (std::exchange(totals.serial_number, serial_number).empty()) return false;
   for (auto& [id, total] : totals.by_id) total.is_of_replaced_device = true;

@@ -15,10 +15,14 @@ namespace modmux {
 // - A fall by up to a tenth is left out, until the counter has caught up.
 // - A greater fall, or another serial number, restarts the counter.
 // - A counter that jumps back from such a fall is restarted again, at the value that it had before.
+// - After an outage or a restart nothing is entered until the serial number has been read again.
 //
 // A Poller owns it, and shows it every reading. The counters are known by their ids, so they outlive a new profile.
 class CounterBook {
  public:
+  // A device that has stopped giving its serial number must not lose its totals for good.
+  static constexpr Duration longest_wait_for_serial_number = 5min;
+
   // Call it whenever the profile has changed. `profile` may be null.
   void configure(std::shared_ptr<const Profile> profile);
   // Takes up the totals of an earlier run. `are_current` says that no later value has been given out since.
@@ -28,9 +32,13 @@ class CounterBook {
 
   // Whether observe() has any use for readings.
   bool is_needed() const { return profile_ && (serial_number_ || !profile_->counters.empty()); }
-  // `samples` must include the new `reading`. While `is_identity_awaited`, the device may yet turn out to be another.
-  void observe(std::span<const Sample> samples, const Reading& reading, bool is_identity_awaited);
-  void note_outage() { watch_.note_outage(); }
+  // `samples` must include the new `reading`.
+  void observe(std::span<const Sample> samples, const Reading& reading);
+  void note_outage();
+  // Whether nothing is entered until the serial number has been read, and `range` holds some of that.
+  bool awaits_serial_number_in(Range range) const {
+    return is_serial_number_awaited() && profile_->points[*serial_number_].needs_any_of(range);
+  }
 
   const CounterWatch& watch() const { return watch_; }
   // The object never changes, so any thread may keep it.
@@ -41,6 +49,7 @@ class CounterBook {
  private:
   Totals& totals_to_change();
   void start_watch();
+  bool is_serial_number_awaited() const;
   // Returns true if the device has been replaced.
   bool note_serial_number(const Decoder& decoder);
 
@@ -51,6 +60,8 @@ class CounterBook {
   std::set<std::string, std::less<>> outdated_ids_;
   // When the book was last restored or shown a reading. A new watch dates the totals that it starts with by this.
   Time known_since_ = long_ago;
+  // When the wait for the serial number ends. It is `never` from an outage until the next reading.
+  Time serial_number_awaited_until_ = never;
 };
 
 }  // namespace modmux

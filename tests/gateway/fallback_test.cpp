@@ -157,5 +157,29 @@ TEST(Fallback, OneThatIsArmedAndRemovedIsLogged) {
   EXPECT_THAT(values_written(site), ElementsAre(7));
 }
 
+TEST(Fallback, StaysArmedWhenAReloadMovesItsDevice) {
+  std::string toml = FakeSite::one_device(zero_after_a_minute);
+  FakeSite site(toml);
+  site.ask(1, write_holding(256, {7}));
+  const CapturedLog log;
+  site.configure(toml.replace(toml.find("/fake/a"), 7, "/fake/b"));
+  site.run_for(2min);
+  EXPECT_EQ(values_written(site).back(), 0U);
+  EXPECT_EQ(log.count_of("is armed, but"), 0U);
+}
+
+TEST(Fallback, OneThatIsQueuedDuringAReloadIsNotDelayed) {
+  const std::string toml = FakeSite::one_device(zero_after_a_minute + "[[device]]\nname = 'slow'\nslave = 2");
+  FakeSite site(toml);
+  site.device(2).latency = 900ms;
+  site.ask(1, write_holding(256, {7}));
+  site.run_for(59s + 700ms);
+  site.send(site.connect(), 2, read_holding(0, 1));
+  site.run_for(500ms);
+  site.configure(toml);
+  site.run_for(2s);
+  EXPECT_THAT(values_written(site), ElementsAre(7, 0));
+}
+
 }  // namespace
 }  // namespace modmux

@@ -157,5 +157,53 @@ TEST(StandingLimit, AFallbackBecomesTheLimitThatControllersSee) {
   EXPECT_EQ(site.limits_written().back(), 100U);
 }
 
+TEST(StandingLimit, FollowsADeviceThatAReloadMoves) {
+  CurtailedSite site;
+  site.limit(40, 30);
+  std::string toml = InverterSite::with(control_keys);
+  const CapturedLog log;
+  site.configure(toml.replace(toml.find("/fake/a"), 7, "/fake/b"));
+  site.device().set(0, {5000, 0x534E, 0x3132, 0, 0});
+  site.run_for(20s);
+  EXPECT_EQ(site.word(CurtailedSite::enabled), 1);
+  site.run_for(20s);
+  EXPECT_THAT(site.limits_written(), ElementsAre(40, 100));
+  EXPECT_EQ(log.count_of("stays limited"), 0U);
+}
+
+const std::string ten_percent_fallback = "fallback = [{ setting = 'limit', value = 10, after = '2min' }]";
+
+TEST(StandingLimit, AFallbacksLimitEndsWithAWriteByMqttOrModbusEvenAfterARestart) {
+  for (const bool uses_mqtt : {true, false}) {
+    TwiceLimitedSite before(ten_percent_fallback);
+    before.command(80);
+    before.run_for(3min);
+    TwiceLimitedSite site(ten_percent_fallback);
+    hand_over_state(before, site);
+    site.run_for(5s);
+    if (uses_mqtt) {
+      EXPECT_THAT(site.command(70), HasSubstr("acknowledged"));
+    } else {
+      site.ask(1, write_holding(400, {70}));
+    }
+    site.run_for(110s);
+    EXPECT_THAT(site.limits_written(), ElementsAre(10, 70));
+    EXPECT_EQ(site.word(CurtailedSite::enabled), 0);
+  }
+}
+
+TEST(StandingLimit, AFallbackForItIsRepeatedLikeAnyOther) {
+  CurtailedSite site(ten_percent_fallback);
+  site.limit(100);
+  site.write(CurtailedSite::enabled, {0});
+  site.device().canned[hex("06 0190 000A")] = hex("86 06");
+  site.run_for(2min + 1s);
+  EXPECT_EQ(status_of(site.gateway, site.now).devices.at(0).fallbacks.at(0).state, "due");
+  site.device().canned.clear();
+  site.run_for(1min + 1s);
+  EXPECT_EQ(site.device().memory.at({Table::holding, 400}), 10);
+  EXPECT_EQ(status_of(site.gateway, site.now).devices.at(0).fallbacks.at(0).state, "idle");
+}
+
 }  // namespace
 }  // namespace modmux

@@ -106,6 +106,14 @@ TEST_F(StateOnDisk, AFileThatCannotBeReadIsKeptAndTheNextNameIsUsed) {
   EXPECT_EQ(open_state(directory).path, "");
 }
 
+TEST_F(StateOnDisk, ADirectoryThatCannotBeSearchedIsNotTakenForEmpty) {
+  // A loop of links stops even root.
+  std::filesystem::create_directory_symlink(directory, directory);
+  const OpenedState opened = open_state(directory);
+  EXPECT_THAT(opened.error, HasSubstr("symbolic links"));
+  EXPECT_EQ(opened.path, "");
+}
+
 // The limit on a file's size stops the write after that many bytes, by a signal or, if that is ignored, by an error.
 TEST_F(StateOnDisk, AKillOrAFullDiskAtAnyByteLeavesTheOldFile) {
   ASSERT_EQ(save_state(path, state_with_total(1)), "");

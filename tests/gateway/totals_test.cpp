@@ -209,5 +209,44 @@ TEST(Totals, ThroughAnyDropoutsAndRestartsExactlyTheRealEnergyIsBooked) {
   }
 }
 
+TEST(Totals, AReplacementThatGivesItsSerialNumberLateBooksNoStep) {
+  EnergyDashboard dashboard;
+  MeteredSite site(dashboard);
+  site.hold(5000, 0);
+  site.sleep(2h);
+  site.device().set(100, {0});
+  site.hold(9000, 0, 2min);
+  site.device().set(100, {2222});
+  site.hold(9000, 0);
+  site.hold(9002, 0);
+  EXPECT_EQ(dashboard.booked, 2);
+}
+
+TEST(Totals, GoOnWithoutASerialNumberAfterFiveMinutes) {
+  EnergyDashboard dashboard;
+  MeteredSite site(dashboard);
+  site.hold(5000, 0);
+  site.sleep(2h);
+  site.device().set(100, {0});
+  site.hold(5003, 0, 7min);
+  EXPECT_EQ(dashboard.booked, 3);
+}
+
+TEST(Totals, FollowTheNameWhenSlaveAddressesAreSwapped) {
+  const auto toml = [](unsigned first, unsigned second) {
+    const std::string entry = "[[device]]\nname = '{}'\nslave = {}\nprofile = 'totals.toml'\n";
+    return "[[bus]]\nname = 'a'\nport = '/fake/a'\n" + fmt::format(fmt::runtime(entry), "one", first) +
+           fmt::format(fmt::runtime(entry), "two", second);
+  };
+  FakeSite before(toml(1, 2));
+  before.device(1).set(0, {5000});
+  before.device(2).set(0, {700});
+  before.run_for(1min);
+  FakeSite after(toml(2, 1));
+  hand_over_state(before, after);
+  const Device& one = after.gateway.device_of(*after.gateway.settings().entry_named("one"));
+  EXPECT_EQ(one.poller().counters().totals()->by_id.at("total").value, 5000);
+}
+
 }  // namespace
 }  // namespace modmux
