@@ -184,7 +184,7 @@ TEST(StandingLimit, AFallbacksLimitEndsWithAWriteByMqttOrModbusEvenAfterARestart
     if (uses_mqtt) {
       EXPECT_THAT(site.command(70), HasSubstr("acknowledged"));
     } else {
-      site.ask(1, write_holding(400, {70}));
+      site.ask(1, hex("06 0190 0046"));
     }
     site.run_for(110s);
     EXPECT_THAT(site.limits_written(), ElementsAre(10, 70));
