@@ -35,9 +35,7 @@ bool is_commonly_read(Range block, const DeviceSettings& device) {
   const ProfileBlock* profile_block = device.profile ? device.profile->block_containing(block) : nullptr;
   if (profile_block == nullptr || !profile_block->optional) return true;
   const auto is_in_block = [&](Range range) { return range.overlaps(block); };
-  const auto needs_block = [&](std::size_t point) {
-    return std::ranges::any_of(device.profile->points[point].needs, is_in_block);
-  };
+  const auto needs_block = [&](std::size_t point) { return device.profile->points[point].needs_any_of(block); };
   return std::ranges::any_of(device.profile->headline, needs_block) ||
          std::ranges::any_of(device.blocks, is_in_block, &CacheBlock::range);
 }

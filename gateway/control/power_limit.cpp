@@ -44,7 +44,7 @@ SavedLimit PowerLimit::saved() const {
 
 void PowerLimit::restore(const SavedLimit& saved, Time now) {
   fields_ = saved.fields;
-  is_in_control_ = saved.is_enabled() || saved.is_to_be_lifted;
+  is_in_control_ = saved.needs_undoing();
   is_of_fallback_ = saved.is_of_fallback && saved.is_enabled();
   revert_at_ = revert_time_of(fields_, now);
   if (takes_manual_limit_) manual_ = saved.manual;

@@ -14,6 +14,8 @@ struct SavedLimit {
   bool is_of_fallback = false;               // The enabled limit was set by a fallback.
 
   bool is_enabled() const { return fields.back() == 1; }
+  // Whether the device may be limited, so that somebody must lift the limit in the end.
+  bool needs_undoing() const { return is_enabled() || is_to_be_lifted; }
   bool operator==(const SavedLimit&) const = default;
 };
 

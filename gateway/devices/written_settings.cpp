@@ -1,8 +1,7 @@
 #include "gateway/devices/written_settings.hpp"
 
-#include <cmath>
-
 #include "protocol/modbus/request.hpp"
+#include "protocol/profile/decimals.hpp"
 
 namespace modmux {
 
@@ -16,8 +15,7 @@ void WrittenSettings::note(const Profile& profile, const JobOutcome& outcome) {
     const auto data = refusal || !range->contains(point.layout->span) ? std::nullopt : written_data(outcome.request);
     const Scalar value = data ? point.layout->decode(*data) : Scalar{};
     // A scale such as 0.1 is not exact in a double.
-    const double factor = std::pow(10.0, point.decimals);
-    if (const auto* number = std::get_if<double>(&value)) values_[point.id] = std::round(*number * factor) / factor;
+    if (const auto* number = std::get_if<double>(&value)) values_[point.id] = rounded(*number, point.decimals);
   }
 }
 

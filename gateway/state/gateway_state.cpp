@@ -9,7 +9,7 @@ namespace {
 void restore_controls(const Gateway& gateway, const SavedDevice& saved, const Device* device, Time now) {
   if (const auto limit = device == nullptr ? nullptr : gateway.power_limits().find(*device)) {
     limit->restore(saved.limit, now);
-  } else if (saved.limit.is_enabled() || saved.limit.is_to_be_lifted) {
+  } else if (saved.limit.needs_undoing()) {
     log::warn("device {} was left with a power limit, which modmux cannot lift without its `sunspec_control`",
               saved.name);
   }

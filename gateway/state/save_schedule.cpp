@@ -16,14 +16,12 @@ bool differ_only_in_values(const Totals& saved, const Totals& present) {
          });
 }
 
-bool needs_undoing(const SavedLimit& limit) { return limit.is_enabled() || limit.is_to_be_lifted; }
-
 Urgency urgency_of(const SavedDevice& saved, const SavedDevice& present) {
   const auto is_newly_armed = [&](Range range) { return std::ranges::count(saved.armed_fallbacks, range) == 0; };
   const bool has_same_totals = saved.totals == present.totals || *saved.totals == *present.totals;
   if (std::ranges::any_of(present.armed_fallbacks, is_newly_armed) ||
       (present.limit.is_enabled() && !saved.limit.is_enabled()) ||
-      (needs_undoing(present.limit) && !needs_undoing(saved.limit)) || (saved.are_totals_final && !has_same_totals)) {
+      (present.limit.needs_undoing() && !saved.limit.needs_undoing()) || (saved.are_totals_final && !has_same_totals)) {
     return Urgency::at_once;
   }
   if (!saved.has_same_controls(present) || saved.name != present.name ||

@@ -114,32 +114,29 @@ class ControlOperation final : public Operation {
     return is_writing_ ? acknowledgement() : carry_out(now);
   }
 
-  // Returns the value that the request writes to `address`. The data starts at byte 3 in function 06, and at 6 in 16.
-  std::uint16_t value_at(unsigned address) const {
-    return word_at(request_, request_[0] == function::write_register ? 3 : 6 + 2 * (address - word_at(request_, 1)));
-  }
-
   // Some controllers write the whole model. That is accepted if the other registers keep the values that the view
   // shows.
-  bool changes_only_the_limit(Range written) const {
+  bool changes_only_the_limit(const Reading& data) const {
+    const Range written = data.range;
     const sunspec::Map& map = *view_->map();
     // The rest of model 123 does not depend on the device's readings, so it is rendered without any.
     const Reading shown{written, map.render(written, Decoder(*view_->profile(), /*samples=*/{}))};
     for (unsigned address = written.start; address < written.end(); ++address) {
-      if (!map.power_limit().contains({Table::holding, address, 1}) && value_at(address) != shown.at(address))
+      if (!map.power_limit().contains({Table::holding, address, 1}) && data.at(address) != shown.at(address))
         return false;
     }
     return true;
   }
 
   std::optional<Answer> carry_out(Time now) {
-    const Range written = *written_range(request_);
+    const Reading data = *written_data(request_);
+    const Range written = data.range;
     const Range limit_fields = intersection(written, view_->map()->power_limit());
     if (!is_permitted_() || !view_->map()->controls().contains(written)) return refusal(Failure::read_only);
-    if (limit_fields.count == 0 || !changes_only_the_limit(written)) return refusal(Failure::outside_map);
+    if (limit_fields.count == 0 || !changes_only_the_limit(data)) return refusal(Failure::outside_map);
     std::vector<std::uint16_t> values;
     for (unsigned address = limit_fields.start; address < limit_fields.end(); ++address)
-      values.push_back(value_at(address));
+      values.push_back(data.at(address));
     const std::shared_ptr<PowerLimit>& limit = view_->power_limit();
     const auto command = limit->command_for(limit_fields.start - view_->map()->power_limit().start, values, now);
     if (!command) return refusal(Failure::invalid_request);

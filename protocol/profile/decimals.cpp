@@ -59,4 +59,10 @@ int decimals_of(const Expression& formula, int of_self, const std::function<int(
   return most_decimals;
 }
 
+double rounded(double value, int decimals) {
+  const double factor = std::pow(10.0, decimals);
+  // Adding zero turns -0 into 0. From 1e15 up, a double has no decimal places worth rounding.
+  return std::abs(value) < 1e15 ? std::round(value * factor) / factor + 0.0 : value;
+}
+
 }  // namespace modmux

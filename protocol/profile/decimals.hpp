@@ -18,4 +18,6 @@ int decimals_of(double number);
 // formula is the value of the point's own registers.
 int decimals_of(const Expression& formula, int of_self, const std::function<int(std::size_t point)>& of_point);
 
+double rounded(double value, int decimals);
+
 }  // namespace modmux

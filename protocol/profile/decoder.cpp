@@ -12,12 +12,6 @@ namespace {
 
 constexpr double largest_exponent = 10;  // SunSpec's scale factors run from -10 to 10.
 
-double rounded(double value, int decimals) {
-  const double factor = std::pow(10.0, decimals);
-  // Adding zero turns -0 into 0. From 1e15 up, a double has no decimal places worth rounding.
-  return std::abs(value) < 1e15 ? std::round(value * factor) / factor + 0.0 : value;
-}
-
 // The evaluation of one point or expression, used once. It first picks the newest sample for each range that is needed,
 // so that the registers of one range never come from two different reads.
 class Evaluation {
