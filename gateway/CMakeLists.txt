@@ -1,9 +1,9 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 list(FILTER sources EXCLUDE REGEX "/gateway/(app|cli)/")
-file(GLOB demo_scripts CONFIGURE_DEPENDS simulator/demo/*.txt)
+file(GLOB demo_files CONFIGURE_DEPENDS simulator/demo/*)
 add_library(modmux_gateway STATIC ${sources})
 unite_by_folder(modmux_gateway ${sources})
-embed_files(modmux_gateway gateway/simulator/scripted_values.hpp modmux::sim::demo_scripts ${demo_scripts})
+embed_files(modmux_gateway gateway/simulator/scripted_values.hpp modmux::sim::demo_files ${demo_files})
 target_compile_definitions(modmux_gateway PUBLIC MODMUX_VERSION="${PROJECT_VERSION}" BOOST_JSON_NO_LIB)
 target_link_libraries(modmux_gateway
   PUBLIC modmux_config Boost::headers

@@ -28,7 +28,7 @@ _modmux_offer_flags() {
     read) _modmux_offer -W "$line --slave --unit --start --count --table --profile --json --help" ;;
     write) _modmux_offer -W "$line --slave --unit --profile --json --help" ;;
     import) _modmux_offer -W '--numbering --word-order --factor --table --column --device --encoding --help' ;;
-    check) _modmux_offer -W '--config --help' ;;
+    check | tags) _modmux_offer -W '--config --help' ;;
     profiles) _modmux_offer -W --help ;;
   esac
 }
@@ -36,7 +36,7 @@ _modmux_offer_flags() {
 _modmux() {
   COMPREPLY=()
   if ((COMP_CWORD == 1)); then
-    _modmux_offer -W 'run demo check scan read write profiles import --help --version'
+    _modmux_offer -W 'run demo check tags scan read write profiles import --help --version'
     return
   fi
   case ${COMP_WORDS[COMP_CWORD - 1]} in
@@ -57,7 +57,7 @@ _modmux() {
     *)
       case ${COMP_WORDS[1]}:${COMP_WORDS[COMP_CWORD]} in
         *:-*) _modmux_offer_flags ;;
-        run:[!-]* | check:* | import:*) _modmux_offer_files ;;
+        run:[!-]* | check:* | tags:* | import:*) _modmux_offer_files ;;
         profiles:*) _modmux_offer_profiles ;;
         *) _modmux_offer_flags ;;
       esac

@@ -103,6 +103,28 @@ interface Bus {
   clients: LineUser[];
 }
 
+interface VirtualUnit {
+  name: string;
+  units: number[];
+  start: number;
+  count: number;
+  value_count: number;
+}
+
+interface VirtualValue {
+  address: number;
+  type: string;
+  scale: number;
+  device: string | null;
+  members: number | null;
+  label: string;
+  unit: string;
+  value: number | null;
+  text: string | null;
+  missing: string | null;
+  registers: number[];
+}
+
 interface SerialMaster {
   id: number;
   port: string;
@@ -174,6 +196,7 @@ interface Status {
   drops: Counts;
   buses: Bus[];
   clients: ModbusClient[];
+  virtual_units: VirtualUnit[];
   serial_masters: SerialMaster[];
 }
 

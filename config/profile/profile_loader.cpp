@@ -193,7 +193,7 @@ class ProfileReader {
   void add_point(Section& section, Point point) {
     if (point.layout) check_against_blocks(section, point);
     if (point.formula && !section.has("decimals")) unresolved_decimals_.insert(profile_.points.size());
-    profile_.points.push_back(std::move(point));
+    profile_.add_point(std::move(point));
     point_places_.push_back(section.place());
   }
 

@@ -23,10 +23,7 @@ std::size_t bytes_in(const Node& node) {
 }
 
 void replace_placeholders(Node& node, const std::string& number) {
-  for (std::string* text : {&node.key, &node.string}) {
-    for (std::size_t at = 0; (at = text->find(placeholder, at)) != std::string::npos;)
-      text->replace(at, placeholder.size(), number);
-  }
+  for (std::string* text : {&node.key, &node.string}) *text = replaced(*text, placeholder, number);
   for (Node& child : node.children) replace_placeholders(child, number);
 }
 

@@ -99,6 +99,15 @@ std::shared_ptr<const Profile> profile_for_chain(const sunspec::Chain& chain) {
   return profile;
 }
 
+std::shared_ptr<const Profile> profile_with_every_model() {
+  // Every model is given the room of the longest.
+  constexpr unsigned length = fixed_part_size + max_modules * module_size;
+  sunspec::Chain chain;
+  for (const KnownModel& model : known_models)
+    chain.push_back({model.last_id, static_cast<unsigned>(chain.size()) * (id_and_length_size + length), length});
+  return profile_for_chain(chain);
+}
+
 sunspec::Chain example_chain() {
   // Each model is given by its id, address and length.
   return {{1, 40002, 66}, {103, 40070, 50}, {120, 40122, 26}, {160, 40150, 48}, {124, 40200, 24}, {203, 40226, 105}};

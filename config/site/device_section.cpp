@@ -13,6 +13,19 @@ namespace modmux {
 namespace {
 
 constexpr std::size_t max_blocks = 256;
+constexpr std::size_t max_entries = 4096;
+
+// Errors about the slave's address are reported at this key.
+std::string_view slave_key_of(const Section& section) { return section.has("slaves") ? "slaves" : "slave"; }
+
+// Removes each problem from `first` on whose place an earlier one from `first_of_table` on has too.
+void drop_repeated_problems(Problems& problems, std::size_t first_of_table, std::size_t first) {
+  const auto earlier = std::span(problems).subspan(first_of_table, first - first_of_table);
+  const auto repeated = std::ranges::remove_if(std::span(problems).subspan(first), [&](const Problem& problem) {
+    return std::ranges::count(earlier, problem.place, &Problem::place) != 0;
+  });
+  problems.resize(problems.size() - repeated.size());
+}
 
 // Reads the [[device.map]] tables, and returns them sorted by the addresses that clients use. Each is a "window", which
 // redirects a range of those addresses to `target` on the device.
@@ -87,39 +100,50 @@ void check_power_limit(Section& section, const Profile& profile, double ceiling)
 }  // namespace
 
 void DeviceReader::read(Section& section) {
-  section.require({"name", "slave"});
-  DeviceEntry device{.name = section.name("name").value_or("")};
-  if (!device.name.empty() && std::ranges::count(settings_.devices, device.name, &DeviceEntry::name) != 0) {
-    section.complain("name", fmt::format("another device is named '{}'; choose another name", device.name));
-  }
+  Problems& problems = section.problems();
+  const std::size_t first_problem = problems.size();
+  const std::vector<SlaveKeys> slaves = read_slave_keys(section);
   const auto bus = read_bus_name(section);
-  const auto slave = section.integer("slave", 0, 255);
-  device.bus = bus.value_or(0);
-  device.slave = low_byte(slave.value_or(0));
-
-  // The unit id defaults to the slave address. A clash is then reported at `slave`.
-  auto units = section.integers("unit", 0, 255);
-  if (!section.has("unit") && slave) units = {*slave};
-  for (const unsigned unit : units.value_or(std::vector<unsigned>{})) {
-    claim_unit(section, section.has("unit") ? "unit" : "slave", unit, device);
-    device.units.push_back(low_byte(unit));
+  const DeviceEntry common{
+      .bus = bus.value_or(0), .windows = read_windows(section), .access = read_access(section, /*site=*/nullptr)};
+  for (const SlaveKeys& slave : slaves) {
+    const std::size_t earlier_problems = problems.size();
+    const bool is_beyond_limit = settings_.devices.size() >= max_entries;
+    if (is_beyond_limit) section.complain({}, fmt::format("more than the limit of {} devices", max_entries));
+    add_entry(section, bus, slave, common);
+    // A mistake in the table is reported for the first slave that it concerns, and not again for each of the others.
+    if (&slave != &slaves.front()) drop_repeated_problems(problems, first_problem, earlier_problems);
+    if (is_beyond_limit) return;
   }
+}
+
+void DeviceReader::add_entry(Section& section, std::optional<std::size_t> bus, const SlaveKeys& slave,
+                             DeviceEntry device) {
+  device.name = slave.name;
+  device.name_pattern = slave.name_pattern;
+  device.slave = slave.slave.value_or(0);
+  device.units = slave.units;
+  if (!device.name.empty() && settings_.entry_named(device.name) != nullptr)
+    section.complain("name", fmt::format("another device is named '{}'; choose another name", device.name));
+  const std::string_view unit_key = section.has("unit")          ? "unit"
+                                    : section.has("unit_offset") ? "unit_offset"
+                                                                 : slave_key_of(section);
+  for (const std::uint8_t unit : device.units)
+    units_.claim(section, unit_key, unit, fmt::format("device '{}'", device.name));
 
   // An entry without a valid bus and slave is still read to its end, so that its other errors are reported too.
   DeviceKeys discarded_keys;
-  DeviceKeys& keys = bus && slave ? devices_[{*bus, device.slave}] : discarded_keys;
+  DeviceKeys& keys = bus && slave.slave ? devices_[{*bus, device.slave}] : discarded_keys;
   if (keys.name.empty()) keys.name = device.name;
   read_device_keys(section, keys);
-  read_sunspec(section, keys, device);
+  read_sunspec(section, keys, slave, device);
   if (bus && settings_.buses[*bus].listen_only) {
     section.forbid("fallback", "cannot be written on a bus that is `listen_only`");
   } else {
     read_fallbacks(section, {keys.profile.value_or(nullptr).get(), keys.profile.has_value(), keys.write_function},
                    keys.fallbacks);
   }
-  device.windows = read_windows(section);
-  device.access = read_access(section, /*device_names=*/nullptr);
-  if (bus && slave) check_address_zero(section, device);
+  if (bus && slave.slave) check_address_zero(section, device);
   settings_.devices.push_back(std::move(device));
 }
 
@@ -138,7 +162,7 @@ void DeviceReader::check_address_zero(Section& section, const DeviceEntry& devic
     // The pair is harmless if the other device is not protected, or if nothing can be written at address 0.
     if (!at_other_address.access.read_only || (at_zero.access.read_only && at_zero.access.writable.empty())) continue;
     return section.complain(
-        "slave",
+        slave_key_of(section),
         fmt::format("a write to '{0}' at address 0 would reach '{1}' too, which is read_only; make '{0}' read_only",
                     at_zero.name, at_other_address.name));
   }
@@ -200,8 +224,8 @@ void DeviceReader::read_device_keys(Section& section, DeviceKeys& keys) {
 }
 
 // Reads the keys with which the values of the device's profile are also served as a SunSpec map, at `sunspec_unit`.
-void DeviceReader::read_sunspec(Section& section, const DeviceKeys& keys, DeviceEntry& device) {
-  const auto unit = section.integer("sunspec_unit", 0, 255);
+void DeviceReader::read_sunspec(Section& section, const DeviceKeys& keys, const SlaveKeys& slave, DeviceEntry& device) {
+  auto unit = section.integer("sunspec_unit", 0, 255);
   const bool battery_modules = section.flag("sunspec_battery_modules").value_or(false);
   const bool has_controls = section.flag("sunspec_control").value_or(false);
   device.sunspec_ceiling = section.integer("sunspec_ceiling", 0, 100).value_or(100);
@@ -214,8 +238,15 @@ void DeviceReader::read_sunspec(Section& section, const DeviceKeys& keys, Device
   if (section.has("sunspec_ceiling") && !section.has("sunspec_control"))
     section.complain("sunspec_ceiling", "needs `sunspec_control`");
   if (!unit) return;
+  *unit += slave.above_lowest;
+  if (*unit > 255) {
+    return section.complain(
+        "sunspec_unit",
+        fmt::format("is the lowest slave's, so slave {} would have unit {}; lower it", device.slave, *unit));
+  }
   // With `unit = []` the device has no gateway-wide ids. Its SunSpec unit exists only on listeners that lead to it.
-  if (!device.units.empty()) claim_unit(section, "sunspec_unit", *unit, device);
+  if (!device.units.empty())
+    units_.claim(section, "sunspec_unit", low_byte(*unit), fmt::format("device '{}'", device.name));
   device.sunspec = sunspec::Options{low_byte(*unit), battery_modules, has_controls, std::move(nameplate)};
   if (!keys.profile) return section.complain("sunspec_unit", "needs a `profile` with a SunSpec mapping");
   const Profile* profile = keys.profile->get();
@@ -227,18 +258,6 @@ void DeviceReader::read_sunspec(Section& section, const DeviceKeys& keys, Device
                      fmt::format("profile '{}' maps no battery; remove the key", profile->name));
   } else if (has_controls) {
     check_power_limit(section, *profile, device.sunspec_ceiling);
-  }
-}
-
-void DeviceReader::claim_unit(Section& section, std::string_view key, unsigned unit, const DeviceEntry& device) {
-  assert(unit < unit_owners_.size());
-  std::string& owner = unit_owners_[unit];
-  if (!owner.empty()) {
-    section.complain(key, fmt::format("unit {} is already used by {}; give each its own `unit`", unit, owner));
-  } else if (unit == broadcast_address && std::ranges::any_of(settings_.buses, &BusSettings::broadcast)) {
-    section.complain(key, "unit 0 means broadcast once a bus has `broadcast = true`; use another unit");
-  } else {
-    owner = fmt::format("device '{}' on line {}", device.name, section.place(key).line);
   }
 }
 

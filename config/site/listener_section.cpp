@@ -98,7 +98,7 @@ std::optional<std::size_t> read_name_as_index(Section& section, const std::strin
 
 // Reads `tls` and the [[listener.role]] tables. A role is a word in a client's certificate (Modbus/TCP Security), and
 // its table says what such clients may write.
-void read_tls_and_roles(Section& section, const std::vector<std::string>& device_names, ListenerSettings& listener) {
+void read_tls_and_roles(Section& section, const Settings& settings, ListenerSettings& listener) {
   const LinkKind kind = listener.protocol->link;
   if (kind == LinkKind::tls) section.require({"tls"});
   listener.tls = read_credentials(section);
@@ -108,7 +108,7 @@ void read_tls_and_roles(Section& section, const std::vector<std::string>& device
     entry.require({"name"});
     // A role inherits the listener's `read_only`. Listing what it may write implies that it may write nothing else.
     const bool is_read_only_by_default = listener.access.read_only || entry.has("writable");
-    Role role{entry.name("name").value_or(""), read_access(entry, &device_names, is_read_only_by_default)};
+    Role role{entry.name("name").value_or(""), read_access(entry, &settings, is_read_only_by_default)};
     if (!role.name.empty() && std::ranges::count(listener.roles, role.name, &Role::name) != 0)
       entry.complain("name", "this role is listed twice");
     listener.roles.push_back(std::move(role));
@@ -154,14 +154,24 @@ void read_own_units(Section& section, const Settings& settings, ListenerSettings
   section.table("units", [&](Section& units) {
     if (units.keys().empty())
       units.complain({}, R"(is empty; name a device, as in { 1 = "meter" }, or remove the key)");
+    // The virtual units follow the devices.
+    std::vector<std::string> names = names_of_all(settings.devices);
+    std::ranges::move(names_of_all(settings.virtual_units), std::back_inserter(names));
     for (const std::string& key : units.keys()) {
-      const auto device = read_name_as_index(units, key, /*noun=*/"device", names_of_all(settings.devices));
+      const auto index = read_name_as_index(units, key, /*noun=*/"device", names);
       // On a serial line, unit 0 is the broadcast address and cannot name a device.
       const auto unit = parse_integer(key);
       if (!unit || *unit < (listener.is_serial() ? 1 : 0) || *unit > 255) {
         units.complain(key, fmt::format("is not a unit id from {} to 255", listener.is_serial() ? 1 : 0));
-      } else if (device && !listener.units.emplace(low_byte(static_cast<std::uint64_t>(*unit)), *device).second) {
+        continue;
+      }
+      const std::uint8_t id = low_byte(static_cast<std::uint64_t>(*unit));
+      if (listener.units.contains(id) || listener.virtual_units.contains(id)) {
         units.complain(key, "this unit id is given twice");
+      } else if (index && *index < settings.devices.size()) {
+        listener.units[id] = *index;
+      } else if (index) {
+        listener.virtual_units[id] = *index - settings.devices.size();
       }
     }
   });
@@ -180,9 +190,8 @@ void read_listener(Section& section, Settings& settings) {
   if (listener.has_wrong_lengths && listener.protocol->framing != &mbap_framing)
     section.complain("quirks", "only Modbus TCP has a length field; remove the key");
   listener.allow = read_allow_list(section);
-  const std::vector<std::string> device_names = names_of_all(settings.devices);
-  listener.access = read_access(section, &device_names);
-  read_tls_and_roles(section, device_names, listener);
+  listener.access = read_access(section, &settings);
+  read_tls_and_roles(section, settings, listener);
   listener.priority = section.enumerated<Priority>("priority", priority_names).value_or(Priority::normal);
   listener.in_order = section.flag("in_order").value_or(true);
   if (!listener.in_order && !listener.framing().has_transaction_id)

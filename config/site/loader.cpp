@@ -10,6 +10,7 @@
 #include "config/site/listener_section.hpp"
 #include "config/site/mqtt_section.hpp"
 #include "config/site/other_programs.hpp"
+#include "config/site/virtual_section.hpp"
 #include "config/toml/text_file.hpp"
 
 namespace modmux {
@@ -19,9 +20,11 @@ namespace {
 void read_root(Section& root, const std::string& file, Settings& settings) {
   root.tables("bus", [&](Section& bus) { read_bus(bus, settings); });
   if (!root.has("bus")) root.complain("bus", "missing; add a [[bus]] with a name and a port");
-  DeviceReader devices(settings, std::filesystem::path(file).parent_path());
+  UnitClaims units(settings);
+  DeviceReader devices(settings, units, std::filesystem::path(file).parent_path());
   root.tables("device", [&](Section& device) { devices.read(device); });
   devices.finish();
+  read_virtual_units(root, units, settings);
   root.tables("listener", [&](Section& listener) { read_listener(listener, settings); });
   root.table("web", [&](Section& web) { read_web(web, settings); });
   root.table("mqtt", [&](Section& mqtt) { read_mqtt(mqtt, settings); });

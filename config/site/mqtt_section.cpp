@@ -52,19 +52,13 @@ void read_topic(Section& section, std::string_view key, std::string& topic) {
     section.complain(key, "must have no + or #, no $ at its start and no / at its end");
 }
 
-// Returns the error in the entry "NAME/ID" of `writable`, or "" if it names a setting in that device's profile.
-// A setting is a value (a point) that the profile allows to be written by name.
-std::string writable_entry_error(const Settings& settings, const std::string& name, const std::string& id) {
-  const DeviceEntry* device = settings.entry_named(name);
-  std::vector<std::string> choices;
-  if (device == nullptr) {
-    std::ranges::transform(settings.devices, std::back_inserter(choices), &DeviceEntry::name);
-    return fmt::format("there is no device '{}'; {}", name, suggestion(name, choices));
-  }
-  // The index is out of range if the file has no valid bus, which has been reported.
-  const auto profile =
-      device->bus < settings.buses.size() ? settings.buses[device->bus].device(device->slave).profile : nullptr;
+// Returns the error in an entry of `writable`, or "" if `id` is a setting in the device's profile. A setting is a value
+// (a point) that the profile allows to be written by name.
+std::string writable_entry_error(const Settings& settings, const DeviceEntry& device, const std::string& id) {
+  const std::string& name = device.name;
+  const auto profile = settings.profile_of(device);
   if (!profile) return fmt::format("device '{}' has no profile", name);
+  std::vector<std::string> choices;
   for (const Point& point : profile->points) {
     if (point.setting) choices.push_back(point.id);
   }
@@ -75,10 +69,26 @@ std::string writable_entry_error(const Settings& settings, const std::string& na
 
 // Returns the highest percentage that MQTT may write if the setting `id` is the device's power limit and has a ceiling.
 std::optional<double> ceiling_of_setting(const Settings& settings, const DeviceEntry& device, const std::string& id) {
-  const auto profile = settings.buses[device.bus].device(device.slave).profile;
+  const auto profile = settings.profile_of(device);
   assert(profile != nullptr);
   const bool is_power_limit = profile->sunspec && profile->sunspec->power_limit == profile->find_point(id);
   return is_power_limit ? settings.power_ceiling_of(device) : std::nullopt;
+}
+
+void add_writable(Section& section, const Settings& settings, const std::string& entry, MqttSettings& mqtt) {
+  // A device's name may contain a slash, but an id cannot.
+  const std::size_t slash = entry.rfind('/');
+  if (slash == std::string::npos)
+    return section.complain("writable", fmt::format(R"('{}' must be "DEVICE/ID")", entry));
+  const std::string id = entry.substr(slash + 1);
+  const auto devices = settings.entries_matching(entry.substr(0, slash));
+  if (devices.empty()) return section.complain("writable", settings.no_such_device(entry.substr(0, slash)));
+  for (const std::size_t index : devices) {
+    const DeviceEntry& device = settings.devices[index];
+    if (const std::string error = writable_entry_error(settings, device, id); !error.empty())
+      return section.complain("writable", error);
+    mqtt.writable[{device.name, id}] = ceiling_of_setting(settings, device, id);
+  }
 }
 
 }  // namespace
@@ -92,19 +102,8 @@ void read_mqtt(Section& section, Settings& settings) {
   mqtt.home_assistant = section.flag("home_assistant").value_or(false);
   read_topic(section, "discovery_prefix", mqtt.discovery_prefix);
   if (mqtt.discovery_prefix == mqtt.broker.topic) section.complain("topic", "must differ from `discovery_prefix`");
-  for (const std::string& entry : section.texts("writable").value_or(std::vector<std::string>{})) {
-    // A device's name may contain a slash, but an id cannot.
-    const std::size_t slash = entry.rfind('/');
-    const auto setting = std::pair(entry.substr(0, slash), entry.substr(slash + 1));
-    const std::string problem = slash == std::string::npos
-                                    ? fmt::format(R"('{}' must be "DEVICE/ID")", entry)
-                                    : writable_entry_error(settings, setting.first, setting.second);
-    if (problem.empty()) {
-      mqtt.writable[setting] = ceiling_of_setting(settings, *settings.entry_named(setting.first), setting.second);
-    } else {
-      section.complain("writable", problem);
-    }
-  }
+  for (const std::string& entry : section.texts("writable").value_or(std::vector<std::string>{}))
+    add_writable(section, settings, entry, mqtt);
   settings.mqtt = std::move(mqtt);
 }
 

@@ -12,6 +12,8 @@ Route route_to(const DeviceEntry& entry) {
       .kind = Route::device, .buses = {entry.bus}, .slave = entry.slave, .entry = &entry, .access_entries = {&entry}};
 }
 
+Route route_to(const VirtualUnitSettings& unit) { return {.kind = Route::virtual_unit, .virtual_settings = &unit}; }
+
 Route sunspec_route_to(const DeviceEntry& entry) {
   return {.kind = Route::sunspec,
           .buses = {entry.bus},
@@ -82,6 +84,9 @@ Routes common_routes(const Settings& settings) {
     // An entry with `unit = []` has no gateway-wide ids, not even its SunSpec unit.
     if (entry.sunspec && !entry.units.empty()) routes.at(entry.sunspec->unit) = sunspec_route_to(entry);
   }
+  for (const VirtualUnitSettings& virtual_unit : settings.virtual_units) {
+    for (const std::uint8_t unit : virtual_unit.units) routes.at(unit) = route_to(virtual_unit);
+  }
   return routes;
 }
 
@@ -101,6 +106,7 @@ Routes own_routes(const Settings& settings, const ListenerSettings& listener) {
       route.access_entries = settings.entries_of_same_slave(entry);
   }
   for (const auto& [unit, index] : listener.units) routes.at(unit) = route_to(settings.devices[index]);
+  for (const auto& [unit, index] : listener.virtual_units) routes.at(unit) = route_to(settings.virtual_units[index]);
   return routes;
 }
 

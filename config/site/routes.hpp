@@ -9,11 +9,12 @@ namespace modmux {
 // Where requests for one unit id go. A route points into the Settings that it was made from, which must outlive it.
 struct Route {
   enum Kind {
-    none,         // The unit id is not in use.
-    device,       // To the slave of a [[device]] entry.
-    sunspec,      // To the SunSpec map that modmux makes of an entry's values.
-    passthrough,  // To the slave whose address is the unit id, without going through an entry.
-    broadcast,    // To all slaves of the buses.
+    none,          // The unit id is not in use.
+    device,        // To the slave of a [[device]] entry.
+    sunspec,       // To the SunSpec map that modmux makes of an entry's values.
+    passthrough,   // To the slave whose address is the unit id, without going through an entry.
+    broadcast,     // To all slaves of the buses.
+    virtual_unit,  // To the values that modmux gathers from many devices, and so to no bus.
   };
   Kind kind = none;
   std::vector<std::size_t> buses;  // Indexes into Settings::buses. Only a broadcast has more than one.
@@ -25,6 +26,9 @@ struct Route {
 
   bool has_windows = true;  // Whether the entry's windows, the [[device.map]] tables that redirect addresses, apply.
 
+  const VirtualUnitSettings* virtual_settings = nullptr;  // Set for the kind `virtual_unit`.
+
+  bool leads_to_one_slave() const { return kind == device || kind == sunspec || kind == passthrough; }
   // Returns the address windows that apply on this route, which may be none.
   const std::vector<Window>& windows() const;
 };

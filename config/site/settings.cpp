@@ -1,5 +1,7 @@
 #include "config/site/settings.hpp"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 
 namespace modmux {
@@ -21,7 +23,7 @@ const Access& ListenerSettings::access_for(const std::optional<PeerCertificate>&
 
 bool ListenerSettings::shows(std::size_t index, const DeviceEntry& device) const {
   // `bus` leads to the device at its slave address, unless `units` gives that id a meaning of its own.
-  return (bus == device.bus && !units.contains(device.slave)) ||
+  return (bus == device.bus && !units.contains(device.slave) && !virtual_units.contains(device.slave)) ||
          std::ranges::any_of(units, [&](const auto& each) { return each.second == index; });
 }
 
@@ -45,6 +47,36 @@ bool BusSettings::is_broadcast_address(std::uint8_t address) const {
 const DeviceEntry* Settings::entry_named(std::string_view name) const {
   const auto found = std::ranges::find(devices, name, &DeviceEntry::name);
   return found == devices.end() ? nullptr : &*found;
+}
+
+std::vector<std::size_t> Settings::entries_matching(std::string_view name) const {
+  std::vector<std::size_t> indexes;
+  for (std::size_t index = 0; index < devices.size(); ++index) {
+    if (devices[index].name == name || devices[index].name_as_written() == name) indexes.push_back(index);
+  }
+  return indexes;
+}
+
+std::string Settings::no_such_device(std::string_view name) const {
+  std::vector<std::string> names;
+  for (const DeviceEntry& entry : devices) {
+    if (!entry.name_pattern.empty() && std::ranges::count(names, entry.name_pattern) == 0)
+      names.push_back(entry.name_pattern);
+    names.push_back(entry.name);
+  }
+  return fmt::format("there is no device '{}'; {}", name, suggestion(name, names));
+}
+
+std::string Settings::source_of(const VirtualValue& value) const {
+  if (value.is_sum) return fmt::format("sum of {}", value.devices.size());
+  return value.devices.empty() ? "" : devices[value.devices.front()].name;
+}
+
+std::shared_ptr<const Profile> Settings::profile_of(const DeviceEntry& entry) const {
+  // While a file without a valid bus is being read, the index is out of range.
+  if (entry.bus >= buses.size()) return nullptr;
+  const auto device = std::ranges::find(buses[entry.bus].devices, entry.slave, &DeviceSettings::address);
+  return device == buses[entry.bus].devices.end() ? nullptr : device->profile;
 }
 
 std::vector<const DeviceEntry*> Settings::entries_of_same_slave(const DeviceEntry& entry) const {

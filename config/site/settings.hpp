@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "config/site/protocols.hpp"
+#include "config/site/virtual_settings.hpp"
 #include "config/tls/credentials.hpp"
 #include "config/toml/problem.hpp"
 #include "protocol/base/network.hpp"
@@ -18,8 +19,9 @@
 // The validated configuration, as plain data that load_settings() produces. Most members are named after their keys,
 // which docs/configuration.md explains.
 //
-// An "entry" is one [[device]] table; several may lead to the same physical device. A "profile" describes the registers
-// of a family of devices as named values, called "points". A "serial server" puts a serial line on the network.
+// An "entry" is one [[device]] table, or one of its `slaves`; several may lead to the same physical device. A "profile"
+// describes the registers of a family of devices as named values, called "points". A "serial server" puts a serial line
+// on the network.
 namespace modmux {
 
 // An exception to `read_only`, in the device's own addresses.
@@ -134,6 +136,7 @@ struct ListenerSettings {
   std::optional<AnswerLimit> answer_limit;
   // The listener's own unit ids, which replace the gateway-wide ones. Each maps to an index into Settings::devices.
   std::map<std::uint8_t, std::size_t> units;
+  std::map<std::uint8_t, std::size_t> virtual_units;  // Like `units`, with indexes into Settings::virtual_units.
   // The index of the bus on which all unit ids that are not in `units` are slave addresses.
   std::optional<std::size_t> bus;
   // A serial listener uses `link` and `echo` instead of `address`.
@@ -145,7 +148,7 @@ struct ListenerSettings {
   bool takes_datagrams() const { return protocol->link == LinkKind::udp; }
   // Returns the rules for a client. If the listener has roles, a client without one of them may only read.
   const Access& access_for(const std::optional<PeerCertificate>& certificate) const;
-  bool has_own_units() const { return bus || !units.empty(); }
+  bool has_own_units() const { return bus || !units.empty() || !virtual_units.empty(); }
   // Whether one of the listener's own unit ids leads to `device`, which is Settings::devices[index].
   bool shows(std::size_t index, const DeviceEntry& device) const;
   // Returns its address or serial port. "/udp" tells a UDP listener from a TCP listener at the same address.
@@ -236,13 +239,16 @@ struct Window {
 // A [[device]] entry: one way for clients to reach a physical device, with its own unit ids, windows and access rules.
 struct DeviceEntry {
   std::string name;
-  std::size_t bus = 0;  // An index into Settings::buses.
+  std::string name_pattern;  // With `slaves`, the name as written, such as "east-{slave}". Otherwise empty.
+  std::size_t bus = 0;       // An index into Settings::buses.
   std::uint8_t slave = 0;
   std::vector<std::uint8_t> units;  // Its gateway-wide unit ids.
   std::vector<Window> windows;      // Sorted by `range`, without overlaps.
   Access access;
   std::optional<sunspec::Options> sunspec;  // Set if its values are also served as a SunSpec map.
   double sunspec_ceiling = 100;             // The highest power limit that may be written, in percent.
+
+  const std::string& name_as_written() const { return name_pattern.empty() ? name : name_pattern; }
 };
 
 struct MqttSettings {
@@ -274,6 +280,7 @@ struct Settings {
   WebSettings web;
   std::vector<BusSettings> buses;
   std::vector<DeviceEntry> devices;
+  std::vector<VirtualUnitSettings> virtual_units;
   std::optional<MqttSettings> mqtt;
   std::optional<std::string> state_directory;  // Without one, nothing outlives a restart.
   unsigned max_connections = 1024;             // Counts the Modbus clients of all listeners together.
@@ -281,6 +288,14 @@ struct Settings {
 
   // Returns null if no entry has this name.
   const DeviceEntry* entry_named(std::string_view name) const;
+  // Returns the index of the entry with this name, or of each entry that has it as its pattern.
+  std::vector<std::size_t> entries_matching(std::string_view name) const;
+  // Returns the error for a name that matches no entry, with a suggestion.
+  std::string no_such_device(std::string_view name) const;
+  // Returns the name of the value's device, "sum of 12" for a sum, or "" if it has no device.
+  std::string source_of(const VirtualValue& value) const;
+  // Returns null if the entry has no profile.
+  std::shared_ptr<const Profile> profile_of(const DeviceEntry& entry) const;
   // Returns all entries with the same bus and slave address as `entry`, including `entry` itself.
   std::vector<const DeviceEntry*> entries_of_same_slave(const DeviceEntry& entry) const;
   // Returns the lowest `sunspec_ceiling` among the slave's entries with `sunspec_control`, or nothing if it has none.

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <ranges>
 
 namespace modmux {
 namespace {
@@ -24,11 +25,13 @@ void warn_of_listeners(const Settings& settings, std::vector<std::string>& warni
   }
 }
 
-void warn_of_device(const Settings& settings, std::size_t index, std::vector<std::string>& warnings) {
+// `is_in_virtual_unit` says that clients get some of its values that way.
+void warn_of_device(const Settings& settings, std::size_t index, bool is_in_virtual_unit,
+                    std::vector<std::string>& warnings) {
   const DeviceEntry& device = settings.devices[index];
   const BusSettings& bus = settings.buses[device.bus];
   const auto leads_to_device = [&](const ListenerSettings& listener) { return listener.shows(index, device); };
-  if (device.units.empty() && std::ranges::none_of(settings.listeners, leads_to_device))
+  if (device.units.empty() && !is_in_virtual_unit && std::ranges::none_of(settings.listeners, leads_to_device))
     warnings.push_back(
         fmt::format("device {} has no `unit` and no listener names it, so no client can reach it", device.name));
   const bool passes_any_unit_id =
@@ -39,7 +42,7 @@ void warn_of_device(const Settings& settings, std::size_t index, std::vector<std
         fmt::format("device {} is read_only, but many Modbus TCP devices answer to any unit id, and "
                     "passthrough on bus {} lets other ids write to it; turn passthrough off, or make "
                     "the listener read_only",
-                    device.name, bus.name));
+                    device.name_as_written(), bus.name));
   }
   const DeviceSettings device_settings = bus.device(device.slave);
   // A bus that only listens can answer from nothing but the cache, and each of these three is a way to allow caching.
@@ -47,7 +50,7 @@ void warn_of_device(const Settings& settings, std::size_t index, std::vector<std
     warnings.push_back(
         fmt::format("device {} is only overheard, and nothing says how old an answer may be, so clients "
                     "get 0B; add `cache`, a block or a profile",
-                    device.name));
+                    device.name_as_written()));
   }
 }
 
@@ -70,16 +73,16 @@ void warn_of_copied_entry(const Settings& settings, const DeviceEntry& device, s
 
 // Warns of a [[device.map]] (a window) that redirects addresses at which the device's profile has a value (a point).
 void warn_of_hidden_registers(const Settings& settings, const DeviceEntry& device, std::vector<std::string>& warnings) {
-  const auto profile = settings.buses[device.bus].device(device.slave).profile;
+  const auto profile = settings.profile_of(device);
   if (!profile) return;
   for (const Window& window : device.windows) {
     const auto hidden = std::ranges::find_if(
         profile->points, [&](const Point& point) { return point.layout && point.layout->span.overlaps(window.range); });
     if (window.range == window.target || hidden == profile->points.end()) continue;
-    warnings.push_back(
-        fmt::format("device {}: its map of {} hides {} of profile {}, so a client that uses the profile's addresses "
-                    "reads or writes {} instead; move the map to addresses that the profile does not use",
-                    device.name, to_string(window.range), hidden->id, profile->name, to_string(window.target)));
+    warnings.push_back(fmt::format(
+        "device {}: its map of {} hides {} of profile {}, so a client that uses the profile's addresses "
+        "reads or writes {} instead; move the map to addresses that the profile does not use",
+        device.name_as_written(), to_string(window.range), hidden->id, profile->name, to_string(window.target)));
   }
 }
 
@@ -89,6 +92,32 @@ void warn_of_dots(std::string_view kind, const std::string& name, std::vector<st
   warnings.push_back(
       fmt::format("{} '{}' cannot be opened on the status page, since browsers take that name for a folder; rename it",
                   kind, name));
+}
+
+void warn_of_virtual_unit(const Settings& settings, std::size_t index, std::vector<std::string>& warnings) {
+  const VirtualUnitSettings& unit = settings.virtual_units[index];
+  warn_of_dots("virtual unit", unit.name, warnings);
+  const auto names_it = [&](const ListenerSettings& listener) {
+    return std::ranges::count(listener.virtual_units | std::views::values, index) != 0;
+  };
+  if (unit.units.empty() && std::ranges::none_of(settings.listeners, names_it))
+    warnings.push_back(
+        fmt::format("virtual unit {} has no `unit` and no listener names it, so no client can reach it", unit.name));
+  const auto empty_place = std::ranges::find_if(
+      unit.values, [](const VirtualValue& value) { return value.is_of_devices() && value.devices.empty(); });
+  if (unit.fails_if_missing && empty_place != unit.values.end()) {
+    warnings.push_back(fmt::format(
+        R"(virtual unit {}: every read across the empty place at {} fails; read around it, or set `missing = "marker"`)",
+        unit.name, empty_place->address));
+  }
+}
+
+std::set<std::size_t> devices_in_virtual_units(const Settings& settings) {
+  std::set<std::size_t> devices;
+  for (const VirtualUnitSettings& unit : settings.virtual_units) {
+    for (const VirtualValue& value : unit.values) devices.insert(value.devices.begin(), value.devices.end());
+  }
+  return devices;
 }
 
 }  // namespace
@@ -121,12 +150,18 @@ std::vector<std::string> warnings_about(const Settings& settings) {
         fmt::format("whoever connects to bus {} takes the place of its box; add `registration` or `allow`", bus.name));
   }
   std::ranges::move(certificate_warnings(settings), std::back_inserter(warnings));
+  const std::set<std::size_t> in_virtual_units = devices_in_virtual_units(settings);
   for (std::size_t index = 0; index < settings.devices.size(); ++index) {
     warn_of_dots("device", settings.devices[index].name, warnings);
-    warn_of_device(settings, index, warnings);
+    warn_of_device(settings, index, in_virtual_units.contains(index), warnings);
     warn_of_copied_entry(settings, settings.devices[index], warnings);
     warn_of_hidden_registers(settings, settings.devices[index], warnings);
   }
+  for (std::size_t index = 0; index < settings.virtual_units.size(); ++index)
+    warn_of_virtual_unit(settings, index, warnings);
+  // The slaves of one table give the same warning, which is kept once.
+  std::set<std::string> seen;
+  std::erase_if(warnings, [&](const std::string& warning) { return !seen.insert(warning).second; });
   return warnings;
 }
 

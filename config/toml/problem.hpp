@@ -11,6 +11,7 @@ struct Place {
   std::string file;
   unsigned line = 0;  // Counts from 1; 0 if no particular line is meant.
   std::string key;    // The dotted path, such as "bus.baud".
+  bool operator==(const Place&) const = default;
 };
 
 // One error in a configuration file, a profile, a register map or the command line.

@@ -247,6 +247,11 @@ std::optional<Registers> Service::registers(const std::string& bus, std::uint8_t
       loop_, [this, bus, slave] { return registers_of(gateway_, bus, slave, Clock::now()); });
 }
 
+std::optional<VirtualUnitValues> Service::virtual_unit(const std::string& name) {
+  return call_on_loop<std::optional<VirtualUnitValues>>(
+      loop_, [this, name] { return virtual_values_of(gateway_, name, Clock::now()); });
+}
+
 std::optional<Traffic> Service::traffic(const std::string& bus) {
   return call_on_loop<std::optional<Traffic>>(loop_, [this, bus] { return traffic_of(gateway_, bus, Clock::now()); });
 }

@@ -48,6 +48,7 @@ class Service final : private web::StatusSource {
   Status status() override;
   Chronicle chronicle() override;
   std::optional<Registers> registers(const std::string& bus, std::uint8_t slave) override;
+  std::optional<VirtualUnitValues> virtual_unit(const std::string& name) override;
   std::optional<Traffic> traffic(const std::string& bus) override;
   std::optional<Traffic> traffic_of_serial_master(std::uint64_t id) override;
 

@@ -59,7 +59,7 @@ struct Requester {
 
 // The device that a request is for. Requests for one device keep their order.
 struct Target {
-  const void* device = nullptr;  // Only compared. Null if the gateway will refuse the request.
+  const void* device = nullptr;  // Only compared. Null if the gateway answers the request itself.
   bool is_all = false;           // The request is a broadcast.
 
   // Whether the two requests may reach the same device.

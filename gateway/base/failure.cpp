@@ -25,7 +25,8 @@ std::string_view explain(Failure cause) {
     case Failure::unknown_unit: return "No device has this unit id.";
     case Failure::invalid_request: return "The request breaks the Modbus specification, or its value is out of range.";
     case Failure::read_only:
-      return "The write is not allowed; see `read_only` and `writable` on the listener and the device.";
+      return "The write is not allowed; see `read_only` and `writable` on the listener and the device. A virtual unit "
+             "takes none.";
     case Failure::across_windows: return "The write crosses the edge of a mapped range; write each part by itself.";
     case Failure::write_too_long: return "The write has more registers than the device takes; write fewer at a time.";
     case Failure::bad_frame:
@@ -34,6 +35,7 @@ std::string_view explain(Failure cause) {
     case Failure::too_late:
       return "The client had stopped waiting, so no answer was sent; set `cache` on the device, or raise "
              "`answer_within`.";
+    case Failure::value_missing: return "A value of the virtual unit is missing; its page shows which, and why.";
   }
   std::abort();
 }

@@ -34,13 +34,14 @@ enum class Failure {
   bad_frame,        // The client's bytes were not a valid frame.
   outside_map,      // The unit cannot serve those addresses, as when a SunSpec unit has no such register.
   too_late,         // A client without transaction ids had stopped waiting, so the answer was not sent.
+  value_missing,    // A virtual unit with `missing = "error"` lacks one of the values that were read.
 };
 constexpr auto names_of(Failure /*kind*/) {
   return std::to_array<std::string_view>(
       {"timeout",        "offline",          "port_down",    "queue_full",      "waited_too_long", "line_jammed",
        "client_gone",    "device_exception", "zeros",        "ignored",         "reply_owed",      "forbidden",
        "not_overheard",  "profile_mismatch", "unknown_unit", "invalid_request", "read_only",       "across_windows",
-       "write_too_long", "bad_frame",        "outside_map",  "too_late"});
+       "write_too_long", "bad_frame",        "outside_map",  "too_late",        "value_missing"});
 }
 constexpr bool is_refusal(Failure cause) { return cause >= Failure::unknown_unit; }
 
@@ -71,6 +72,7 @@ constexpr Exception exception_for(Failure cause) {
     case Failure::reply_owed:
     case Failure::not_overheard:
     case Failure::too_late:
+    case Failure::value_missing:
     case Failure::profile_mismatch: return Exception::no_reply;
   }
   std::abort();

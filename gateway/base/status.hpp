@@ -10,6 +10,7 @@
 #include "gateway/base/failure.hpp"
 #include "gateway/base/recurrence.hpp"
 #include "protocol/modbus/rtu.hpp"
+#include "protocol/profile/number_format.hpp"
 #include "protocol/profile/values.hpp"
 
 // Snapshots of the gateway's state, for the web page, the API and the metrics. They are copies, taken on the event
@@ -115,6 +116,42 @@ struct DeviceStatus {
   std::vector<FallbackStatus> fallbacks;
 };
 
+// Why a value of a virtual unit is missing. The names are public, and docs/virtual-units.md explains each.
+enum class Missing { empty_place, offline, stale, unavailable, out_of_range };
+constexpr auto names_of(Missing /*kind*/) {
+  return std::to_array<std::string_view>({"empty_place", "offline", "stale", "unavailable", "out_of_range"});
+}
+
+// What one value of a virtual unit is at the moment.
+struct VirtualReading {
+  double number = 0;  // It means nothing if the value is missing.
+  std::optional<Missing> missing;
+  std::vector<std::uint16_t> words;  // Its registers, or the marker.
+};
+
+// One `[[virtual]]` table of the configuration.
+struct VirtualUnitStatus {
+  std::string name;
+  std::vector<std::uint8_t> units;  // Its unit ids on listeners that do not assign their own.
+  Range range;
+  std::size_t value_count = 0;
+};
+
+// All that a virtual unit serves at one moment.
+struct VirtualUnitValues {
+  struct Row {
+    unsigned address = 0;
+    NumberFormat format;
+    std::shared_ptr<const Point> point;
+    std::string device;       // Empty for a sum, and where there is no device.
+    std::size_t members = 0;  // How many devices a sum has, or else 0.
+    VirtualReading reading;
+  };
+
+  VirtualUnitStatus unit;
+  std::vector<Row> rows;
+};
+
 struct ClientStatus {
   std::uint64_t id = 0;
   std::string address;
@@ -156,6 +193,7 @@ struct Status {
   Time started;
   std::vector<BusStatus> buses;
   std::vector<DeviceStatus> devices;
+  std::vector<VirtualUnitStatus> virtual_units;
   std::vector<ClientStatus> clients;
   std::uint64_t connections = 0;  // The connections accepted since the start.
   std::uint64_t requests = 0;

@@ -10,6 +10,7 @@
 #include "gateway/cli/commands.hpp"
 #include "gateway/cli/table.hpp"
 #include "gateway/health/device_health.hpp"
+#include "gateway/views/virtual_freshness.hpp"
 
 namespace modmux::cli {
 namespace {
@@ -64,7 +65,7 @@ std::vector<Row> route_rows(const Settings& settings, const Routes& routes) {
   std::vector<Row> rows;
   for (const DeviceEntry& device : settings.devices) {
     const BusSettings& bus = settings.buses[device.bus];
-    const auto profile = bus.device(device.slave).profile;
+    const auto profile = settings.profile_of(device);
     const std::string target = fmt::format("bus {}, slave {}", bus.name, device.slave);
     if (const auto units = units_routed_to(routes, Route::device, &device); !units.empty()) {
       rows.push_back({fmt::format("unit {}", fmt::join(units, ", ")), device.name, target, profile ? profile->name : "",
@@ -77,6 +78,11 @@ std::vector<Row> route_rows(const Settings& settings, const Routes& routes) {
       rows.push_back({fmt::format("unit {}", unit), device.name, target, "as SunSpec",
                       device.sunspec->has_controls ? fmt::format("limits power, up to {}%", device.sunspec_ceiling)
                                                    : "read-only"});
+  }
+  for (std::size_t unit = 0; unit < routes.size(); ++unit) {
+    if (routes.at(unit).kind == Route::virtual_unit)
+      rows.push_back(
+          {fmt::format("unit {}", unit), routes.at(unit).virtual_settings->name, "virtual", "", "read-only"});
   }
   if (routes[broadcast_address].kind == Route::broadcast) {
     for (const std::size_t bus : routes[broadcast_address].buses)
@@ -117,6 +123,16 @@ void print_fallbacks(const Settings& settings) {
   print_table(rows, "  ");
 }
 
+void print_virtual_units(const Settings& settings, std::vector<Row>& warnings) {
+  if (!settings.virtual_units.empty()) fmt::print("Virtual units\n");
+  for (const VirtualUnitSettings& unit : settings.virtual_units) {
+    print_table({{unit.name, to_string(unit.range), fmt::format("values: {}", unit.values.size())}}, "  ");
+    VirtualFreshness freshness = freshness_of(settings, unit);
+    for (std::string& line : freshness.lines) print_table({{std::move(line)}}, "    ");
+    for (std::string& warning : freshness.warnings) warnings.push_back({std::move(warning)});
+  }
+}
+
 }  // namespace
 
 int check(const std::string& file) {
@@ -138,6 +154,7 @@ int check(const std::string& file) {
   print_routes(settings);
   fmt::print("Buses (taking {} for a device to answer)\n", to_string(assumed_latency));
   print_table(buses, "  ");
+  print_virtual_units(settings, warnings);
   print_fallbacks(settings);
   if (settings.state_directory) {
     fmt::print("State\n");

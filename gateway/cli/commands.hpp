@@ -44,6 +44,8 @@ int demo(const DemoOptions& options);
 
 // Validates a configuration file and prints a summary of it, without opening any port.
 int check(const std::string& file);
+// Prints a CSV row for each value that the clients of a configuration can read.
+int list_tags(const std::string& file);
 
 // The flags with which `scan`, `read` and `write` reach a line. Most stand for the [[bus]] key of the same name.
 struct LineOptions {

@@ -75,6 +75,13 @@ void add_check(CLI::App& app, int& status) {
   command->callback([file, &status] { status = check(*file); });
 }
 
+void add_tags(CLI::App& app, int& status) {
+  CLI::App* command = app.add_subcommand("tags", "Print a CSV file of every value that a client can read");
+  const auto file = std::make_shared<std::string>(default_config_file);
+  command->add_option("file,-c,--config", *file, "The configuration")->type_name("FILE")->capture_default_str();
+  command->callback([file, &status] { status = list_tags(*file); });
+}
+
 // Adds the flags that `scan`, `read` and `write` share. With allow_extra_args(false), a flag that fills a list takes
 // one argument each time, and leaves the arguments after it alone.
 void add_line_flags(CLI::App& command, LineOptions& line, const std::string& timeout_help) {
@@ -216,6 +223,7 @@ int dispatch(int argc, char** argv) {
   add_run(app, status);
   add_demo(app, status);
   add_check(app, status);
+  add_tags(app, status);
   add_scan(app, status);
   add_read(app, status);
   add_write(app, status);

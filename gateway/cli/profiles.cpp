@@ -7,6 +7,7 @@
 #include "config/profile/sunspec_profile.hpp"
 #include "gateway/cli/commands.hpp"
 #include "gateway/cli/table.hpp"
+#include "gateway/tags/tag.hpp"
 
 namespace modmux::cli {
 namespace {
@@ -15,12 +16,16 @@ std::string describe_point_type(const Point& point) {
   // A point is a named value. One with no layout in the registers is computed from other points.
   if (!point.layout) return "computed";
   const Layout& layout = *point.layout;
-  std::string type(to_string(layout.type));
-  // A bit_count of 0 means that the value is no bit field.
-  if (layout.bit_count == 1) type += fmt::format(" bit {}", layout.lowest_bit);
-  if (layout.bit_count > 1)
-    type += fmt::format(" bits {}-{}", layout.lowest_bit, layout.lowest_bit + layout.bit_count - 1);
+  std::string type = tags::type_of(point);
   if (layout.scale != 1) type += fmt::format(" x{}", layout.scale);
+  if (point.exponent) type += " x10^factor";
+  if (layout.type == PointType::string) type += fmt::format(" of {} registers", layout.span.count);
+  if (layout.has_non_adjacent_words()) {
+    type += fmt::format(" with its high word at {}", layout.words.front());
+  } else if (layout.words.size() > 1 && layout.words.front() > layout.words.back()) {
+    type += " low-first";
+  }
+  if (point.formula && !point.formula->only_filters_self()) type += ", then computed";
   return type + (point.enumeration ? " enum" : point.flags ? " flags" : "") + (point.write_only ? " write-only" : "");
 }
 
@@ -42,9 +47,10 @@ std::vector<Row> point_rows(const Profile& profile) {
     if (point.group != group) rows.insert(rows.end(), {Row{""}, Row{"# " + point.group}});
     group = point.group;
     const auto& layout = point.layout;
+    // A value begins at its first register. If its words lie apart, the type says where the high one is.
+    const unsigned address = !layout ? 0 : layout->has_non_adjacent_words() ? layout->address : layout->span.start;
     rows.push_back({point.id, layout ? std::string(to_string(layout->span.table)) : "",
-                    layout ? std::to_string(layout->address) : "", describe_point_type(point), point.unit,
-                    point.label});
+                    layout ? std::to_string(address) : "", describe_point_type(point), point.unit, point.label});
   }
   return rows;
 }

@@ -9,6 +9,7 @@
 #include "gateway/commissioning/advice.hpp"
 #include "gateway/commissioning/draft.hpp"
 #include "gateway/io/drivers/bus_reader.hpp"
+#include "protocol/modbus/address_list.hpp"
 
 namespace modmux::cli {
 namespace {

@@ -8,6 +8,7 @@
 #include "config/toml/writing.hpp"
 #include "gateway/cache/load_estimate.hpp"
 #include "protocol/base/text.hpp"
+#include "protocol/modbus/address_list.hpp"
 
 namespace modmux::commissioning {
 namespace {
@@ -75,8 +76,8 @@ struct LineDraft {
   const ScannedLine& line;
   std::string bus_name;
   std::string device_prefix;  // It keeps like devices on different lines apart.
-  // The `unit` key of each slave that cannot have its own address as its unit id.
-  std::map<std::uint8_t, std::string> units;
+  // The unit id of each slave that cannot have its own address as that. It is empty if no id is left.
+  std::map<std::uint8_t, std::optional<unsigned>> units;
   std::optional<Duration> max_age;  // Set if the profiles' own ages would overload the line.
 };
 
@@ -96,18 +97,63 @@ std::string profile_keys(const Identity& identity, std::optional<Duration> max_a
   return text;
 }
 
-std::string device_section(const LineDraft& draft, std::uint8_t address) {
+// Returns the keys that follow a device's name and addresses.
+std::string device_keys(const LineDraft& draft, std::uint8_t address) {
   const Survey& survey = draft.line.survey;
-  const std::optional<Identity>& identity = survey.devices.at(address);
-  const bool is_certain = identity && identity->is_certain;
-  std::string text = "\n" + toml_comment(identity ? describe(*identity) : "the scan ended before it was identified");
-  text += fmt::format("[[device]]\nname = \"{}{}-{}\"\nbus = \"{}\"\nslave = {}\n", draft.device_prefix,
-                      is_certain ? identity->candidates.front()->name : "device", address, draft.bus_name, address);
-  if (draft.units.contains(address)) text += fmt::format("unit = {}\n", draft.units.at(address));
+  std::string text;
   if (survey.quirks.contains(address)) text += toml_line_for(survey.quirks.at(address)) + "\n";
-  if (identity) text += profile_keys(*identity, draft.max_age);
+  if (const auto& identity = survey.devices.at(address)) text += profile_keys(*identity, draft.max_age);
   if (survey.overheard.contains(address)) text += block_list(survey.overheard.at(address));
   return text;
+}
+
+// Returns nothing if the slave has no unit id.
+std::optional<int> unit_offset_of(const LineDraft& draft, std::uint8_t address) {
+  const std::optional<unsigned> unit = draft.units.contains(address) ? draft.units.at(address) : address;
+  return unit ? std::optional(static_cast<int>(*unit) - address) : std::nullopt;
+}
+
+// Groups the slaves that can share one entry, in the order of their addresses. Only devices that are known to be of one
+// model do, and only three or more, since a pair is as short and easier to rename.
+std::set<std::set<std::uint8_t>> like_slaves(const LineDraft& draft) {
+  constexpr std::size_t fewest_in_one_entry = 3;
+  std::set<std::set<std::uint8_t>> groups;
+  std::map<std::tuple<std::string, std::string, std::optional<int>>, std::set<std::uint8_t>> by_likeness;
+  for (const auto& [address, identity] : draft.line.survey.devices) {
+    if (identity && identity->is_certain) {
+      by_likeness[{identity->model, device_keys(draft, address), unit_offset_of(draft, address)}].insert(address);
+    } else {
+      groups.insert({address});
+    }
+  }
+  for (const auto& [likeness, slaves] : by_likeness) {
+    for (const std::uint8_t slave : slaves)
+      groups.insert(slaves.size() >= fewest_in_one_entry ? slaves : std::set{slave});
+  }
+  return groups;
+}
+
+std::string device_section(const LineDraft& draft, const std::set<std::uint8_t>& slaves) {
+  const std::uint8_t first = *slaves.begin();
+  const bool has_several = slaves.size() > 1;
+  std::string text = "\n";
+  for (const std::uint8_t slave : slaves) {
+    const auto& identity = draft.line.survey.devices.at(slave);
+    const std::string found = identity ? describe(*identity) : "the scan ended before it was identified";
+    text += toml_comment(has_several ? fmt::format("{}: {}", slave, found) : found);
+  }
+  const auto& identity = draft.line.survey.devices.at(first);
+  text += fmt::format("[[device]]\nname = \"{}{}-{}\"\nbus = \"{}\"\n", draft.device_prefix,
+                      identity && identity->is_certain ? identity->candidates.front()->name : "device",
+                      has_several ? "{slave}" : std::to_string(first), draft.bus_name);
+  text += has_several ? toml_line("slaves", format_addresses(slaves, ",")) : fmt::format("slave = {}\n", first);
+  const auto offset = unit_offset_of(draft, first);
+  if (!offset) {
+    text += "unit = []  # No id is left; give this bus a [[listener]] of its own.\n";
+  } else if (*offset != 0) {
+    text += has_several ? fmt::format("unit_offset = {}\n", *offset) : fmt::format("unit = {}\n", first + *offset);
+  }
+  return text + device_keys(draft, first);
 }
 
 std::string line_sections(const LineDraft& draft) {
@@ -115,7 +161,7 @@ std::string line_sections(const LineDraft& draft) {
   if (draft.max_age)
     text +=
         "\n" + toml_comment("This line cannot keep every value as fresh as the profiles ask, hence `max_age` below.");
-  for (const auto& [address, identity] : draft.line.survey.devices) text += device_section(draft, address);
+  for (const std::set<std::uint8_t>& slaves : like_slaves(draft)) text += device_section(draft, slaves);
   return text;
 }
 
@@ -137,8 +183,8 @@ void assign_units(std::vector<LineDraft>& drafts) {
   for (LineDraft& draft : drafts) {
     for (const auto& [address, identity] : draft.line.survey.devices) {
       if (kept.insert(address).second) continue;
-      draft.units[address] = free_ids.empty() ? "[]  # No id is left; give this bus a [[listener]] of its own."
-                                              : std::to_string(free_ids.extract(free_ids.begin()).value());
+      draft.units[address] =
+          free_ids.empty() ? std::nullopt : std::optional(free_ids.extract(free_ids.begin()).value());
     }
   }
 }
@@ -167,7 +213,7 @@ std::string draft_configuration(const std::vector<ScannedLine>& lines) {
   assign_units(drafts);
   std::string text = toml_comment(
       fmt::format("Written by `modmux scan`. Clients reach each device with its slave address as unit id{}.",
-                  has_several ? ", unless it has `unit`" : ""));
+                  has_several ? ", unless it has `unit` or `unit_offset`" : ""));
   text += access_sections;
   for (const LineDraft& draft : drafts) text += line_sections(draft);
   return text;

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "protocol/base/text.hpp"
 #include "protocol/modbus/rtu.hpp"
 
 namespace modmux::commissioning {
@@ -28,21 +27,6 @@ std::size_t ScanPlan::place_of(std::uint8_t address) const {
   std::vector<std::uint8_t> in_order = likely_addresses();
   std::ranges::copy(other_addresses(), std::back_inserter(in_order));
   return static_cast<std::size_t>(std::ranges::find(in_order, address) - in_order.begin()) + 1;
-}
-
-std::optional<std::set<std::uint8_t>> parse_addresses(std::string_view text) {
-  std::set<std::uint8_t> addresses;
-  for (std::size_t from = 0; from <= text.size();) {
-    const std::string_view item = text.substr(from, text.find(',', from) - from);
-    from += item.size() + 1;
-    const std::size_t dash = item.find('-');
-    const auto first = parse_integer(trimmed(item.substr(0, dash)));
-    const auto last = dash == std::string_view::npos ? first : parse_integer(trimmed(item.substr(dash + 1)));
-    // Address 0 is the broadcast. The reserved addresses 248 to 255 are allowed, since some devices use them.
-    if (!first || !last || *first < 1 || *last < *first || *last > 255) return std::nullopt;
-    for (auto address = *first; address <= *last; ++address) addresses.insert(static_cast<std::uint8_t>(address));
-  }
-  return addresses;
 }
 
 std::vector<LineSpeed> common_speeds(std::optional<unsigned> baud, std::optional<CharacterFormat> format,

@@ -4,7 +4,6 @@
 #include <cstdint>
 #include <optional>
 #include <set>
-#include <string_view>
 #include <vector>
 
 #include "protocol/modbus/line_speed.hpp"
@@ -33,9 +32,6 @@ struct ScanPlan {
   // The timeout for a device that has given some sign of life.
   Duration long_timeout() const { return std::max<Duration>(timeout, 1s); }
 };
-
-// Parses a list such as "1-10,24,247". Returns nothing if it is malformed or has an address outside 1 to 255.
-std::optional<std::set<std::uint8_t>> parse_addresses(std::string_view text);
 
 // Returns the usual combinations of baud rate and format, the most common first. If `baud` or `format` is given, only
 // the other one is varied.

@@ -76,6 +76,8 @@ class Gateway {
 
   Device& device_of(const DeviceEntry& entry) const { return buses_[entry.bus]->device(entry.slave); }
   const PowerLimits& power_limits() const { return router_.power_limits(); }
+  // `unit` must be one of the current settings'.
+  VirtualView view_of(const VirtualUnitSettings& unit, Time now) const { return router_.view_of(unit, now); }
   const Fallbacks& fallbacks() const { return router_.fallbacks(); }
 
   Time started() const { return started_; }

@@ -71,6 +71,10 @@ DeviceStatus status_of(const DeviceEntry& entry, BusDevices& devices, Time now) 
           .notice = notice_of(device, now)};
 }
 
+VirtualUnitStatus status_of(const VirtualUnitSettings& unit) {
+  return {unit.name, unit.units, unit.range, unit.values.size()};
+}
+
 }  // namespace
 
 Status status_of(const Gateway& gateway, Time now) {
@@ -86,7 +90,22 @@ Status status_of(const Gateway& gateway, Time now) {
     for (const auto& fallback : gateway.fallbacks().of(gateway.device_of(device)))
       status.devices.back().fallbacks.push_back(fallback->status(now));
   }
+  for (const VirtualUnitSettings& unit : gateway.settings().virtual_units)
+    status.virtual_units.push_back(status_of(unit));
   return status;
+}
+
+std::optional<VirtualUnitValues> virtual_values_of(const Gateway& gateway, const std::string& name, Time now) {
+  const Settings& settings = gateway.settings();
+  const auto unit = std::ranges::find(settings.virtual_units, name, &VirtualUnitSettings::name);
+  if (unit == settings.virtual_units.end()) return std::nullopt;
+  VirtualUnitValues all{status_of(*unit)};
+  VirtualView view = gateway.view_of(*unit, now);
+  for (const VirtualValue& value : unit->values) {
+    all.rows.push_back({value.address, value.format, value.point, value.is_sum ? "" : settings.source_of(value),
+                        value.is_sum ? value.devices.size() : 0, view.reading_of(value)});
+  }
+  return all;
 }
 
 std::optional<Registers> registers_of(const Gateway& gateway, const std::string& bus, std::uint8_t slave, Time now) {

@@ -3,23 +3,17 @@
 #include <algorithm>
 #include <array>
 
+#include "gateway/devices/poll_intervals.hpp"
+
 namespace modmux {
 namespace {
 
-constexpr Duration settings_poll_interval = 5min;
-// Stands in for the poll interval when polling is off, to judge staleness and to space retries.
-constexpr Duration nominal_poll_interval = 10s;
 // A chunk that is refused or ignored is retried after this long, and the wait doubles with each further failure.
 constexpr Duration first_retry_delay = 1min;
 constexpr unsigned max_retry_doublings = 5;
 constexpr unsigned silences_until_ignored = 2;
-// A reading goes stale after this many missed polls, with some time to spare for a busy line.
-constexpr int missed_polls_until_stale = 3;
-constexpr Duration staleness_margin = 2s;
 // Some devices, and most data loggers, show a written value only many seconds after they have acknowledged it.
 constexpr Duration time_to_show_a_write = 30s;
-
-Duration time_until_stale(Duration interval) { return missed_polls_until_stale * interval + staleness_margin; }
 
 }  // namespace
 
@@ -47,10 +41,7 @@ Time Poller::next_read_after(std::size_t index, Time asked) const {
 }
 
 Duration Poller::interval_of(std::size_t index) const {
-  const Duration poll = live_interval();
-  if (kind_of(index) == BlockKind::live) return poll;
-  const Duration max_age = profile_->blocks[profile_->chunks[index].block].max_age;
-  return std::max(poll, kind_of(index) == BlockKind::identity ? max_age : settings_poll_interval);
+  return poll_interval_of(profile_->blocks[profile_->chunks[index].block], live_interval());
 }
 
 Time Poller::next_due() const {

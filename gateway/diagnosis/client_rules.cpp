@@ -4,33 +4,22 @@
 #include <map>
 #include <set>
 
+#include "protocol/modbus/address_list.hpp"
+
 namespace modmux {
 namespace {
 
-// Lists unit ids as in "1-3, 7".
-std::string list_of(const std::set<unsigned>& units) {
-  std::string text;
-  for (const unsigned unit : units) {
-    if (!units.contains(unit - 1)) {
-      text += fmt::format("{}{}", text.empty() ? "" : ", ", unit);
-    } else if (!units.contains(unit + 1)) {
-      text += fmt::format("-{}", unit);
-    }
-  }
-  return text;
-}
-
 SiteProblem unknown_units(const Gateway& gateway, const std::string& host, const ListenerSettings& listener,
-                          const std::set<unsigned>& asked) {
-  std::set<unsigned> existing;
+                          const std::set<std::uint8_t>& asked) {
+  std::set<std::uint8_t> existing;
   for (unsigned unit = 0; unit <= 255; ++unit) {
-    if (gateway.route_of(listener, static_cast<std::uint8_t>(unit)).kind != Route::none) existing.insert(unit);
+    if (gateway.route_of(listener, low_byte(unit)).kind != Route::none) existing.insert(low_byte(unit));
   }
   return {ProblemRule::unknown_unit, "client " + host,
           fmt::format(
               "Client {} keeps asking for unit {}, which no device has. Its listener has {}. Correct the client, or "
               "add the id to {}.",
-              host, list_of(asked), existing.empty() ? "no units" : "the units " + list_of(existing),
+              host, format_addresses(asked), existing.empty() ? "no units" : "the units " + format_addresses(existing),
               listener.has_own_units() ? "the listener's `units`" : "a device's `unit`")};
 }
 
@@ -42,6 +31,7 @@ bool is_about_the_request(const Gateway& gateway, const FailedRequest& failure, 
     case Failure::line_jammed:
     case Failure::queue_full:
     case Failure::waited_too_long:
+    case Failure::value_missing:
     case Failure::client_gone: return false;
     case Failure::exception:
       // A far gateway's 0A or 0B is a miss like any other.
@@ -51,7 +41,7 @@ bool is_about_the_request(const Gateway& gateway, const FailedRequest& failure, 
     case Failure::ignored:
     case Failure::reply_owed:
       // Failures from before the device came online were part of its outage.
-      return route.kind != Route::none && route.kind != Route::broadcast &&
+      return route.leads_to_one_slave() &&
              gateway.buses()[route.buses.front()]->bus().health(route.slave).online_since() <= failure.times.first();
     default: return true;
   }
@@ -88,7 +78,7 @@ SiteProblem failing_requests(const FailedRequest& failure, std::size_t others) {
 void add_client_problems(const Gateway& gateway, const std::vector<FailedRequest>& failures,
                          std::vector<SiteProblem>& problems) {
   const std::vector<ListenerSettings>& listeners = gateway.settings().listeners;
-  std::map<std::pair<std::string, const ListenerSettings*>, std::set<unsigned>> unknown_by_host;
+  std::map<std::pair<std::string, const ListenerSettings*>, std::set<std::uint8_t>> unknown_by_host;
   std::map<std::string, std::vector<const FailedRequest*>> failing_by_host;
   for (const FailedRequest& failure : failures) {
     // The gateway's own requests have no listener, and a reload may have removed one.

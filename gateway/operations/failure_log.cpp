@@ -33,8 +33,9 @@ void FailureLog::record(const Requester& requester, ByteView request, const Answ
   // A client without transaction ids gives a read up by sending its next request.
   if (cause == Failure::client_gone && !requester.client->gone && !requester.client->has_stopped_sending)
     note_giving_up(*requester.client, now);
-  // SunSpec clients look for the map at several addresses, so a read outside it is nobody's mistake.
-  const bool is_a_mistake = is_refusal(cause) && cause != Failure::outside_map;
+  // SunSpec clients look for the map at several addresses, so a read outside it is nobody's mistake. Nor is a
+  // value that is missing.
+  const bool is_a_mistake = is_refusal(cause) && cause != Failure::outside_map && cause != Failure::value_missing;
   // This only saves formatting a line that would not be logged.
   if (!is_a_mistake && !log::is_enabled(LogLevel::debug)) return;
   const std::string unit = fmt::format("unit {}", requester.unit);

@@ -19,9 +19,11 @@ void RouteTable::configure(const Settings& settings, std::vector<BusDevices*> bu
   }
   power_limits_.configure(settings, buses_, moves, now);
   const auto earlier_views = std::exchange(views_, {});
+  devices_.clear();
   for (const DeviceEntry& entry : settings.devices) {
-    if (!entry.sunspec) continue;
     Device& source = buses_[entry.bus]->device(entry.slave);
+    devices_.push_back(&source);
+    if (!entry.sunspec) continue;
     const auto limit = entry.sunspec->has_controls ? power_limits_.find(source) : nullptr;
     // A view that is kept does not have to learn its layout from the device again.
     const auto kept = std::ranges::find_if(earlier_views, [&](const auto& each) {

@@ -7,6 +7,7 @@
 #include "gateway/control/power_limits.hpp"
 #include "gateway/devices/bus_devices.hpp"
 #include "gateway/views/sunspec_view.hpp"
+#include "gateway/views/virtual_view.hpp"
 
 namespace modmux {
 
@@ -25,13 +26,13 @@ class RouteTable {
   }
   const std::vector<BusDevices*>& buses() const { return buses_; }
   std::vector<BusDevices*> buses_of(const Route& route) const;
-  // Only a broadcast has more than one bus.
   Device& device_of(const Route& route) const {
-    assert(route.kind != Route::none && route.kind != Route::broadcast);
+    assert(route.leads_to_one_slave());
     return buses_[route.buses.front()]->device(route.slave);
   }
   // The route must be of the kind `sunspec`.
   const std::shared_ptr<SunspecView>& view_of(const Route& route) const { return views_.at(route.entry); }
+  VirtualView view_of(const VirtualUnitSettings& unit, Time now) const { return {unit, devices_, now}; }
   const PowerLimits& power_limits() const { return power_limits_; }
   // Names the route's destination for the log.
   std::string name_of(const Route& route) const;
@@ -40,6 +41,7 @@ class RouteTable {
   Routes common_routes_;                           // These serve every listener that has no unit ids of its own.
   std::map<std::size_t, Routes> listener_routes_;  // The key is the listener's number.
   std::vector<BusDevices*> buses_;
+  std::vector<const Device*> devices_;  // One for each entry, in the same order.
   PowerLimits power_limits_;
   std::map<const DeviceEntry*, std::shared_ptr<SunspecView>> views_;
 };

@@ -47,8 +47,7 @@ bool Router::is_within_ceiling(const Route& route, const Job& job) const {
 
 Target Router::target_of(const Client& client, std::uint8_t unit) const {
   const Route& route = route_for(client, unit);
-  if (route.kind == Route::none || route.kind == Route::broadcast)
-    return {.device = nullptr, .is_all = route.kind == Route::broadcast};
+  if (!route.leads_to_one_slave()) return {.device = nullptr, .is_all = route.kind == Route::broadcast};
   return {&routes_.device_of(route)};
 }
 
@@ -79,6 +78,7 @@ std::optional<Answer> Router::handle(const Requester& requester, ByteView reques
   }
   if (route.kind == Route::none) return refuse(requester, request, Failure::unknown_unit, now);
   if (invalid) return refuse(requester, request, Failure::invalid_request, now, invalid);
+  if (route.kind == Route::virtual_unit) return serve_virtual_unit(*route.virtual_settings, requester, request, now);
   // No slave replies to a broadcast, so only a write whose acknowledgement can be made up may be one.
   if (route.kind == Route::broadcast && !acknowledgement_of(request))
     return refuse(requester, request, Failure::invalid_request, now, Exception::illegal_function);
@@ -177,6 +177,18 @@ std::optional<Answer> Router::read(const Route& route, const Requester& requeste
                                                 : read_operation(routes_.device_of(route), reader, range.table,
                                                                  translate_range(route.windows(), range), own_readings);
   return begin(route, requester, request, std::move(operation), now);
+}
+
+Answer Router::serve_virtual_unit(const VirtualUnitSettings& unit, const Requester& requester, ByteView request,
+                                  Time now) {
+  const auto range = read_range(request);
+  if (!range) {
+    return is_pure_read(request) ? refuse(requester, request, Failure::outside_map, now, Exception::illegal_function)
+                                 : refuse(requester, request, Failure::read_only, now);
+  }
+  Answer answer = view_of(unit, now).read(*range);
+  if (answer.failure) failures.record(requester, request, answer, /*bus=*/nullptr, now);
+  return answer;
 }
 
 bool Router::may_control(const Route& route, const Requester& requester, ByteView request) const {

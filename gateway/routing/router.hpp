@@ -54,6 +54,7 @@ class Router {
 
   const std::vector<BusDevices*>& buses() const { return routes_.buses(); }
   const PowerLimits& power_limits() const { return routes_.power_limits(); }
+  VirtualView view_of(const VirtualUnitSettings& unit, Time now) const { return routes_.view_of(unit, now); }
   const Fallbacks& fallbacks() const { return fallbacks_; }
 
   FailureLog failures;
@@ -77,6 +78,7 @@ class Router {
                              const SharedReadings& own_readings, Time now);
   std::optional<Answer> control(const Route& route, const Requester& requester, ByteView request, Time now);
   std::optional<Answer> forward(const Route& route, Requester requester, ByteView request, Time now);
+  Answer serve_virtual_unit(const VirtualUnitSettings& unit, const Requester& requester, ByteView request, Time now);
   // Begins the operation, and keeps it for resume() unless it has the answer at once. `on_end` is shown the answer.
   std::optional<Answer> begin(const Route& route, const Requester& requester, ByteView request,
                               std::unique_ptr<Operation> operation, Time now, EndHandler on_end = {});

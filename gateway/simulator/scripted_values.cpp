@@ -22,7 +22,7 @@ std::string local_time(std::time_t seconds) {
   return {text.data(), std::strftime(text.data(), text.size(), "%Y-%m-%dT%H:%M:%S", localtime_r(&seconds, &fields))};
 }
 
-// One parsed script, in the language that demo_scripts() describes. It is installed as a device's `before_answering`,
+// One parsed script, in the language that demo_files() describes. It is installed as a device's `before_answering`,
 // and each call writes new values to the device's tables, at most once a second.
 class Script {
  public:
@@ -104,7 +104,7 @@ class Script {
 }  // namespace
 
 void simulate_profile(LibmodbusDevice& device, std::shared_ptr<const Profile> profile) {
-  const auto scripts = demo_scripts();
+  const auto scripts = demo_files();
   const auto script = std::ranges::find(scripts, profile->name + ".txt", &EmbeddedFile::name);
   if (script == scripts.end()) throw std::runtime_error(fmt::format("profile {} cannot be simulated", profile->name));
   std::vector<Range> ranges;

@@ -17,6 +17,8 @@ inline constexpr std::string_view no_break_space = "\u00A0";
 // Removes spaces, tabs and no-break spaces from both ends.
 std::string_view trimmed(std::string_view text);
 std::string lower_case(std::string_view text);
+// Returns the text with every `from`, which must not be empty, replaced by `to`.
+std::string replaced(std::string_view text, std::string_view from, std::string_view to);
 
 // Parses a decimal or hexadecimal integer, such as "35100" or "0x891C". Only spaces may surround it.
 std::optional<std::int64_t> parse_integer(std::string_view text);

@@ -145,6 +145,24 @@ std::vector<std::size_t> Expression::points() const {
   return found;
 }
 
+bool Expression::can_be_text(bool is_self_text, const std::function<bool(std::size_t)>& is_text) const {
+  const auto is_text_operand = [&](const Expression& operand) { return operand.can_be_text(is_self_text, is_text); };
+  switch (kind) {
+    case Kind::constant: return std::holds_alternative<std::string>(constant);
+    case Kind::point: return is_text(point);
+    case Kind::self: return is_self_text;
+    case Kind::choose: return is_text_operand(operands[1]) || is_text_operand(operands[2]);
+    case Kind::add:
+    case Kind::first: return std::ranges::any_of(operands, is_text_operand);
+    default: return false;
+  }
+}
+
+bool Expression::only_filters_self() const {
+  if (kind == Kind::choose) return operands[1].only_filters_self() && operands[2].only_filters_self();
+  return kind == Kind::self || (kind == Kind::constant && !has_value(constant));
+}
+
 Scalar Expression::evaluate(const std::function<Scalar(std::size_t)>& value_of, const Scalar& self) const {
   return Evaluator{value_of, self}(*this);
 }

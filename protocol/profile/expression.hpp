@@ -38,6 +38,10 @@ struct Expression {
 
   // Returns the index of each point that the formula names, once for each mention.
   std::vector<std::size_t> points() const;
+  // Whether the result can be text, given whether `self` and each point can be.
+  bool can_be_text(bool is_self_text, const std::function<bool(std::size_t point)>& is_text) const;
+  // Whether the result is always either `self` or no value, as when a formula only drops implausible readings.
+  bool only_filters_self() const;
   // `value_of` supplies the value of a point by its index, and `self` is the value of the keyword `self`: what the
   // point's own registers decode to.
   Scalar evaluate(const std::function<Scalar(std::size_t point)>& value_of, const Scalar& self) const;

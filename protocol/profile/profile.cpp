@@ -54,6 +54,16 @@ void plan_needs_of_point(Profile& profile, std::size_t index, std::vector<bool>&
   }
 }
 
+// `known` holds the answers for the points that have been looked at, since a formula may name one many times.
+bool can_yield_text(const Profile& profile, const Point& point, std::map<std::size_t, bool>& known) {
+  const bool is_text_itself = point.layout && !is_number(point.layout->type) && point.layout->type != PointType::bit;
+  if (!point.formula) return is_text_itself;
+  return point.formula->can_be_text(is_text_itself, [&](std::size_t input) {
+    if (!known.contains(input)) known[input] = can_yield_text(profile, profile.points[input], known);
+    return known[input];
+  });
+}
+
 bool has_register_in(const Layout& layout, Range range) {
   if (!layout.has_non_adjacent_words()) return layout.span.overlaps(range);
   return std::ranges::any_of(layout.words, [&](unsigned word) { return range.contains({layout.span.table, word, 1}); });
@@ -79,6 +89,11 @@ unsigned size_of_first_read(Range rest, unsigned max_count, const Profile* profi
 
 }  // namespace
 
+void Profile::add_point(Point point) {
+  indexes_by_id.emplace(point.id, points.size());
+  points.push_back(std::move(point));
+}
+
 void Profile::plan_reads() {
   assert(chunks.empty() && shown.empty() && counters.empty());
   for (std::size_t block = 0; block < blocks.size(); ++block) {
@@ -101,14 +116,18 @@ void Profile::plan_reads() {
 }
 
 std::optional<std::size_t> Profile::find_point(std::string_view id) const {
-  const auto found = std::ranges::find(points, id, &Point::id);
-  if (found == points.end()) return std::nullopt;
-  return static_cast<std::size_t>(found - points.begin());
+  const auto found = indexes_by_id.find(id);
+  return found == indexes_by_id.end() ? std::nullopt : std::optional(found->second);
 }
 
 std::optional<std::size_t> Profile::find_shown(std::string_view id) const {
   const auto index = find_point(id);
   return index && !points[*index].is_hidden ? index : std::nullopt;
+}
+
+bool Profile::can_be_text(const Point& point) const {
+  std::map<std::size_t, bool> known;
+  return can_yield_text(*this, point, known);
 }
 
 const ProfileBlock* Profile::block_containing(Range range) const {

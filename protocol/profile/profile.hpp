@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -48,7 +49,8 @@ struct Profile {
   // A hash of the source text, by which a reload tells whether the profile changed.
   std::size_t fingerprint = 0;
   std::vector<ProfileBlock> blocks;
-  std::vector<Point> points;
+  std::vector<Point> points;  // Only add_point() may add to them.
+  std::map<std::string, std::size_t, std::less<>> indexes_by_id;
   std::vector<std::size_t> headline;     // The indices of the points for the web page's overview and charts.
   std::optional<Range> probe;            // An address that is safe to read and always answers.
   std::optional<Duration> gap;           // Extra silence before each request.
@@ -71,6 +73,7 @@ struct Profile {
   std::vector<std::size_t> shown;     // The indices of the points that are not hidden.
   std::vector<std::size_t> counters;  // The indices of the points that are counters.
 
+  void add_point(Point point);
   // Fills in `chunks`, `shown`, `counters` and each point's `needs`. It must be called once, and the points must not
   // depend on each other in a cycle.
   void plan_reads();
@@ -78,6 +81,8 @@ struct Profile {
   // These return the index of the point with this id. find_shown() leaves out hidden points.
   std::optional<std::size_t> find_point(std::string_view id) const;
   std::optional<std::size_t> find_shown(std::string_view id) const;
+  // Whether the point's value can be text, such as a serial number or a date.
+  bool can_be_text(const Point& point) const;
   // Returns null if no single block contains the whole range.
   const ProfileBlock* block_containing(Range range) const;
   // Adds the registers that `expression` needs to `needs`, merging the ranges that lie in the same chunk.

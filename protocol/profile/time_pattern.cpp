@@ -40,6 +40,7 @@ TimeFields fields_in(const std::string& iso, std::size_t first) {
 
 std::optional<TimePattern> TimePattern::parse(std::string_view text, bool has_date, bool is_bcd) {
   TimePattern pattern;
+  pattern.text_ = text;
   pattern.is_bcd_ = is_bcd;
   bool are_letters_valid = true;
   const auto add = [&](char letter, unsigned divisor, unsigned modulus) {

@@ -19,6 +19,8 @@ class TimePattern {
   // With `is_bcd`, each field is in binary-coded decimal.
   static std::optional<TimePattern> parse(std::string_view text, bool has_date, bool is_bcd);
 
+  // Returns the pattern as it was written, with "bcd" after it if that applies.
+  std::string text() const { return is_bcd_ ? text_ + " bcd" : text_; }
   // Returns the number of registers.
   unsigned size() const { return size_; }
   // Returns ISO 8601 text with the fields that the pattern has, or no value for an impossible date or time. `words`
@@ -38,6 +40,7 @@ class TimePattern {
 
   bool has(char letter) const;
 
+  std::string text_;
   std::vector<Part> parts_;
   unsigned size_ = 0;
   bool is_bcd_ = false;

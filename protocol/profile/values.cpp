@@ -1,5 +1,7 @@
 #include "protocol/profile/values.hpp"
 
+#include <algorithm>
+
 namespace modmux {
 
 Values::Values(std::shared_ptr<const Profile> profile, std::vector<Sample> samples, LastTotals last_totals)
@@ -14,6 +16,21 @@ std::vector<Values::Alarm> Values::alarms() const {
     for (std::string& text : alarms_of(point, decoded)) active.push_back({&point, std::move(text), decoded.quality});
   }
   return active;
+}
+
+bool Values::knows_all_alarms() const {
+  bool knows_one = false;
+  for (const std::size_t index : profile().shown) {
+    const Point& point = profile().points[index];
+    if (!can_alarm(point)) continue;
+    const Decoded decoded = (*this)[index];
+    const auto is_optional = [&](Range need) { return profile().block_containing(need)->optional; };
+    // `asked` is the time of the read behind the value, and is empty if there has been none.
+    if (decoded.quality == Quality::stale || (!decoded.asked && std::ranges::none_of(point.needs, is_optional)))
+      return false;
+    knows_one = knows_one || decoded.quality == Quality::good;
+  }
+  return knows_one;
 }
 
 std::vector<std::size_t> Values::changes_since(const Values& earlier, std::span<const std::size_t> points) const {

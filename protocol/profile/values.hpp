@@ -32,6 +32,9 @@ class Values {
   std::string_view objection() const { return parts_->decoder.objection(); }
   // Returns the active alarms of all points that are not hidden.
   std::vector<Alarm> alarms() const;
+  // Whether the state of every alarm point is current, and at least one is known. Points in an optional block that the
+  // device has never served are left out.
+  bool knows_all_alarms() const;
   // Returns those of `points` whose value or quality differs from that in `earlier`, which must be of the same profile.
   std::vector<std::size_t> changes_since(const Values& earlier, std::span<const std::size_t> points) const;
 

@@ -67,6 +67,7 @@ Map::Map(const Profile& profile, const Decoder& device, const Options& options) 
   add_slots(common_model(), {&mapping.common}, watts,
             {{"Mn", mapping.manufacturer}, {"DA", static_cast<double>(options.unit)}});
   if (mapping.inverter) add_inverter(device, watts, three_phase, options);
+  if (mapping.meter) note_condition(*mapping.meter);
   if (mapping.meter && is_present(*mapping.meter, device)) {
     // The meter sees the whole site, which may draw far more than the inverter gives.
     const double site_watts = mapping.inverter ? std::max(watts * 2, three_phase ? least_three_phase_site_watts
@@ -97,10 +98,15 @@ void Map::add_inverter(const Decoder& device, double watts, bool three_phase, co
     if (stated != options.nameplate.end()) field = {field.slot, field.address, field.factor, stated->second};
   }
   add_trackers(device, watts, options.battery_modules && mapping.charge && mapping.discharge);
+  if (mapping.storage) note_condition(*mapping.storage);
   if (has_storage) {
     add_header(/*id=*/124, storage_model());
     add_slots(storage_model(), {&*mapping.storage}, watts);
   }
+}
+
+void Map::note_condition(const Part& part) {
+  if (part.when && !certain_fields_) certain_fields_ = fields_.size();
 }
 
 void Map::add_word(unsigned word) {
@@ -153,8 +159,15 @@ void Map::add_trackers(const Decoder& device, double watts, bool battery_modules
   add_header(/*id=*/160, tracker_header_model(), count * size_of(tracker_model()));
   // N is the number of modules. Each has an ID, counted from 1, and a name in IDStr.
   add_slots(tracker_header_model(), /*parts=*/{}, watts, {{"N", static_cast<double>(count)}});
+  // With battery modules the number of modules is fixed. Otherwise each tracker may shift all that follows.
+  const auto conditional =
+      std::ranges::find_if(mapping.trackers, [](const Part& tracker) { return tracker.when.has_value(); });
+  const std::size_t first_module = fields_.size();
   double id = 0;
   for (const auto& [name, parts] : modules) add_slots(tracker_model(), parts, watts, {{"ID", ++id}, {"IDStr", name}});
+  if (!battery_modules && conditional != mapping.trackers.end())
+    certain_fields_ =
+        first_module + static_cast<std::size_t>(conditional - mapping.trackers.begin()) * tracker_model().size();
 }
 
 Scalar Map::Field::value(const Decoder& device) const {

@@ -28,6 +28,19 @@ struct Options {
 // needs() from the device and calls render().
 class Map {
  public:
+  // One SunSpec point at its address in the map. The marker, and each model's id and length, have a slot without a
+  // name.
+  struct Field {
+    Slot slot;
+    unsigned address;
+    int factor = 0;                      // The power of ten that scales the value.
+    Scalar constant;                     // The value, if there are no sources.
+    std::vector<const Source*> sources;  // If there are several, their values are added.
+
+    Range range() const { return {Table::holding, address, slot.size()}; }
+    Scalar value(const Decoder& device) const;
+  };
+
   // Returns the device's registers that the constructor needs, to learn the device's rating and which parts it has.
   static std::vector<Range> layout_needs(const Profile& profile);
 
@@ -50,18 +63,12 @@ class Map {
   // Whether an energy counter in `part` was above zero and has since fallen or lost its value.
   bool has_counter_dropout(Range part, const Decoder& device) const;
 
- private:
-  // One SunSpec point at its address in the map.
-  struct Field {
-    Slot slot;
-    unsigned address;
-    int factor = 0;                      // The power of ten that scales the value.
-    Scalar constant;                     // The value, if there are no sources.
-    std::vector<const Source*> sources;  // If there are several, their values are added.
+  // Returns the first fields: those whose place is the same for every device of the profile.
+  std::span<const Field> certain_fields() const {
+    return std::span(fields_).first(certain_fields_.value_or(fields_.size()));
+  }
 
-    Range range() const { return {Table::holding, address, slot.size()}; }
-    Scalar value(const Decoder& device) const;
-  };
+ private:
   // Fixed values by the SunSpec point's name.
   using Constants = std::map<std::string_view, Scalar>;
   using Parts = std::vector<const Part*>;
@@ -74,11 +81,14 @@ class Map {
   void add_slots(Model model, const Parts& parts, double watts, const Constants& constants = {});
   void add_inverter(const Decoder& device, double watts, bool three_phase, const Options& options);
   void add_trackers(const Decoder& device, double watts, bool battery_modules);
+  // Notes that whatever is appended from now on depends on the device, if the part does.
+  void note_condition(const Part& part);
 
   const Profile& profile_;
   std::vector<Field> fields_;
   unsigned end_ = base_address;  // The first address after the map.
   Range controls_;
+  std::optional<std::size_t> certain_fields_;  // How many they are, unless all are certain.
 };
 
 }  // namespace modmux::sunspec

@@ -40,6 +40,7 @@ class RunningGateway {
 
 std::string bus_toml(const std::string& name, const std::string& port, unsigned baud);
 double median(std::vector<double> values);
+inline double milliseconds(Duration duration) { return 1000 * to_seconds(duration); }
 
 void measure_forwarding(const Options& options);
 void measure_many_buses(const Options& options);
@@ -49,6 +50,7 @@ void measure_shared_polling(const Options& options);
 void measure_deep_queue(const Options& options);
 void measure_mqtt(const Options& options);
 void measure_many_devices(const Options& options);
+void measure_plant_read(const Options& options);
 void measure_demo(const Options& options);
 void measure_soak(const Options& options);
 

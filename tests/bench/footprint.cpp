@@ -1,13 +1,10 @@
 // Measures what polling profiled devices costs in memory, processor time and delay to Modbus clients.
 #include <fmt/core.h>
 
-#include <atomic>
 #include <future>
 
-#include "gateway/simulator/scripted_values.hpp"
 #include "protocol/modbus/request.hpp"
-#include "tests/bench/bench.hpp"
-#include "tests/support/profiles.hpp"
+#include "tests/bench/inverters.hpp"
 
 namespace modmux::bench {
 namespace {
@@ -18,31 +15,6 @@ struct Footprint {
   double scrape_ms;
   double longest_wait_ms;
   double longest_wait_unscraped_ms;
-};
-
-double milliseconds(Duration duration) { return 1000 * to_seconds(duration); }
-
-// `count` simulated inverters on one line, and their configuration. The line is not what is measured here, so it is as
-// fast as possible.
-struct Inverters {
-  static constexpr unsigned baud = 1000000;
-
-  Inverters(unsigned count, std::string_view poll) : toml(bus_toml("a", line.path(), baud)) {
-    line.with([&](sim::Terminal::State& state) {
-      state.on_request = [this](const sim::Line::Request& /*request*/) { ++requests; };
-      for (unsigned address = 1; address <= count; ++address) {
-        state.device(low_byte(address)).latency = 0s;
-        sim::simulate_profile(state.device(low_byte(address)), profile);
-        toml +=
-            fmt::format("[[device]]\nname = 'd{0}'\nslave = {0}\nprofile = 'goodwe-et'\npoll = '{1}'\n", address, poll);
-      }
-    });
-  }
-
-  const std::shared_ptr<const Profile> profile = builtin_profile("goodwe-et");
-  std::atomic<std::size_t> requests = 0;
-  sim::Terminal line{{{baud}, false, 1ms}};
-  std::string toml;
 };
 
 Load::Request cached_serial_number(std::size_t /*connection*/) { return {1, read_request({Table::holding, 35003, 8})}; }
@@ -63,10 +35,7 @@ std::vector<double> waits_while_polling(const Options& options, const std::strin
 Footprint footprint_of(const Options& options, unsigned devices) {
   const Inverters inverters(devices, "1h");
   const RunningGateway gateway(options, inverters.toml);
-  for (const Time limit = Clock::now() + 2min; inverters.requests < devices * inverters.profile->chunks.size();
-       std::this_thread::sleep_for(50ms)) {
-    if (Clock::now() > limit) throw std::runtime_error("the devices were not all polled");
-  }
+  inverters.await_first_polls();
   Footprint footprint{milliseconds(gateway.process.processor_time())};
 
   Load client(gateway.port, 1, cached_serial_number);

@@ -47,7 +47,7 @@ namespace {
 constexpr std::string_view usage = R"(Usage: ./dev bench [MBUSD] [--soak SECONDS] [--only NAME]
   MBUSD   the path of an mbusd program to measure on the same work
   --soak  how long the mixed load runs [60]
-  --only  one of: forwarding, buses, cached, calls, tools, devices, queue, mqtt, demo, soak
+  --only  one of: forwarding, buses, cached, calls, tools, devices, plant, queue, mqtt, demo, soak
 )";
 
 // The time that this virtual machine's processors have waited for their host since boot, on average. It is the eighth
@@ -102,6 +102,7 @@ int run(const std::vector<std::string>& arguments) {
                                                                                  {"calls", measure_system_calls},
                                                                                  {"tools", measure_shared_polling},
                                                                                  {"devices", measure_many_devices},
+                                                                                 {"plant", measure_plant_read},
                                                                                  {"queue", measure_deep_queue},
                                                                                  {"mqtt", measure_mqtt},
                                                                                  {"demo", measure_demo},

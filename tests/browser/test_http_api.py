@@ -40,7 +40,7 @@ def test_every_route_answers_as_the_openapi_file_says(demo: Site) -> None:
     for template, item in description["paths"].items():
         promised = item["get"]["responses"]["200"]
         # The demo has no serial master.
-        for path in {template.format(device=name, bus=bus, id="work_mode", slave=247)
+        for path in {template.format(device=name, bus=bus, id="work_mode", slave=247, name="plant")
                      for name in devices for bus in buses if "{master}" not in template}:
             [answer] = exchange(demo, request(path))
             assert answer.status == 200, path
@@ -89,7 +89,7 @@ def test_a_stale_value_has_no_sample(site: Site) -> None:
 def test_no_route_causes_line_traffic(site: Site) -> None:
     line = start_meter(site, poll="off")
     for template in site.json("/api/v1/openapi.json")["paths"]:
-        exchange(site, request(template.format(device="meter", bus="a", id="voltage", slave=1, master=1)))
+        exchange(site, request(template.format(device="meter", bus="a", id="voltage", slave=1, master=1, name="plant")))
     site.client().read(1, 100)
     assert len(line.requests()) == 1
 

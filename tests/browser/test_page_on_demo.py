@@ -81,7 +81,7 @@ def test_search_ticks_and_position_are_kept(demo: Site, page: Page, storage: str
 def test_in_each_view_nothing_overlaps_or_is_too_small_to_tap(demo: Site, page: Page, width: int, text_px: int) -> None:
     demo.client().exception(1, read_request(1, 1))
     page.emulate(width, "dark", text_px)
-    for view in "", "device/house", "slave/roof/247", "clients", "traffic", "failures", "events":
+    for view in "", "device/house", "slave/roof/247", "virtual/plant", "clients", "traffic", "failures", "events":
         page.open(demo, *view.split("/"))
         assert page.layout_faults() == [], view
     assert page.evaluate("parseFloat(getComputedStyle(document.body).fontSize)") > 0.9 * text_px
@@ -100,3 +100,11 @@ def test_an_unknown_device_shows_as_not_found_and_not_as_a_lost_connection(demo:
     page.open(demo, "device", "nope")
     assert "No device named 'nope'" in page.text("main")
     assert all("404" in message for message in page.console())
+
+
+def test_a_virtual_unit_shows_what_it_serves(demo: Site, page: Page) -> None:
+    page.open(demo)
+    page.follow("a[href='#/virtual/plant']", "plant")
+    assert "Unit 100 · 19 values at 0–44" in page.text("main")
+    page.element("[type=search]").send_keys("barn state")
+    assert [row.split() for row in page.texts("tbody tr")] == [["State", "barn", "20", "u16", "online", "0x0001"]]

@@ -7,7 +7,7 @@ import pytest
 from harness.programs import MODMUX, ROOT, modmux
 from harness.site import Site, bus, device
 
-COMMANDS = ["run", "demo", "check", "scan", "read", "write", "profiles", "import"]
+COMMANDS = ["run", "demo", "check", "tags", "scan", "read", "write", "profiles", "import"]
 
 
 def test_version_prints_the_projects_version() -> None:

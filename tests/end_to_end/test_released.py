@@ -31,7 +31,7 @@ def public_names(site: Site) -> dict[str, set[str]]:
     for _ in range(3):
         site.client().exception(99, read_request(0, 1))
     for route in ("status", "failures", "events", "devices/house/values/pv_power", "buses/roof/traffic",
-                  "buses/roof/history"):
+                  "buses/roof/history", "virtual-units/plant"):
         names[f"route {route}"] = set(fields(site.json(f"/api/v1/{route}"), ""))
     for each in site.json("/api/v1/devices")["devices"]:
         device = site.json(f"/api/v1/devices/{each['name']}")
@@ -46,6 +46,13 @@ def test_files_of_format_1_still_load() -> None:
     assert (result.returncode, result.stderr) == (0, "")
     assert re.search(r"unit 1, 255 +meter +bus roof, slave 2 +meter.toml +read-only except coil 0-7", result.stdout)
     assert re.search(r"\npower +holding +1 +s32 x0.1", modmux("profiles", FORMAT_1 / "meter.toml").stdout)
+
+
+def test_a_plant_of_format_1_keeps_its_addresses_and_its_tag_list_its_columns() -> None:
+    heading, *rows = modmux("tags", FORMAT_1 / "plant.toml").stdout[1:].splitlines()
+    assert heading.startswith("unit_id,table,address,type,scale,unit,device,id,label,reference,count,word_order,access,"
+                              "legend,missing,note,listener")
+    assert any(row.startswith("1,holding,33,s32,10,W,east-15,ac_power,") and "low-first" in row for row in rows)
 
 
 def test_no_released_name_is_gone(site: Site) -> None:

@@ -54,6 +54,17 @@ def test_scan_identifies_every_family_without_writing_and_its_configuration_runs
     assert site.client().read(247, 35001) == [10000]
 
 
+def test_like_devices_share_an_entry_on_each_line(site: Site) -> None:
+    east, west = site.line("a").add(4, profile="smg-ii"), site.line("b")
+    for slave in 1, 2, 3:
+        east.add(slave, profile="waaree")
+        west.add(slave, profile="waaree")
+    result = scan(east.add(5, profile="waaree"), "1-5", "--port", west.path)
+    devices = checked_configuration(site, result.stdout)["device"]
+    assert [(each["name"], each.get("slaves"), each.get("unit_offset")) for each in devices] == [
+        ("line1-waaree-{slave}", "1-3,5", None), ("line1-smg-ii-4", None, None), ("line2-waaree-{slave}", "1-3", 5)]
+
+
 def test_a_device_that_replies_only_with_exceptions_is_found(site: Site) -> None:
     line = site.line(echo=True).add(9)
     line.serve_only(9, 60000, 1)
@@ -114,7 +125,7 @@ def test_the_configuration_fits_its_line(site: Site, count: int, has_ages: bool)
     for slave in range(1, count + 1):
         line.add(slave, profile="goodwe-et")
     settings = checked_configuration(site, scan(line, f"1-{count}").stdout)
-    assert ["max_age" in each for each in settings["device"]] == [has_ages] * count
+    assert ["max_age" in each for each in settings["device"]] == [has_ages] * (1 if count > 2 else count)
     assert "warning" not in modmux("check", site.config).stdout
 
 

@@ -10,7 +10,8 @@ namespace {
 
 void check_routes(const Settings& settings, const Routes& routes) {
   for (const Route& route : routes) {
-    check(route.buses.empty() == (route.kind == Route::none), "a route leads to a bus");
+    check(route.buses.empty() == (route.kind == Route::none || route.kind == Route::virtual_unit),
+          "a route leads to a bus");
     for (const std::size_t bus : route.buses) check(bus < settings.buses.size(), "a route's bus exists");
     check(
         route.kind != Route::sunspec || settings.buses[route.buses[0]].device(route.slave).profile->sunspec.has_value(),

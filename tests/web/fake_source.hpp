@@ -55,6 +55,7 @@ class FakeSource : public StatusSource {
     return std::nullopt;
   }
 
+  std::optional<VirtualUnitValues> virtual_unit(const std::string& /*name*/) override { return std::nullopt; }
   std::optional<Traffic> traffic_of_serial_master(std::uint64_t /*id*/) override { return std::nullopt; }
   std::optional<Traffic> traffic(const std::string& name) override {
     return name == bus().name ? std::optional(line) : std::nullopt;

@@ -17,6 +17,7 @@
 #include "web/api/registers_json.hpp"
 #include "web/api/status_json.hpp"
 #include "web/api/traffic_json.hpp"
+#include "web/api/virtual_json.hpp"
 
 namespace modmux::web {
 namespace {
@@ -131,6 +132,10 @@ Response Routes::route(const Target& target) {
   if (path.size() < 3 || path[0] != "api" || path[1] != "v1") return no_route();
   path = path.subspan(2);
   if (path[0] == "devices") return devices(path.subspan(1));
+  if (path.size() == 2 && path[0] == "virtual-units") {
+    const auto unit = source_.virtual_unit(path[1]);
+    return unit ? json_response(virtual_unit_json(*unit)) : not_found("virtual unit", path[1]);
+  }
   if (path.size() == 3 && path[0] == "buses") return bus(path[1], path[2], target);
   if (path.size() == 3 && path[0] == "serial-masters") return serial_master(path[1], path[2], target);
   if (path.size() == 5 && path[0] == "buses" && path[2] == "slaves" && path[4] == "registers")

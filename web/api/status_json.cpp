@@ -4,6 +4,7 @@
 
 #include "gateway/base/counters.hpp"
 #include "web/api/device_json.hpp"
+#include "web/api/virtual_json.hpp"
 
 namespace modmux::web {
 namespace {
@@ -142,6 +143,8 @@ json::object series_json(json::object series, const History& history, Time now) 
 json::object status_json(const Status& status, const History& history, std::string_view version) {
   json::array buses;
   for (const BusStatus& bus : status.buses) buses.push_back(bus_json(status, bus, history));
+  json::array virtual_units;
+  for (const VirtualUnitStatus& unit : status.virtual_units) virtual_units.push_back(virtual_summary_json(unit));
   return {{"version", version},
           {"uptime_s", seconds(status.now - status.started)},
           {"problems", problems_json(status)},
@@ -154,6 +157,7 @@ json::object status_json(const Status& status, const History& history, std::stri
           {"dropped_log_lines", status.dropped_log_lines},
           {"mqtt", mqtt_json(status.mqtt)},
           {"buses", std::move(buses)},
+          {"virtual_units", std::move(virtual_units)},
           {"serial_masters", serial_masters_json(status)},
           {"clients", clients_json(status, history)}};
 }

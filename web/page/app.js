@@ -11,6 +11,7 @@ import { enterPlace, place, savePlace } from "./place.js";
 import { worstTone } from "./problems.js";
 import { slaveView } from "./registers.js";
 import { trafficView } from "./traffic.js";
+import { virtualView } from "./virtual.js";
 import { sampleWatches } from "./watches.js";
 
 const refreshMs = 2000;
@@ -47,6 +48,7 @@ function chooseView() {
   const name = new URLSearchParams(`name=${escaped}`).get("name") || "";
   if (kind === "device" && name) return deviceView(name, redraw);
   if (kind === "slave" && name) return slaveView(name, Number(slave), redraw);
+  if (kind === "virtual") return virtualView(name, redraw);
   if (kind === "traffic") return trafficView(name, redraw);
   if (kind === "failures") return failuresView(redraw);
   if (kind === "events") return eventsView(redraw);

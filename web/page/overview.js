@@ -6,6 +6,7 @@ import { ago, counted, dash, milliseconds, number, percent, total } from "./form
 import { alarmList, causes, fact, link, reading, slaveLink, statePill } from "./parts.js";
 import { plantTable } from "./plant.js";
 import { alarmsOf, problemList, worstTone } from "./problems.js";
+import { virtualCards } from "./virtual.js";
 
 const mostCards = 9;
 const alarmsOnCard = 3;
@@ -135,6 +136,7 @@ export function overview(redraw) {
         verdict(status, listed, alarms),
         problemList(trouble),
         listed.length > mostCards ? plantTable(listed, redraw) : deviceCards(listed),
+        virtualCards(status.virtual_units),
         el("h2", "Buses"),
         el("div.cards.wide", status.buses.map((bus) => busCard(bus, histories.get(bus.name)))),
         status.mqtt && [el("h2", "MQTT"), el("div.cards.wide", mqttCard(status.mqtt))],

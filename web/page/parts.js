@@ -68,7 +68,7 @@ export function table(selector, columns, rows) {
 
 /**
  * The last cells of a row, each labelled with its heading for a phone.
- * @type {(columns: string[][], texts: string[]) => Tag[]}
+ * @type {(columns: string[][], texts: Content[]) => Tag[]}
  */
 export const figures = (columns, texts) => columns.slice(-texts.length).map(([, label], index) =>
   tag("td.figure", { "data-label": label }, texts[index]));
