@@ -40,6 +40,8 @@ FirstContact make_contact(Reader& reader, DirectRead request, const Profiles& pr
   for (const auto& profile : profiles) {
     if (profile->probe && std::ranges::count(ranges, *profile->probe) == 0) ranges.push_back(*profile->probe);
   }
+  // Low addresses go first, since a read of a high one upsets some devices.
+  std::ranges::stable_sort(ranges, {}, &Range::start);
   DirectReadResult result;
   // Silence is expected here, so one unanswered read must not make the bus hold back the next.
   request.forgets_unanswered = true;
@@ -62,11 +64,12 @@ FirstContact make_contact(Reader& reader, DirectRead request, const Profiles& pr
   return {request, std::move(result)};
 }
 
-DirectReadResult read_in_block(Reader& reader, DirectRead request, const Profile& profile, Range range) {
+DirectReadResult read_in_block(Reader& reader, DirectRead request, const Profile& profile, Range range, Pace pace) {
   const ProfileBlock* block = profile.block_containing(range);
   assert(block != nullptr);
   // Habits are a device's quirks and its limits on the size and timing of requests.
   request.habits.refine(profile.habits);
+  if (pace == Pace::at_once) request.habits.interval.reset();
   const auto chunk =
       std::ranges::find_if(profile.chunks, [&](const Chunk& each) { return each.range.contains(range); });
   // A device with the exact_reads quirk serves only whole chunks, exactly as the profile lists them.

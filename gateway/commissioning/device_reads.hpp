@@ -22,13 +22,17 @@ struct FirstContact {
 };
 
 // Finds out whether a device is at the request's slave address. Some devices ignore reads of registers that they lack,
-// so this tries holding register 0 and then each profile's probe, until something is heard. With `tries_swapped_crc`,
-// it asks a silent address once more with the two bytes of the CRC swapped.
+// so this tries holding register 0 and then each profile's probe, the lowest first, until something is heard. With
+// `tries_swapped_crc`, it asks a silent address once more with the two bytes of the CRC swapped.
 FirstContact make_contact(Reader& reader, DirectRead request, const Profiles& profiles, bool tries_swapped_crc);
+
+// Whether a read waits for the profile's `interval` after the previous request.
+enum class Pace { as_profile_asks, at_once };
 
 // Reads `range`, which must lie within one of the profile's blocks. It observes the profile's quirks, gap and read
 // limit, and may read more than `range` so as not to cut a value in two.
-DirectReadResult read_in_block(Reader& reader, DirectRead request, const Profile& profile, Range range);
+DirectReadResult read_in_block(Reader& reader, DirectRead request, const Profile& profile, Range range,
+                               Pace pace = Pace::as_profile_asks);
 
 // The data that read_points() got, and the reads that failed.
 struct Readings {

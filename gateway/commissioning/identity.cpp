@@ -1,8 +1,10 @@
 #include "gateway/commissioning/identity.hpp"
 
 #include <algorithm>
+#include <map>
 
 #include "config/toml/writing.hpp"
+#include "gateway/commissioning/off_grid_guard.hpp"
 #include "protocol/base/text.hpp"
 
 namespace modmux::commissioning {
@@ -11,12 +13,44 @@ namespace {
 // How well a profile fits a device, from worst to best.
 enum class Fit { none, likely, certain };
 
+// The reads with which one device is identified. Each range is asked for once, whichever profiles need it.
+class IdentifyingReads {
+ public:
+  IdentifyingReads(Reader& reader, const DirectRead& request)
+      : reader_(reader), request_(request), guard_(reader, request) {}
+
+  // Returns null if the range cannot be read, or must not be.
+  SharedReading fetch(const Profile& profile, Range need) {
+    const auto [known, is_new] = readings_.try_emplace(need);
+    if (is_new && guard_.allows(need)) known->second = read(profile, need).reading;
+    return known->second;
+  }
+  const OffGridGuard& guard() const { return guard_; }
+
+ private:
+  DirectReadResult read(const Profile& profile, Range need) {
+    // Most devices are not of this profile's family, and would wait out its `interval` for nothing.
+    DirectReadResult result = read_in_block(reader_, request_, profile, need, Pace::at_once);
+    // Three failures say nothing about the profile, so the read is tried again: noise, haste, and the bus holding the
+    // read back because the device ignored the reads for other profiles and was taken to be offline.
+    const bool may_have_been_hurried = profile.habits.interval && !result.reading && !result.exception;
+    if (result.was_sent && result.kind != DirectReadResult::garbled && !may_have_been_hurried) return result;
+    DirectRead again = request_;
+    again.forgets_unanswered = !result.was_sent || may_have_been_hurried;
+    return read_in_block(reader_, again, profile, need);
+  }
+
+  Reader& reader_;
+  const DirectRead& request_;
+  OffGridGuard guard_;
+  std::map<Range, SharedReading> readings_;
+};
+
 // Evaluates one profile's [identify] rules on one device. It reads only the registers that a rule needs, and remembers
 // them for the next rule.
 class ProfileCheck {
  public:
-  ProfileCheck(Reader& reader, const DirectRead& request, const Profile& profile)
-      : reader_(reader), request_(request), profile_(profile) {}
+  ProfileCheck(IdentifyingReads& reads, const Profile& profile) : reads_(reads), profile_(profile) {}
 
   // A profile may have a `likely` rule, a `certain` rule or both. If it has both, `certain` counts only if `likely`
   // holds.
@@ -50,49 +84,48 @@ class ProfileCheck {
   bool fetch(Range need) {
     if (std::ranges::any_of(samples_, [&](const Sample& each) { return each.reading->range.contains(need); }))
       return true;
-    if (std::ranges::count(failed_ranges_, need) != 0) return false;
-    DirectReadResult result = read_in_block(reader_, request_, profile_, need);
-    // Two failures say nothing about the profile, so the read is tried again: noise, and the bus holding the read back
-    // because the device ignored the reads for other profiles and was taken to be offline.
-    if (!result.was_sent || result.kind == DirectReadResult::garbled) {
-      DirectRead again = request_;
-      again.forgets_unanswered = !result.was_sent;
-      result = read_in_block(reader_, again, profile_, need);
-    }
-    if (result.reading) {
-      samples_.push_back({result.reading});
-    } else {
-      failed_ranges_.push_back(need);
-    }
-    return result.reading != nullptr;
+    const SharedReading reading = reads_.fetch(profile_, need);
+    if (reading) samples_.push_back({reading});
+    return reading != nullptr;
   }
 
-  Reader& reader_;
-  const DirectRead& request_;
+  IdentifyingReads& reads_;
   const Profile& profile_;
   std::vector<Sample> samples_;
-  std::vector<Range> failed_ranges_;
 };
+
+// Returns the highest address that the profile's first rule reads.
+unsigned reach_of(const std::shared_ptr<const Profile>& profile) {
+  std::vector<Range> needs;
+  profile->add_needs(profile->likely.value_or(profile->certain.value_or(Expression{})), needs);
+  return needs.empty() ? 0 : std::ranges::max(needs, {}, &Range::start).start;
+}
 
 }  // namespace
 
-Identity identify(Reader& reader, const DirectRead& request, const Profiles& profiles) {
+Identity identify(Reader& reader, const DirectRead& request, Profiles profiles) {
+  std::ranges::stable_sort(profiles, {}, reach_of);
+  IdentifyingReads reads(reader, request);
   Identity identity;
-  Fit best = Fit::none;
   for (const auto& profile : profiles) {
-    ProfileCheck check(reader, request, *profile);
+    ProfileCheck check(reads, *profile);
     const Fit fit = check.fit();
-    if (fit == Fit::none || fit < best) continue;
-    // A better fit replaces the candidates so far, and an equal one joins them.
-    if (fit > best) identity = {.model = check.text_of("model_name"), .serial_number = check.text_of("serial_number")};
-    best = fit;
+    if (reads.guard().has_found_one()) return {.is_growatt_off_grid = true};
+    if (fit == Fit::none) continue;
+    // A certain fit replaces the likely ones so far.
+    if (fit == Fit::certain || identity.candidates.empty())
+      identity = {.is_certain = fit == Fit::certain,
+                  .model = check.text_of("model_name"),
+                  .serial_number = check.text_of("serial_number")};
     identity.candidates.push_back(profile);
+    if (identity.is_certain) break;
   }
-  identity.is_certain = best == Fit::certain && identity.candidates.size() == 1;
   return identity;
 }
 
 std::string describe(const Identity& identity) {
+  if (identity.is_growatt_off_grid)
+    return "a Growatt off-grid inverter by its type code; reading from register 30000 on may cut its output";
   if (identity.candidates.empty()) return "no built-in profile fits";
   std::string text = identity.is_certain ? "" : "unsure, perhaps ";
   for (const auto& profile : identity.candidates)

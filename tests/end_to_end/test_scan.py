@@ -65,6 +65,22 @@ def test_like_devices_share_an_entry_on_each_line(site: Site) -> None:
         ("line1-waaree-{slave}", "1-3,5", None), ("line1-smg-ii-4", None, None), ("line2-waaree-{slave}", "1-3", 5)]
 
 
+@pytest.mark.parametrize("table, address", [("holding", 43), ("input", 44)])
+def test_an_off_grid_growatt_is_never_read_from_30000_on(site: Site, table: str, address: int) -> None:
+    line = site.line().add(1)
+    line.set(1, address, [3401], table)
+    result = scan(line, "1")
+    assert profiles_in(site, result.stdout) == {1: None} and "Growatt off-grid" in result.stdout
+    assert "Growatt off-grid" in modmux("read", "--port", line.path, "--baud", line.baud).stderr
+    assert max(int.from_bytes(request.pdu[1:3], "big") for request in line.requests()) < 30000
+
+
+def test_identifying_stops_once_the_device_is_known(site: Site) -> None:
+    line = site.line().add(1, profile="smg-ii")
+    assert profiles_in(site, scan(line, "1").stdout) == {1: "smg-ii"}
+    assert max(int.from_bytes(request.pdu[1:3], "big") for request in line.requests()) < 1000
+
+
 def test_a_device_that_replies_only_with_exceptions_is_found(site: Site) -> None:
     line = site.line(echo=True).add(9)
     line.serve_only(9, 60000, 1)
