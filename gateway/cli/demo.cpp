@@ -66,7 +66,7 @@ int demo(const DemoOptions& options) {
     });
   }
   // serve() calls the function at the start and at each reload, which here changes nothing.
-  return report(serve([&] { return loaded; }, options.trace, print_demo_banner));
+  return report(serve([loaded] { return loaded; }, options.trace, print_demo_banner));
 }
 
 }  // namespace modmux::cli

@@ -25,7 +25,7 @@ LoadedSettings load_with_default_state_directory(const std::string& file) {
 int run(const RunOptions& options) {
   // serve() takes a function that loads the settings, since it calls that again at each reload.
   if (!options.port)
-    return report(serve([&] { return load_with_default_state_directory(options.config); }, options.trace));
+    return report(serve([file = options.config] { return load_with_default_state_directory(file); }, options.trace));
   // The flags are written as TOML and loaded, so that they get a file's checks and defaults. toml_line() returns
   // nothing for a flag that was not given. `passthrough` takes every unit id as a slave address. The empty comments
   // keep the line breaks.
@@ -36,7 +36,7 @@ int run(const RunOptions& options) {
                            toml_line("protocol", options.protocol) + toml_line("cache", options.cache) +
                            toml_line("timeout", options.timeout) + toml_line("retries", options.retries) +
                            toml_line("max_wait", options.max_wait);
-  return report(serve([&] { return load_from_flags(toml); }, options.trace));
+  return report(serve([toml] { return load_from_flags(toml); }, options.trace));
 }
 
 }  // namespace modmux::cli
