@@ -27,9 +27,9 @@ _modmux_offer_flags() {
     scan) _modmux_offer -W "$line --addresses --all-speeds --thorough --listen --duration --help" ;;
     read) _modmux_offer -W "$line --slave --unit --start --count --table --profile --json --help" ;;
     write) _modmux_offer -W "$line --slave --unit --profile --json --help" ;;
-    import) _modmux_offer -W '--numbering --word-order --factor --table --column --device --encoding --help' ;;
+    import) _modmux_offer -W '--numbering --word-order --factor --base --type --list --table --column --device --encoding --help' ;;
     check | tags) _modmux_offer -W '--config --help' ;;
-    profiles) _modmux_offer -W --help ;;
+    profiles) _modmux_offer -W '--source --help' ;;
   esac
 }
 
@@ -50,7 +50,10 @@ _modmux() {
     --quirks) _modmux_offer -W 'any-transaction-id any-reply-address loose-write-ack any-reply-size swapped-crc exact-reads' ;;
     --numbering) _modmux_offer -W 'wire 1-based 40001' ;;
     --word-order) _modmux_offer -W 'high-first low-first' ;;
-    --factor) _modmux_offer -W 'multiplies divides exponent' ;;
+    --factor) _modmux_offer -W 'multiplies divides exponent decimals' ;;
+    --base) _modmux_offer -W '10 16' ;;
+    --type) _modmux_offer -W 'u16 s16 u32 s32 f32' ;;
+    --list) _modmux_offer -W 'sensors binary_sensors' ;;
     --column | --device | --encoding) ;;
     --table) _modmux_offer -W 'holding input coil discrete' ;;
     --addresses | --cache | --count | --duration | --gpio | --listen | --logger | --max-wait | --registration | --registration-hex | --retries | --slave | --start | --timeout | --unit | --web) ;;

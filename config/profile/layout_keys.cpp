@@ -109,8 +109,8 @@ Layout read_layout(Section& point, unsigned address, Table table, const ProfileS
   if (point.has("offset") && !is_number(layout.type)) point.complain("offset", "only a number has one");
   // The profile's default sentinels do not apply to bit fields and flags, where any pattern of bits is a valid value.
   const auto default_sentinels = scope.sentinels.find(layout.type);
-  if (auto own_sentinels = point.integers("none", 0, largest_sentinel(layout.type))) {
-    layout.sentinels = std::move(*own_sentinels);
+  if (const auto own_sentinels = point.integers("none", 0, largest_sentinel(layout.type))) {
+    layout.sentinels = Sentinels(*own_sentinels);
   } else if (default_sentinels != scope.sentinels.end() && layout.bit_count == 0 && !point.has("flags")) {
     layout.sentinels = default_sentinels->second;
   }
@@ -123,8 +123,8 @@ void read_layout_defaults(Section& root, ProfileScope& scope) {
   scope.has_low_byte_first = is_low_first(root, "bytes", /*by_default=*/false);
   root.table("none", [&](Section& none) {
     for (const PointType type : {u16, s16, u32, s32, f32}) {
-      if (auto values = none.integers(to_string(type), 0, largest_sentinel(type)))
-        scope.sentinels[type] = std::move(*values);
+      if (const auto values = none.integers(to_string(type), 0, largest_sentinel(type)))
+        scope.sentinels[type] = Sentinels(*values);
     }
   });
 }

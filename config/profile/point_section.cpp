@@ -11,10 +11,6 @@
 namespace modmux {
 namespace {
 
-std::shared_ptr<const Expression> shared_or_null(std::optional<Expression> expression) {
-  return expression ? std::make_shared<const Expression>(std::move(*expression)) : nullptr;
-}
-
 // Reads `enum` or `flags`, whose value is an inline table or the name of one of the profile's `named_tables`. Returns
 // null if the key is absent or names no table.
 std::shared_ptr<const Names> read_names_key(Section& section, std::string_view key,
@@ -146,16 +142,16 @@ Point read_point(Section& section, const std::string& id, const GroupDefaults& g
   if (section.has("at")) point.layout = read_layout(section, address.value_or(0), group.table, scope);
   if (!section.has("at") && !section.has("value"))
     section.complain("at", "missing; give an address, or a `value` to compute");
-  point.when = shared_or_null(scope.expression(section, "when"));
-  if (!point.when) point.when = shared_or_null(group.when);
+  point.when = scope.shared_expression(section, "when");
+  if (!point.when) point.when = group.when;
   // With `at` too, the formula can transform the number in the registers, which it names `self`.
-  point.formula = shared_or_null(scope.expression(section, "value"));
+  point.formula = scope.shared_expression(section, "value");
   // Such a point is listed, but never read.
   point.write_only = section.flag("write_only").value_or(false);
   read_names_and_alarms(section, point, group, scope);
   point.is_hidden = is_hidden;
   // The number is multiplied by ten to this power, as with a SunSpec scale factor.
-  point.exponent = shared_or_null(scope.expression(section, "exponent"));
+  point.exponent = scope.shared_expression(section, "exponent");
   if (point.exponent && !(point.layout && is_number(point.layout->type)))
     section.complain("exponent", "only a number with an address has one");
   read_counter(section, point);

@@ -8,8 +8,8 @@ namespace modmux {
 struct GroupDefaults {
   std::string name;
   Table table = Table::holding;
-  bool alarm = false;              // Whether active flags, or values other than 0, are alarms.
-  std::optional<Expression> when;  // The points have no value unless this is true.
+  bool alarm = false;                      // Whether active flags, or values other than 0, are alarms.
+  std::shared_ptr<const Expression> when;  // The points have no value unless this is true.
 };
 
 // Reads one entry of [group.points]: a "point", which is one named value of the device.

@@ -17,13 +17,17 @@ std::vector<std::string> builtin_profile_names() {
   return names;
 }
 
+std::optional<std::string_view> builtin_profile_source(const std::string& name) {
+  const auto files = builtin_profile_files();
+  const auto file = std::ranges::find(files, name + ".toml", &EmbeddedFile::name);
+  return file == files.end() ? std::nullopt : std::optional(file->text);
+}
+
 std::shared_ptr<const Profile> ProfileLibrary::load(const std::string& name, const Place& named_at,
                                                     Problems& problems) {
   if (const auto known = loaded_.find(name); known != loaded_.end()) return known->second;
-  const auto builtins = builtin_profile_files();
-  const auto builtin = std::ranges::find(builtins, name + ".toml", &EmbeddedFile::name);
-  if (builtin != builtins.end()) {
-    const auto profile = load_profile(builtin->text, name, /*file=*/name, problems);
+  if (const auto source = builtin_profile_source(name)) {
+    const auto profile = load_profile(*source, name, /*file=*/name, problems);
     // This profile's file only finds the SunSpec marker. The real profile is built later, from the chain of models that
     // the device lists.
     if (profile && name == "sunspec") profile->for_chain = profile_for_chain;

@@ -14,6 +14,8 @@ namespace modmux {
 // Returns the files of config/profiles/. The build embeds them and generates this function.
 std::span<const EmbeddedFile> builtin_profile_files();
 std::vector<std::string> builtin_profile_names();
+// Returns the TOML of a built-in profile, or nothing if none has that name.
+std::optional<std::string_view> builtin_profile_source(const std::string& name);
 
 // Finds device profiles by built-in name or by path. It loads each only once, so devices with the same profile share
 // one object and a broken file is reported once. Whoever loads a configuration or runs a command owns a library, on one

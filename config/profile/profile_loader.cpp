@@ -6,6 +6,7 @@
 #include <cassert>
 #include <set>
 
+#include "config/profile/extension.hpp"
 #include "config/profile/habit_keys.hpp"
 #include "config/profile/layout_keys.hpp"
 #include "config/profile/point_section.hpp"
@@ -18,21 +19,11 @@ namespace modmux {
 namespace {
 
 constexpr unsigned format_version = 1;
-constexpr std::size_t max_profile_blocks = 1024;
+// This bounds the work on many settings that share one large enumeration.
+constexpr std::size_t max_setting_choices = 65536;
 constexpr std::size_t max_headline_points = 8;  // The headline is the points on a device's overview card.
 constexpr std::size_t max_point_id_size = 80;
 constexpr int max_dependency_depth = 16;
-
-// Returns the ids of all points, in order. They are gathered first because expressions may name points further down.
-std::vector<std::string> point_ids_in(const Node& root) {
-  std::vector<std::string> ids;
-  const Node* groups = root.find("group");
-  for (const Node& group : groups != nullptr ? std::span(groups->children) : std::span<const Node>{}) {
-    const Node* points = group.find("points");
-    if (points != nullptr) std::ranges::transform(points->children, std::back_inserter(ids), &Node::key);
-  }
-  return ids;
-}
 
 bool is_snake_case(std::string_view id) {
   return !id.empty() && id.size() <= max_point_id_size && id[0] >= 'a' && id[0] <= 'z' &&
@@ -45,11 +36,14 @@ bool is_keyword(std::string_view id) { return id == "self" || id == "none" || id
 // go on to check_dependencies(), and only if that finds none to resolve_decimals().
 class ProfileReader {
  public:
-  ProfileReader(Profile& profile, std::vector<std::string> point_ids)
-      : profile_(profile), scope_{std::move(point_ids)} {}
+  ProfileReader(Profile& profile, const std::vector<std::string>& point_ids) : profile_(profile) {
+    for (std::size_t index = 0; index < point_ids.size(); ++index)
+      scope_.point_indexes.emplace(point_ids[index], index);
+  }
 
   void read(Section& root) {
     root.require({"title"});
+    root.text("extends");  // It has been merged and removed. Asking for it lets a misspelling be recognized.
     // The range is generous, so that a newer format gets the advice to upgrade instead of an error about the range.
     if (root.integer("format", 1, 1000).value_or(format_version) != format_version) {
       root.complain("format", fmt::format("this modmux reads format {}; upgrade it", format_version));
@@ -130,6 +124,8 @@ class ProfileReader {
                      .value_or(live);
     // Identity data, such as a serial number, hardly changes, so by default it is cached far longer.
     block.max_age = section.duration("max_age", 1ms, 24h).value_or(block.kind == identity ? Duration{1h} : 1s);
+    block.poll = section.duration("poll", 100ms, 24h).value_or(0s);
+    if (block.kind != live && section.has("poll")) section.complain("poll", "is for a live block; remove the key");
     block.optional = section.flag("optional").value_or(false);
     block.zeros_mean_error = section.flag("zeros_mean_error").value_or(false);
     if (!range) return;
@@ -140,18 +136,16 @@ class ProfileReader {
       section.complain("zeros_mean_error", "needs a block that one request can read");
     }
     if (profile_.blocks.size() == max_profile_blocks)
-      return section.complain({}, fmt::format("more than the limit of {} blocks", max_profile_blocks));
-    for (const ProfileBlock& other : profile_.blocks) {
-      if (other.range.overlaps(*range))
-        section.complain("start", fmt::format("overlaps block '{}' ({})", other.name, to_string(other.range)));
-    }
-    profile_.blocks.push_back(std::move(block));
+      return section.give_up({}, fmt::format("more than the limit of {} blocks", max_profile_blocks));
+    if (const ProfileBlock* other = profile_.block_overlapping(*range))
+      return section.complain("start", fmt::format("overlaps block '{}' ({})", other->name, to_string(other->range)));
+    profile_.add_block(std::move(block));
   }
 
   void read_group(Section& section) {
     section.require({"name", "points"});
     const GroupDefaults group{section.name("name").value_or(""), section.modbus_table("table").value_or(Table::holding),
-                              section.flag("alarm").value_or(false), scope_.expression(section, "when")};
+                              section.flag("alarm").value_or(false), scope_.shared_expression(section, "when")};
     section.table("points", [&](Section& points) {
       for (const std::string& id : points.keys()) {
         if (!is_snake_case(id))
@@ -166,8 +160,7 @@ class ProfileReader {
   // Checks that the point lies inside one block of the right kind, or outside all blocks if it is write-only.
   void check_against_blocks(Section& section, const Point& point) const {
     const Range span = point.layout->span;
-    const bool overlaps_a_block =
-        std::ranges::any_of(profile_.blocks, [&](const auto& block) { return block.range.overlaps(span); });
+    const bool overlaps_a_block = profile_.block_overlapping(span) != nullptr;
     if (point.write_only && overlaps_a_block) section.complain("at", "a write-only point must lie outside every block");
     // No block bounds a write-only point, so its end is checked here.
     if (point.write_only && point.setting && span.end() > address_space)
@@ -191,6 +184,9 @@ class ProfileReader {
   }
 
   void add_point(Section& section, Point point) {
+    if (point.setting && (setting_choices_ += point.setting->codes.size()) > max_setting_choices) {
+      section.give_up("setting", fmt::format("more than the limit of {} choices in all settings", max_setting_choices));
+    }
     if (point.layout) check_against_blocks(section, point);
     if (point.formula && !section.has("decimals")) unresolved_decimals_.insert(profile_.points.size());
     profile_.add_point(std::move(point));
@@ -228,6 +224,7 @@ class ProfileReader {
 
   Profile& profile_;
   ProfileScope scope_;
+  std::size_t setting_choices_ = 0;
   std::vector<Place> point_places_;            // Where each point was written, by its index.
   std::set<std::size_t> unresolved_decimals_;  // The indexes of the points that await resolve_decimals().
 };
@@ -248,17 +245,22 @@ std::shared_ptr<Profile> read_profile(Node root, const std::string& file, Proble
   // These are kept apart because `problems` may already hold the errors of other files.
   Problems profile_problems;
   expand_repetitions(root, file, profile_problems);
-  std::vector<std::string> ids = point_ids_in(root);
+  const auto whole = with_extended_profile(std::move(root), file, problems);
+  if (!whole) return nullptr;
+  // The ids are gathered first because expressions may name points further down.
+  const std::vector<std::string> ids = point_ids_in(*whole);
   if (ids.size() > max_points) {
     problems.push_back({{file}, fmt::format("more than the limit of {} points", max_points)});
     return nullptr;
   }
   auto profile = std::make_shared<Profile>();
   profile->points.reserve(ids.size());
-  ProfileReader reader(*profile, std::move(ids));
-  Section::read_document(root, file, profile_problems, [&](Section& top) { reader.read(top); });
+  ProfileReader reader(*profile, ids);
+  Section::read_document(*whole, file, profile_problems, [&](Section& top) { reader.read(top); });
   if (profile_problems.empty()) reader.check_dependencies(profile_problems);
   std::ranges::stable_sort(profile_problems, {}, [](const Problem& problem) { return problem.place.line; });
+  // Giving up on this file does not end the reading of the one that names it.
+  for (Problem& problem : profile_problems) problem.ends_reading = false;
   problems.insert(problems.end(), profile_problems.begin(), profile_problems.end());
   if (!profile_problems.empty()) return nullptr;
   // The call stores the decimals in the point; its result is only for its own recursion.

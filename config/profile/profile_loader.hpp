@@ -10,6 +10,8 @@
 // values ("points") of a family of devices, and the ranges of registers ("blocks") that hold them.
 namespace modmux {
 
+inline constexpr std::size_t max_profile_blocks = 1024;
+
 // Returns null, after adding to `problems`, if the profile has any error. `file` names the source in those errors.
 std::shared_ptr<Profile> load_profile(std::string_view bytes, const std::string& name, const std::string& file,
                                       Problems& problems);

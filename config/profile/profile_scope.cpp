@@ -27,9 +27,11 @@ std::shared_ptr<const Names> read_names(Section& section, std::int64_t least, st
 }  // namespace
 
 std::size_t ProfileScope::point_index(std::string_view id) const {
-  const auto found = std::ranges::find(point_ids, id);
-  if (found != point_ids.end()) return static_cast<std::size_t>(found - point_ids.begin());
-  throw ExpressionError(fmt::format("there is no point '{}'; {}", id, suggestion(id, point_ids)));
+  if (const auto found = point_indexes.find(id); found != point_indexes.end()) return found->second;
+  std::vector<std::string> ids;
+  ids.reserve(point_indexes.size());
+  for (const auto& [known, index] : point_indexes) ids.push_back(known);
+  throw ExpressionError(fmt::format("there is no point '{}'; {}", id, suggestion(id, ids)));
 }
 
 std::optional<Expression> ProfileScope::expression(Section& section, std::string_view key) const {
@@ -44,6 +46,11 @@ std::optional<Expression> ProfileScope::expression(Section& section, std::string
     section.complain(key, error.what());
     return std::nullopt;
   }
+}
+
+std::shared_ptr<const Expression> ProfileScope::shared_expression(Section& section, std::string_view key) const {
+  auto read = expression(section, key);
+  return read ? std::make_shared<const Expression>(std::move(*read)) : nullptr;
 }
 
 std::shared_ptr<const Names> read_enumeration(Section& section) {

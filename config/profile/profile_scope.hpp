@@ -13,10 +13,10 @@ namespace modmux {
 struct ProfileScope {
   using NameTables = std::map<std::string, std::shared_ptr<const Names>>;
 
-  std::vector<std::string> point_ids;                    // In the order of Profile::points.
-  NameTables enumerations;                               // The [enums.NAME] tables.
-  NameTables flags;                                      // The [flags.NAME] tables.
-  std::map<PointType, std::vector<unsigned>> sentinels;  // The raw values that mean "no value", from [none].
+  std::map<std::string, std::size_t, std::less<>> point_indexes;  // Where each id will be in Profile::points.
+  NameTables enumerations;                                        // The [enums.NAME] tables.
+  NameTables flags;                                               // The [flags.NAME] tables.
+  std::map<PointType, Sentinels> sentinels;                       // The raw values that mean "no value", from [none].
   bool has_low_word_first = false;  // The top-level `order`: the default order of the registers in a value.
   bool has_low_byte_first = false;  // The top-level `bytes`: the default order of the bytes in a register.
 
@@ -25,6 +25,8 @@ struct ProfileScope {
   std::size_t point_index(std::string_view id) const;
   // Reads a key that holds an expression or a plain number. Returns nothing if the key is absent or has an error.
   std::optional<Expression> expression(Section& section, std::string_view key) const;
+  // Does the same, but returns null in place of nothing.
+  std::shared_ptr<const Expression> shared_expression(Section& section, std::string_view key) const;
 };
 
 // These read a table of `number = "text"`. The number is a code in an enumeration, and a bit from 0 to 31 in flags.

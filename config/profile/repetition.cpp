@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <span>
 
 #include "config/toml/section.hpp"
 #include "protocol/base/text.hpp"
@@ -54,7 +55,8 @@ class RepetitionExpander {
       const unsigned count = section.integer("repeat", 1, max_copies).value_or(1);
       const unsigned step = section.integer("step", 1, address_space - 1).value_or(0);
       copied_bytes_ += count * bytes_in(node);
-      if (copied_bytes_ > max_copied_bytes) return section.complain("repeat", "makes the profile too large");
+      if (copied_bytes_ > max_copied_bytes)
+        return section.give_up("repeat", "makes the profile larger than the limit of 4 MiB of copies");
       for (unsigned n = 0; n < count; ++n) {
         Node& copy = expanded.emplace_back(node);
         replace_placeholders(copy, std::to_string(n + 1));
@@ -81,6 +83,16 @@ void expand_repetitions(Node& root, const std::string& file, Problems& problems)
   for (Node& group : groups->children) {
     if (Node* points = group.find("points")) expander.expand(points->children);
   }
+}
+
+std::vector<std::string> point_ids_in(const Node& root) {
+  std::vector<std::string> ids;
+  const Node* groups = root.find("group");
+  for (const Node& group : groups != nullptr ? std::span(groups->children) : std::span<const Node>{}) {
+    const Node* points = group.find("points");
+    if (points != nullptr) std::ranges::transform(points->children, std::back_inserter(ids), &Node::key);
+  }
+  return ids;
 }
 
 void shift_addresses(Node& node, unsigned registers) {

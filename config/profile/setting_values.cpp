@@ -16,7 +16,12 @@ namespace {
 // A value this close to a whole number of steps counts as one, since a step such as 0.1 is not exact in a double.
 constexpr double whole_step_tolerance = 1e-6;
 
-// Returns the code of the choice that `text` names, by its text or by its code.
+// Whether the choice's text ends in this abbreviation in brackets, as "PV, battery, mains (SBU)" does in "sbu".
+bool is_abbreviated_as(const std::string& name, std::string_view text) {
+  return lower_case(name).ends_with(fmt::format("({})", lower_case(text)));
+}
+
+// Returns the code of the choice that `text` names: by its text, its code or its abbreviation.
 double parse_setting_choice(const Point& point, std::string_view text) {
   std::vector<std::string> names;
   std::vector<std::int64_t> matching;
@@ -24,14 +29,18 @@ double parse_setting_choice(const Point& point, std::string_view text) {
     names.push_back(point.enumeration->at(code));
     if (lower_case(names.back()) == lower_case(text)) matching.push_back(code);
   }
+  const auto code = parse_integer(text);
+  if (matching.empty() && !code) {
+    std::ranges::copy_if(point.setting->codes, std::back_inserter(matching),
+                         [&](std::int64_t each) { return is_abbreviated_as(point.enumeration->at(each), text); });
+  }
   if (matching.size() > 1)
     throw InvalidSetting(
         fmt::format("'{}' stands for the codes {}; give one of those", text, fmt::join(matching, ", ")));
   // A choice's text may look like a number, so texts take precedence over codes.
   if (!matching.empty()) return static_cast<double>(matching.front());
-  const auto code = parse_integer(text);
   if (!code || std::ranges::count(point.setting->codes, *code) == 0)
-    throw InvalidSetting(fmt::format("'{:.40}' is not a choice; {}", text, suggestion(text, names)));
+    throw InvalidSetting(fmt::format("'{:.40}' is not a choice; use one of: {}", text, list_of_choices(point)));
   // A number is ambiguous if it is the code of one choice and begins the text of another, as "1" does "1.00".
   const std::string& name_of_code = point.enumeration->at(*code);
   for (const std::string& name : names) {
@@ -76,6 +85,16 @@ std::size_t index_of_setting(const Profile& profile, std::string_view id) {
     if (point.setting) ids.push_back(point.id);
   }
   throw InvalidSetting(fmt::format("'{:.80}' is no setting of profile {}; {}", id, profile.name, suggestion(id, ids)));
+}
+
+std::string list_of_choices(const Point& setting) {
+  constexpr std::size_t most_listed = 40;
+  const std::vector<std::int64_t>& codes = setting.setting->codes;
+  std::vector<std::string> choices;
+  for (const std::int64_t code : std::span(codes).first(std::min(codes.size(), most_listed)))
+    choices.push_back(fmt::format("{} = '{}'", code, setting.enumeration->at(code)));
+  if (codes.size() > most_listed) choices.push_back(fmt::format("and {} more", codes.size() - most_listed));
+  return fmt::format("{}", fmt::join(choices, ", "));
 }
 
 double parse_setting_value(const Point& point, std::string_view text) {

@@ -20,4 +20,7 @@ double parse_setting_value(const Point& point, std::string_view text);
 Reading registers_for(const Point& setting, double value);
 Bytes write_request_for(const Profile& profile, const Point& setting, double value);
 
+// Lists the choices of a setting with an enumeration, as in "0 = 'Off', 1 = 'On'". The quotes set off commas in a text.
+std::string list_of_choices(const Point& setting);
+
 }  // namespace modmux

@@ -26,11 +26,14 @@ constexpr std::size_t max_sunspec_headline_points = 6;
 struct KnownModel {
   unsigned first_id;
   unsigned last_id;
-  unsigned min_length;    // In registers. A shorter model is ignored.
-  std::string_view role;  // What the model describes. Only a device's first model with each role is used.
+  unsigned min_length;  // In registers. A shorter model is ignored, and one that is still short loses its last points.
+  std::string_view role;  // What the model describes. Only one model with each role is used.
   std::string_view file;
 };
 
+// Of the models with one role, a device's first is used, but one from 701 up only if it has no other. A device that has
+// both thus keeps the values that it has always had.
+constexpr unsigned first_newer_model = 701;
 constexpr auto known_models = std::to_array<KnownModel>({
     {1, 1, 65, "common", "common.toml"},
     {101, 103, 50, "inverter", "inverter-integer.toml"},
@@ -38,8 +41,11 @@ constexpr auto known_models = std::to_array<KnownModel>({
     {120, 120, 25, "nameplate", "nameplate.toml"},
     {124, 124, 24, "storage", "storage.toml"},
     {160, 160, fixed_part_size + module_size, "trackers", "trackers.toml"},
-    {201, 204, 105, "meter", "meter-integer.toml"},
-    {211, 214, 124, "meter", "meter-float.toml"},
+    {201, 204, 53, "meter", "meter-integer.toml"},
+    {211, 214, 68, "meter", "meter-float.toml"},
+    {701, 701, 121, "inverter", "der-measurement.toml"},
+    {702, 702, 44, "nameplate", "der-capacity.toml"},
+    {713, 713, 7, "storage", "der-storage.toml"},
 });
 
 // The files are built in, so one that is missing or invalid is a bug in modmux, and `problems` is not looked at.
@@ -51,6 +57,30 @@ Node parse_model_file(std::string_view file) {
   return parse_document(found->text, /*file=*/"", problems).value();
 }
 
+// Cuts the model's block to `size` registers, and drops the points beyond. Only a meter can be that short.
+void cut_to(Node& model, unsigned size) {
+  double& count = model.find("block")->children.front().find("count")->number;
+  if (count <= size) return;
+  count = size;
+  std::erase_if(model.find("group")->children.front().find("points")->children, [&](const Node& point) {
+    const Node* at = point.find("at");
+    const Node* type = point.find("type");
+    return at != nullptr && at->number + (type != nullptr && type->string == "u32" ? 2 : 1) > size;
+  });
+}
+
+// A list or table that `root` already has, such as its blocks or groups, is extended.
+void append_document(Node& root, Node document) {
+  for (Node& part : document.children) {
+    Node* existing = root.find(part.key);
+    if (existing == nullptr) {
+      root.children.push_back(std::move(part));
+    } else {
+      std::ranges::move(part.children, std::back_inserter(existing->children));
+    }
+  }
+}
+
 // Merges a model's document into `root`. The addresses in its file count from the register that holds the model's id.
 void add_model(Node& root, Node model, const sunspec::ModelLocation& place) {
   // Only model 160 repeats a group. Its length gives the number of modules, and so the size of its block.
@@ -59,16 +89,9 @@ void add_model(Node& root, Node model, const sunspec::ModelLocation& place) {
     model.find("block")->children.front().find("count")->number =
         id_and_length_size + fixed_part_size + repeat->number * module_size;
   }
+  cut_to(model, id_and_length_size + place.length);
   shift_addresses(model, place.address);
-  // A list or table that `root` already has, such as its blocks or groups, is extended.
-  for (Node& part : model.children) {
-    Node* existing = root.find(part.key);
-    if (existing == nullptr) {
-      root.children.push_back(std::move(part));
-    } else {
-      std::ranges::move(part.children, std::back_inserter(existing->children));
-    }
-  }
+  append_document(root, std::move(model));
 }
 
 }  // namespace
@@ -79,7 +102,9 @@ std::shared_ptr<const Profile> profile_for_chain(const sunspec::Chain& chain) {
   std::set<std::string_view> used_roles;
   // A profile's fingerprint tells whether it has changed. This one has no source text, so its models are hashed.
   std::string fingerprint_text = "sunspec";
-  for (const sunspec::ModelLocation& place : chain) {
+  sunspec::Chain by_preference = chain;
+  std::ranges::stable_partition(by_preference, [](const auto& place) { return place.id < first_newer_model; });
+  for (const sunspec::ModelLocation& place : by_preference) {
     const auto* known = std::ranges::find_if(known_models, [&](const KnownModel& each) {
       return place.id >= each.first_id && place.id <= each.last_id && place.length >= each.min_length;
     });
@@ -87,6 +112,7 @@ std::shared_ptr<const Profile> profile_for_chain(const sunspec::Chain& chain) {
     add_model(root, parse_model_file(known->file), place);
     fingerprint_text += fmt::format(" {}@{}+{}", place.id, place.address, place.length);
   }
+  if (!used_roles.contains("common")) append_document(root, parse_model_file("without-common.toml"));
   if (Node* headline = root.find("headline"))
     headline->children.resize(std::min(headline->children.size(), max_sunspec_headline_points));
   Problems problems;
@@ -99,13 +125,12 @@ std::shared_ptr<const Profile> profile_for_chain(const sunspec::Chain& chain) {
   return profile;
 }
 
-std::shared_ptr<const Profile> profile_with_every_model() {
-  // Every model is given the room of the longest.
-  constexpr unsigned length = fixed_part_size + max_modules * module_size;
-  sunspec::Chain chain;
-  for (const KnownModel& model : known_models)
-    chain.push_back({model.last_id, static_cast<unsigned>(chain.size()) * (id_and_length_size + length), length});
-  return profile_for_chain(chain);
+std::vector<std::shared_ptr<const Profile>> profile_of_each_model() {
+  constexpr unsigned longest = fixed_part_size + max_modules * module_size;
+  std::vector<std::shared_ptr<const Profile>> profiles;
+  profiles.reserve(known_models.size());
+  for (const KnownModel& model : known_models) profiles.push_back(profile_for_chain({{model.last_id, 0, longest}}));
+  return profiles;
 }
 
 sunspec::Chain example_chain() {

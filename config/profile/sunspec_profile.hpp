@@ -17,8 +17,7 @@ std::shared_ptr<const Profile> profile_for_chain(const sunspec::Chain& chain);
 
 // Returns the chain of a three-phase hybrid inverter with a meter, for listing the profile's points without a device.
 sunspec::Chain example_chain();
-// Returns a profile with every point that a chain can give, for checking ids without a device. Its addresses mean
-// nothing.
-std::shared_ptr<const Profile> profile_with_every_model();
+// Returns a profile for each known model alone, for checking ids without a device. Their addresses mean nothing.
+std::vector<std::shared_ptr<const Profile>> profile_of_each_model();
 
 }  // namespace modmux

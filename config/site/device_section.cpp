@@ -22,7 +22,7 @@ std::string_view slave_key_of(const Section& section) { return section.has("slav
 void drop_repeated_problems(Problems& problems, std::size_t first_of_table, std::size_t first) {
   const auto earlier = std::span(problems).subspan(first_of_table, first - first_of_table);
   const auto repeated = std::ranges::remove_if(std::span(problems).subspan(first), [&](const Problem& problem) {
-    return std::ranges::count(earlier, problem.place, &Problem::place) != 0;
+    return !problem.ends_reading && std::ranges::count(earlier, problem.place, &Problem::place) != 0;
   });
   problems.resize(problems.size() - repeated.size());
 }
@@ -62,7 +62,7 @@ void read_blocks(Section& device, std::vector<CacheBlock>& blocks) {
     const auto range = section.range();
     const Duration max_age = section.duration("max_age", 1ms, 24h).value_or(1s);
     if (blocks.size() == max_blocks)
-      return section.complain({}, fmt::format("more than the limit of {} blocks", max_blocks));
+      return section.give_up({}, fmt::format("more than the limit of {} blocks", max_blocks));
     if (range) blocks.push_back({*range, max_age});
   });
 }
@@ -107,13 +107,12 @@ void DeviceReader::read(Section& section) {
   const DeviceEntry common{
       .bus = bus.value_or(0), .windows = read_windows(section), .access = read_access(section, /*site=*/nullptr)};
   for (const SlaveKeys& slave : slaves) {
+    if (settings_.devices.size() == max_entries)
+      return section.give_up({}, fmt::format("more than the limit of {} devices", max_entries));
     const std::size_t earlier_problems = problems.size();
-    const bool is_beyond_limit = settings_.devices.size() >= max_entries;
-    if (is_beyond_limit) section.complain({}, fmt::format("more than the limit of {} devices", max_entries));
     add_entry(section, bus, slave, common);
     // A mistake in the table is reported for the first slave that it concerns, and not again for each of the others.
     if (&slave != &slaves.front()) drop_repeated_problems(problems, first_problem, earlier_problems);
-    if (is_beyond_limit) return;
   }
 }
 

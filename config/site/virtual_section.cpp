@@ -152,13 +152,12 @@ class VirtualUnitReader {
     }
   }
 
-  // Returns false once the limit is passed, and reports that the first time.
+  // Returns false once the limit is passed.
   bool count(Section& section, const VirtualValue& value) {
-    if (value_count_ > max_virtual_values) return false;
     value_count_ += std::max<std::size_t>(value.devices.size(), 1);
     if (value_count_ <= max_virtual_values) return true;
-    section.complain({}, fmt::format("more than the limit of {} values in all virtual units, with each member of a sum",
-                                     max_virtual_values));
+    section.give_up({}, fmt::format("more than the limit of {} values in all virtual units, with each member of a sum",
+                                    max_virtual_values));
     return false;
   }
 

@@ -91,20 +91,23 @@ bool VirtualSources::resolve(Section& section, VirtualValue& value) {
 
 std::shared_ptr<const Point> VirtualSources::point_of(Section& section, const DeviceEntry& device,
                                                       const std::string& id) {
-  auto profile = settings_.profile_of(device);
-  if (profile->for_chain != nullptr) {
-    if (!every_sunspec_model_) every_sunspec_model_ = profile_with_every_model();
-    profile = every_sunspec_model_;
-  }
-  const auto index = profile->find_shown(id);
-  if (!index) {
+  const auto configured = settings_.profile_of(device);
+  if (configured->for_chain != nullptr && sunspec_models_.empty()) sunspec_models_ = profile_of_each_model();
+  const auto candidates =
+      configured->for_chain != nullptr ? std::span(std::as_const(sunspec_models_)) : std::span(&configured, 1);
+  const auto found =
+      std::ranges::find_if(candidates, [&](const auto& each) { return each->find_shown(id).has_value(); });
+  if (found == candidates.end()) {
     std::vector<std::string> ids;
-    for (const std::size_t shown : profile->shown) ids.push_back(profile->points[shown].id);
+    for (const auto& profile : candidates) {
+      for (const std::size_t shown : profile->shown) ids.push_back(profile->points[shown].id);
+    }
     section.complain("id", fmt::format("device '{}' has no value '{}'; {} (`modmux profiles {}` lists them)",
-                                       device.name, id, suggestion(id, ids), profile->name));
+                                       device.name, id, suggestion(id, ids), configured->name));
     return nullptr;
   }
-  const Point& point = profile->points[*index];
+  const std::shared_ptr<const Profile>& profile = *found;
+  const Point& point = profile->points[*profile->find_shown(id)];
   if (point.write_only || profile->can_be_text(point)) {
     section.complain("id", fmt::format("'{}' of device '{}' is {}, and a virtual unit holds numbers that are read", id,
                                        device.name, point.write_only ? "write-only" : "text"));

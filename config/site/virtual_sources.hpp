@@ -24,7 +24,7 @@ class VirtualSources {
 
   const Settings& settings_;
   bool have_devices_errors_;
-  std::shared_ptr<const Profile> every_sunspec_model_;  // It is made when a device first needs it.
+  std::vector<std::shared_ptr<const Profile>> sunspec_models_;  // They are made when a device first needs them.
 };
 
 }  // namespace modmux

@@ -18,6 +18,7 @@ struct Place {
 struct Problem {
   Place place;
   std::string message;
+  bool ends_reading = false;  // No problem is looked for after this one.
 };
 
 using Problems = std::vector<Problem>;

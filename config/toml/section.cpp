@@ -6,6 +6,7 @@
 #include <cassert>
 #include <cmath>
 #include <filesystem>
+#include <set>
 #include <span>
 
 #include "protocol/base/text.hpp"
@@ -28,6 +29,7 @@ std::span<const Node> items_of(const Node& node) {
 Section::Section(const Node& node, const std::string& file, std::string path, Problems& problems)
     : node_(node), file_(file), path_(std::move(path)), problems_(problems) {
   assert(node.kind == Node::table);
+  for (const Node& child : node.children) entries_.emplace(child.key, Entry{&child});
 }
 
 void Section::read_document(const Node& root, const std::string& file, Problems& problems, const Reader& reader) {
@@ -35,18 +37,20 @@ void Section::read_document(const Node& root, const std::string& file, Problems&
 }
 
 void Section::read(const Reader& reader) {
-  if (node_.children.size() > max_keys) return complain({}, fmt::format("more than the limit of {} keys", max_keys));
+  if (node_.children.size() > max_keys) return give_up({}, fmt::format("more than the limit of {} keys", max_keys));
   reader(*this);
   for (const Node& child : node_.children) {
-    if (problems_.size() > max_problems) return;
-    if (std::ranges::count(known_keys_, child.key) != 0) continue;
+    if (has_given_up()) return;
+    if (entries_.at(child.key).is_known) continue;
+    std::set<std::string> seen;
+    std::erase_if(known_keys_, [&](const std::string& key) { return !seen.insert(key).second; });
     complain(child.key, "unknown key; " + suggestion(child.key, known_keys_));
   }
 }
 
 void Section::table(std::string_view key, const Reader& reader) {
   const Node* node = find_and_mark_known(key);
-  if (node == nullptr) return;
+  if (node == nullptr || has_given_up()) return;
   if (node->kind != Node::table) return complain(key, fmt::format("must be one table: write [{}]", place(key).key));
   Section(*node, file_, place(key).key, problems_).read(reader);
 }
@@ -54,9 +58,9 @@ void Section::table(std::string_view key, const Reader& reader) {
 void Section::tables(std::string_view key, const Reader& reader) {
   const Node* node = find_and_mark_known(key);
   if (node == nullptr) return;
-  if (items_of(*node).size() > max_tables) return complain(key, fmt::format("more than the limit of {}", max_tables));
+  if (items_of(*node).size() > max_tables) return give_up(key, fmt::format("more than the limit of {}", max_tables));
   for (const Node& item : items_of(*node)) {
-    if (problems_.size() > max_problems) return;
+    if (has_given_up()) return;
     if (item.kind != Node::table) return complain(key, fmt::format("must be tables: write [[{}]]", place(key).key));
     Section(item, file_, place(key).key, problems_).read(reader);
   }
@@ -238,14 +242,28 @@ Place Section::place(std::string_view key) const {
 }
 
 void Section::complain(std::string_view key, std::string message) {
-  if (problems_.size() < max_problems) problems_.push_back({place(key), std::move(message)});
-  // This last entry takes the size beyond the limit, which is what stops the loops in read() and tables().
-  if (problems_.size() == max_problems) problems_.push_back({{file_}, "too many errors; only the first are listed"});
+  if (has_given_up()) return;
+  problems_.push_back({place(key), std::move(message)});
+  if (problems_.size() >= max_problems)
+    problems_.push_back(
+        {.place = {file_}, .message = "too many errors; only the first are listed", .ends_reading = true});
+}
+
+void Section::give_up(std::string_view key, std::string message) {
+  if (!has_given_up()) problems_.push_back({.place = place(key), .message = std::move(message), .ends_reading = true});
 }
 
 const Node* Section::find_and_mark_known(std::string_view key) {
-  if (std::ranges::count(known_keys_, key) == 0) known_keys_.emplace_back(key);
-  return find(key);
+  known_keys_.emplace_back(key);
+  const auto found = entries_.find(key);
+  if (found == entries_.end()) return nullptr;
+  found->second.is_known = true;
+  return found->second.node;
+}
+
+const Node* Section::find(std::string_view key) const {
+  const auto found = entries_.find(key);
+  return found == entries_.end() ? nullptr : found->second.node;
 }
 
 }  // namespace modmux

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <span>
 
 #include "config/toml/document.hpp"
@@ -86,12 +87,21 @@ class Section {
   Place place(std::string_view key = {}) const;
   // Reports a problem with the key, or with the whole table if the key is empty.
   void complain(std::string_view key, std::string message);
+  // Reports that a limit has been passed. No further table is read and nothing more is reported, since it would only
+  // follow from this.
+  void give_up(std::string_view key, std::string message);
   Problems& problems() { return problems_; }
 
  private:
+  struct Entry {
+    const Node* node;
+    bool is_known = false;
+  };
+
   Section(const Node& node, const std::string& file, std::string path, Problems& problems);
   void read(const Reader& reader);
-  const Node* find(std::string_view key) const { return node_.find(key); }
+  bool has_given_up() const { return !problems_.empty() && problems_.back().ends_reading; }
+  const Node* find(std::string_view key) const;
   // Marks the key as known, and returns its value or null.
   const Node* find_and_mark_known(std::string_view key);
   // These two check `node`, which is the value of `key` or one item of its list, and report errors at `key`.
@@ -102,7 +112,8 @@ class Section {
   const std::string& file_;
   std::string path_;  // The table's dotted name, such as "device.map"; empty for the root.
   Problems& problems_;
-  std::vector<std::string> known_keys_;  // The keys that the reader has asked for, present or not.
+  std::map<std::string_view, Entry> entries_;
+  std::vector<std::string> known_keys_;  // The keys that the reader has asked for, present or not, with repeats.
 };
 
 }  // namespace modmux

@@ -28,7 +28,6 @@ CachePolicy::CachePolicy(const DeviceSettings& device) {
   // The shortest ages are laid on last, so that they win.
   std::ranges::stable_sort(configured, std::ranges::greater{}, &CacheBlock::max_age);
   for (const CacheBlock& block : configured) overlay(block);
-  std::ranges::sort(blocks_, {}, &CacheBlock::range);
 }
 
 std::optional<CacheBlock> CachePolicy::rule_for(Range range) const {
@@ -48,23 +47,23 @@ bool CachePolicy::touches(Range range) const {
 
 // Cuts `range` out of the blocks, and keeps what they have on either side.
 void CachePolicy::erase(Range range) {
+  const auto first = std::ranges::partition_point(blocks_, [&](const CacheBlock& block) {
+    return std::pair(block.range.table, block.range.end()) <= std::pair(range.table, range.start);
+  });
+  auto last = first;
   std::vector<CacheBlock> kept;
-  for (const CacheBlock& block : blocks_) {
-    if (!block.range.overlaps(range)) {
-      kept.push_back(block);
-      continue;
-    }
-    for (const Range rest : {range_between(range.table, block.range.start, range.start),
-                             range_between(range.table, range.end(), block.range.end())}) {
-      if (rest.count > 0) kept.push_back({rest, block.max_age});
+  for (; last != blocks_.end() && last->range.overlaps(range); ++last) {
+    for (const Range rest : {range_between(range.table, last->range.start, range.start),
+                             range_between(range.table, range.end(), last->range.end())}) {
+      if (rest.count > 0) kept.push_back({rest, last->max_age});
     }
   }
-  blocks_ = std::move(kept);
+  blocks_.insert(blocks_.erase(first, last), kept.begin(), kept.end());
 }
 
 void CachePolicy::overlay(const CacheBlock& block) {
   erase(block.range);
-  blocks_.push_back(block);
+  blocks_.insert(std::ranges::lower_bound(blocks_, block.range, {}, &CacheBlock::range), block);
 }
 
 }  // namespace modmux

@@ -48,7 +48,7 @@ void add_device(LoadEstimate& load, const BusSettings& bus, DeviceSettings devic
     const Duration cost = time_to_read(block.range, bus, device);
     const ProfileBlock* profile_block = device.profile ? device.profile->block_containing(block.range) : nullptr;
     const bool is_polled = device.poll && profile_block != nullptr && profile_block->kind == BlockKind::live;
-    const double poll_share = is_polled ? share(cost, *device.poll) : 0;
+    const double poll_share = is_polled ? share(cost, std::max(*device.poll, profile_block->poll)) : 0;
     // Polls and refreshes renew the same data, so only the more frequent of them counts.
     const double refresh_share =
         std::max(poll_share, is_commonly_read(block.range, device) ? share(cost, block.max_age) : 0);

@@ -108,5 +108,7 @@ int import_file(const std::string& file, const importing::Options& options);
 
 // Lists the built-in profiles, or prints the named one.
 int profiles(const std::optional<std::string>& name);
+// Prints the TOML of a built-in profile.
+int profile_source(const std::string& name);
 
 }  // namespace modmux::cli

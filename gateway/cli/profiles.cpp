@@ -1,9 +1,9 @@
 // `modmux profiles`: lists the built-in profiles, or prints one profile's blocks, points and settings.
 
 #include <fmt/core.h>
-#include <fmt/ranges.h>
 
 #include "config/profile/profile_library.hpp"
+#include "config/profile/setting_values.hpp"
 #include "config/profile/sunspec_profile.hpp"
 #include "gateway/cli/commands.hpp"
 #include "gateway/cli/table.hpp"
@@ -64,9 +64,7 @@ std::vector<Row> setting_rows(const Profile& profile) {
         point.boolean ? "on, off"
                       : fmt::format("{} to {}, in steps of {}", point.display(least), point.display(most), step);
     // Only an enumeration has codes. Their texts are then shown in place of the range.
-    std::vector<std::string> choices(codes.size());
-    std::ranges::transform(codes, choices.begin(), [&](std::int64_t code) { return point.enumeration->at(code); });
-    if (!choices.empty()) accepted = fmt::format("{}", fmt::join(choices, ", "));
+    if (!codes.empty()) accepted = list_of_choices(point);
     rows.push_back({point.id, accepted});
   }
   return rows;
@@ -79,6 +77,20 @@ std::shared_ptr<const Profile> with_example_points(const std::shared_ptr<const P
 }
 
 }  // namespace
+
+int profile_source(const std::string& name) {
+  const auto source = builtin_profile_source(name);
+  if (!source) {
+    return report({{{.key = "--source"},
+                    fmt::format("'{}' is no built-in profile; {}", name, suggestion(name, builtin_profile_names()))}});
+  }
+  // Its file only finds the marker, so a copy would show no values.
+  if (name == "sunspec")
+    return report(
+        {{{.key = "--source"}, "each device builds the profile 'sunspec' anew, so it has no source to copy"}});
+  fmt::print("{}", *source);
+  return 0;
+}
 
 int profiles(const std::optional<std::string>& name) {
   ProfileLibrary library;

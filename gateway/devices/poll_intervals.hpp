@@ -13,7 +13,7 @@ inline constexpr Duration nominal_poll_interval = 10s;
 // `poll` is the interval of the device's live blocks.
 inline Duration poll_interval_of(const ProfileBlock& block, Duration poll) {
   constexpr Duration settings_poll_interval = 5min;
-  if (block.kind == BlockKind::live) return poll;
+  if (block.kind == BlockKind::live) return std::max(poll, block.poll);
   return std::max(poll, block.kind == BlockKind::identity ? block.max_age : settings_poll_interval);
 }
 

@@ -202,7 +202,8 @@ Time Poller::fresh_from(std::size_t index, Time now) const {
 Poller::Yield Poller::live_yield(Time now) const {
   Yield yield = Yield::fresh;
   for (std::size_t index = 0; index < chunks_.size(); ++index) {
-    if (kind_of(index) != BlockKind::live) continue;
+    // A block that is polled rarely would stay fresh long after the others have failed.
+    if (kind_of(index) != BlockKind::live || interval_of(index) > live_interval()) continue;
     const auto& readings = chunks_[index].readings.all();
     if (!readings.empty() && readings.back()->asked >= fresh_from(index, now)) return Yield::fresh;
     yield = yield != Yield::awaited && chunks_[index].has_just_failed ? Yield::fruitless : Yield::awaited;

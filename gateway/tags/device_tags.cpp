@@ -36,7 +36,7 @@ Tag tag_of(const Profile& profile, const Point& point, const MayWrite& may_write
   if (is_number(layout.type) || layout.type == PointType::bit) tag.scale = layout.scale;
   if (layout.words.size() > 1) tag.has_low_word_first = layout.words.front() > layout.words.back();
   tag.is_writable = block.kind == BlockKind::settings && may_write(layout.span);
-  for (const std::uint32_t sentinel : layout.sentinels)
+  for (const std::uint64_t sentinel : layout.sentinels.values())
     tag.missing += fmt::format("{}0x{:0{}X}", tag.missing.empty() ? "" : " | ", sentinel, 4 * layout.span.count);
   if (point.when || block.optional) {
     tag.note = "Only on some models, or in some states";

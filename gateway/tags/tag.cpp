@@ -31,7 +31,7 @@ std::string legend_of(const Point& point) {
 }
 
 bool can_be_tagged(const Point& point) {
-  return point.layout && !point.write_only && !point.layout->has_non_adjacent_words() && !point.exponent &&
+  return point.is_read() && !point.layout->has_non_adjacent_words() && !point.exponent &&
          (!point.formula || point.formula->only_filters_self());
 }
 

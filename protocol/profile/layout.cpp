@@ -75,10 +75,10 @@ std::optional<double> number_from_raw(const Layout& layout, std::uint64_t raw) {
                      : static_cast<double>(field);
 }
 
-// Undoes the offset and the scale. Text is a Unix time. No value becomes the first sentinel, or else NaN or 0.
+// Undoes the offset and the scale. Text is a Unix time. No value becomes the highest sentinel, or else NaN or 0.
 std::uint64_t raw_from_value(const Layout& layout, const Scalar& value) {
   if (const auto* text = std::get_if<std::string>(&value)) return unix_time_of(*text);
-  if (!has_value(value) && !layout.sentinels.empty()) return layout.sentinels.front();
+  if (!has_value(value) && !layout.sentinels.values().empty()) return *layout.sentinels.values().rbegin();
   if (!has_value(value) && !is_float(layout.type)) return 0;
   const double number = has_value(value) ? (std::get<double>(value) - layout.offset) / layout.scale
                                          : std::numeric_limits<double>::quiet_NaN();
@@ -99,7 +99,7 @@ Scalar Layout::decode(const Reading& reading, int exponent) const {
     return type == PointType::string ? decode_string(all) : pattern.decode(all);
   }
   const std::uint64_t raw = read_raw(*this, reading);
-  if (std::ranges::count(sentinels, raw) != 0) return {};
+  if (sentinels.values().contains(raw)) return {};
   if (type == PointType::unix_time) return decode_unix_time(static_cast<std::uint32_t>(raw));
   const auto number = number_from_raw(*this, raw);
   if (!number || !std::isfinite(*number)) return {};

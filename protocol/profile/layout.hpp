@@ -2,6 +2,8 @@
 
 #include <array>
 #include <cstdint>
+#include <memory>
+#include <set>
 #include <string_view>
 #include <vector>
 
@@ -49,6 +51,23 @@ constexpr unsigned registers_in(PointType type) {
   return type == u32 || type == s32 || type == f32 || type == bcd32 || type == unix_time ? 2 : 1;
 }
 
+// The raw values with which a device says "no value". Copies share the list, since a profile may give one to all
+// points.
+class Sentinels {
+ public:
+  Sentinels() = default;
+  explicit Sentinels(const std::vector<unsigned>& values)
+      : values_(std::make_shared<const std::set<std::uint64_t>>(values.begin(), values.end())) {}
+
+  const std::set<std::uint64_t>& values() const {
+    static const std::set<std::uint64_t> none;
+    return values_ ? *values_ : none;
+  }
+
+ private:
+  std::shared_ptr<const std::set<std::uint64_t>> values_;
+};
+
 // Where a point's value lies in the device's registers, and how to convert between the registers and the value.
 struct Layout {
   // The range from the value's first register to its last, including any registers between words that are not adjacent.
@@ -57,13 +76,13 @@ struct Layout {
   unsigned address = 0;  // The address that is shown to users: the profile's `at`.
   // The addresses of a number's registers, the most significant first. It is empty for a string, clock or time of day.
   std::vector<unsigned> words;
-  bool swaps_bytes = false;              // Whether each register has its low byte first.
-  unsigned lowest_bit = 0;               // Where a bit field begins.
-  unsigned bit_count = 0;                // The width of a bit field, or 0 for the whole value.
-  double scale = 1;                      // What the raw number is multiplied by.
-  double offset = 0;                     // What is added to the value after scaling.
-  std::vector<std::uint32_t> sentinels;  // Raw values that mean "no value".
-  TimePattern pattern;                   // Only a clock or a time of day has one.
+  bool swaps_bytes = false;  // Whether each register has its low byte first.
+  unsigned lowest_bit = 0;   // Where a bit field begins.
+  unsigned bit_count = 0;    // The width of a bit field, or 0 for the whole value.
+  double scale = 1;          // What the raw number is multiplied by.
+  double offset = 0;         // What is added to the value after scaling.
+  Sentinels sentinels;
+  TimePattern pattern;  // Only a clock or a time of day has one.
 
   // Whether other registers lie between the high and the low word.
   bool has_non_adjacent_words() const { return !words.empty() && span.count > words.size(); }

@@ -61,6 +61,8 @@ struct Point {
   // chunk is the part of a profile's block that one request reads.
   std::vector<Range> needs;
 
+  // Whether it has registers of its own that are read.
+  bool is_read() const { return layout && !write_only; }
   // Whether a reading of `range` can change the point's value.
   bool needs_any_of(Range range) const {
     return std::ranges::any_of(needs, [&](Range need) { return need.overlaps(range); });

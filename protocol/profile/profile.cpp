@@ -3,32 +3,10 @@
 #include <algorithm>
 #include <cassert>
 
+#include "protocol/profile/read_plan.hpp"
+
 namespace modmux {
 namespace {
-
-bool is_readable(const Point& point) { return point.layout && !point.write_only; }
-
-// Returns the ranges of a block that a read must not cut, in order. Overlapping values are merged if one read can hold
-// them.
-std::vector<Range> value_spans_in(const Profile& profile, const ProfileBlock& block) {
-  // Only a read of the whole block can tell an error from values that are really zero.
-  if (block.zeros_mean_error) return {block.range};
-  std::vector<Range> spans;
-  for (const Point& point : profile.points) {
-    if (is_readable(point) && block.range.contains(point.layout->span)) spans.push_back(point.layout->span);
-  }
-  std::ranges::sort(spans);
-  std::vector<Range> merged;
-  for (const Range span : spans) {
-    const bool overlaps_last = !merged.empty() && merged.back().overlaps(span);
-    if (overlaps_last && hull(merged.back(), span).count <= max_read_count(span.table)) {
-      merged.back() = hull(merged.back(), span);
-    } else {
-      merged.push_back(span);
-    }
-  }
-  return merged;
-}
 
 // Adds `range` to `needs`, or widens the need that lies in the same chunk. A range outside every chunk is ignored.
 void add_need(const std::vector<Chunk>& chunks, Range range, std::vector<Range>& needs) {
@@ -39,18 +17,6 @@ void add_need(const std::vector<Chunk>& chunks, Range range, std::vector<Range>&
     needs.push_back(range);
   } else {
     *in_same_chunk = hull(*in_same_chunk, range);
-  }
-}
-
-// A point needs its own registers, and those of every point that it depends on.
-void plan_needs_of_point(Profile& profile, std::size_t index, std::vector<bool>& planned) {
-  if (planned[index]) return;
-  planned[index] = true;
-  Point& point = profile.points[index];
-  if (is_readable(point)) add_need(profile.chunks, point.layout->span, point.needs);
-  for (const std::size_t input : point.inputs()) {
-    plan_needs_of_point(profile, input, planned);
-    for (const Range need : profile.points[input].needs) add_need(profile.chunks, need, point.needs);
   }
 }
 
@@ -94,25 +60,20 @@ void Profile::add_point(Point point) {
   points.push_back(std::move(point));
 }
 
+void Profile::add_block(ProfileBlock block) {
+  assert(block_overlapping(block.range) == nullptr);
+  indexes_by_range.emplace(block.range, blocks.size());
+  blocks.push_back(std::move(block));
+}
+
 void Profile::plan_reads() {
   assert(chunks.empty() && shown.empty() && counters.empty());
-  for (std::size_t block = 0; block < blocks.size(); ++block) {
-    for (const Range span : value_spans_in(*this, blocks[block])) {
-      // A chunk grows for as long as one request can read it, across any unused registers between its values.
-      const bool same_block = !chunks.empty() && chunks.back().block == block;
-      if (same_block && hull(chunks.back().range, span).count <= max_read_count(span.table)) {
-        chunks.back().range = hull(chunks.back().range, span);
-      } else {
-        chunks.push_back({span, block});
-      }
-    }
-  }
+  chunks = chunks_of(*this);
+  plan_needs(*this);
   for (std::size_t index = 0; index < points.size(); ++index) {
     if (!points[index].is_hidden) shown.push_back(index);
     if (points[index].counter != Counter::none) counters.push_back(index);
   }
-  std::vector<bool> planned(points.size());
-  for (std::size_t index = 0; index < points.size(); ++index) plan_needs_of_point(*this, index, planned);
 }
 
 std::optional<std::size_t> Profile::find_point(std::string_view id) const {
@@ -131,9 +92,15 @@ bool Profile::can_be_text(const Point& point) const {
 }
 
 const ProfileBlock* Profile::block_containing(Range range) const {
-  const auto found =
-      std::ranges::find_if(blocks, [&](const ProfileBlock& block) { return block.range.contains(range); });
-  return found == blocks.end() ? nullptr : &*found;
+  const ProfileBlock* block = block_overlapping(range);
+  return block != nullptr && block->range.contains(range) ? block : nullptr;
+}
+
+const ProfileBlock* Profile::block_overlapping(Range range) const {
+  // The blocks do not overlap each other, so only the last one that begins before the range's end can reach into it.
+  const auto after = indexes_by_range.lower_bound({range.table, range.end(), 0});
+  if (after == indexes_by_range.begin() || !std::prev(after)->first.overlaps(range)) return nullptr;
+  return &blocks[std::prev(after)->second];
 }
 
 void Profile::add_needs(const Expression& expression, std::vector<Range>& needs) const {
@@ -166,7 +133,7 @@ Range Profile::whole_values_around(Range range) const {
       if (block.zeros_mean_error && block.range.overlaps(whole)) whole = hull(whole, block.range);
     }
     for (const Point& point : points) {
-      if (is_readable(point) && has_register_in(*point.layout, whole)) whole = hull(whole, point.layout->span);
+      if (point.is_read() && has_register_in(*point.layout, whole)) whole = hull(whole, point.layout->span);
     }
   }
   return whole;

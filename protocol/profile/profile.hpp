@@ -24,6 +24,7 @@ struct ProfileBlock {
   Range range;
   BlockKind kind = BlockKind::live;
   Duration max_age = 1s;          // How old a cached answer may be.
+  Duration poll{};                // A live block is polled no more often than this.
   bool optional = false;          // Whether some models lack the block.
   bool zeros_mean_error = false;  // Whether the device sends a block of zeros in place of an error.
 };
@@ -48,7 +49,8 @@ struct Profile {
   std::string title;  // What is shown to people.
   // A hash of the source text, by which a reload tells whether the profile changed.
   std::size_t fingerprint = 0;
-  std::vector<ProfileBlock> blocks;
+  std::vector<ProfileBlock> blocks;  // Only add_block() may add to them.
+  std::map<Range, std::size_t> indexes_by_range;
   std::vector<Point> points;  // Only add_point() may add to them.
   std::map<std::string, std::size_t, std::less<>> indexes_by_id;
   std::vector<std::size_t> headline;     // The indices of the points for the web page's overview and charts.
@@ -73,6 +75,8 @@ struct Profile {
   std::vector<std::size_t> shown;     // The indices of the points that are not hidden.
   std::vector<std::size_t> counters;  // The indices of the points that are counters.
 
+  // The block must not overlap another.
+  void add_block(ProfileBlock block);
   void add_point(Point point);
   // Fills in `chunks`, `shown`, `counters` and each point's `needs`. It must be called once, and the points must not
   // depend on each other in a cycle.
@@ -85,6 +89,8 @@ struct Profile {
   bool can_be_text(const Point& point) const;
   // Returns null if no single block contains the whole range.
   const ProfileBlock* block_containing(Range range) const;
+  // Returns the last block that overlaps the range, or null.
+  const ProfileBlock* block_overlapping(Range range) const;
   // Adds the registers that `expression` needs to `needs`, merging the ranges that lie in the same chunk.
   void add_needs(const Expression& expression, std::vector<Range>& needs) const;
   // Whether `reading` covers a whole `zeros_mean_error` block, and has only zeros there.

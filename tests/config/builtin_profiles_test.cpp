@@ -2,7 +2,9 @@
 
 #include <set>
 
+#include "config/profile/setting_values.hpp"
 #include "config/profile/sunspec_profile.hpp"
+#include "protocol/modbus/line_speed.hpp"
 #include "tests/support/profiles.hpp"
 
 // Tests the built-in device profiles. All register values are made up, to fit cases that docs/devices/ describes.
@@ -35,7 +37,12 @@ DeviceImage healthy_device(const std::string& name) {
   DeviceImage device = zeroed_device(name);
   if (name == "sunspec") return device.set("marker", "SunS");
   if (name == "deye-sg04lp3") return device.set(0, {5}).set(20, {0xD4C0, 1}).set("serial_number", "2208123456");
-  if (name == "sungrow-sh") return device.set(4999, {0x0E12, 80, 1}, Table::input).set("serial_number", "A2350415770");
+  if (name == "sungrow-sh") return device.set(4999, {0x0E12, 80, 1}, Table::input).set("serial_number", "A0000000001");
+  if (name == "huawei-sun2000") return device.set("model_name", "SUN2000-5KTL-M1");
+  if (name.starts_with("growatt")) return device.set(43, {name == "growatt-min" ? 5100 : 3502, 0x0201});
+  if (name == "solis-hybrid") return device.set(33000, {0x3105}, Table::input).set("serial_number", "6031050000000001");
+  if (name == "solis-string")
+    return device.set(2999, {0x0104}, Table::input).set(3035, {2300}, Table::input).set(3042, {5000}, Table::input);
   if (name.starts_with("eastron"))
     return device.set(0, {0x4366}, Table::input)
         .set(70, {0x4248}, Table::input)
@@ -71,7 +78,8 @@ std::vector<Sample> read_as(const Profile& profile, const DeviceImage& device, s
 TEST(BuiltinProfiles, AllLoadWithoutAProblem) {
   EXPECT_THAT(builtin_profile_names(),
               ElementsAre("deye-sg04lp3", "east-ea990", "eastron-sdm230", "eastron-sdm630", "goodwe-es", "goodwe-et",
-                          "smg-ii", "sungrow-sh", "sunspec", "waaree"));
+                          "growatt-min", "growatt-sph", "huawei-sun2000", "smg-ii", "solis-hybrid", "solis-string",
+                          "sungrow-sh", "sunspec", "waaree"));
   for (const std::string& name : builtin_profile_names()) {
     Problems problems;
     EXPECT_NE(ProfileLibrary().load(name, {}, problems), nullptr);
@@ -166,6 +174,19 @@ TEST(BuiltinProfiles, WritableRegistersAreNotCached) {
   expect_uncached("waaree", {{0x0000, 0x0101}});
   expect_uncached("smg-ii", {{172, 183}, {300, 461}, {702, 744}});
   expect_uncached("east-ea990", {{0x8000, 0x800E}});
+}
+
+TEST(BuiltinProfiles, AChoiceMayBeGivenByItsAbbreviationAndIsListedInQuotes) {
+  const DeviceImage device = zeroed_device("smg-ii");
+  const Point& priority = device.point("output_priority");
+  EXPECT_EQ(parse_setting_value(priority, "sbu"), 2);
+  EXPECT_THAT([&] { parse_setting_value(priority, "PV"); },
+              testing::ThrowsMessage<InvalidSetting>(testing::HasSubstr("2 = 'PV, battery, mains (SBU)', 3 = '")));
+}
+
+TEST(BuiltinProfiles, TheUpsGetsItsSilenceOfElevenBitCharactersAtEveryRate) {
+  for (const unsigned baud : {1200U, 9600U})
+    EXPECT_GE(LineSpeed{baud}.silence() + *builtin_profile("east-ea990")->gap, (LineSpeed{baud, {'E', 1}}.silence()));
 }
 
 TEST(Eastron, DecodesFloatsWithImportAsPositive) {

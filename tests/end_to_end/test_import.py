@@ -32,3 +32,10 @@ def test_scan_and_read_find_a_sunspec_device(site: Site) -> None:
     assert values["serial_number"]["value"] == own["serial_number"]["value"]
     assert abs(values["grid_voltage_l3"]["value"] - own["grid_voltage_l3"]["value"]) < 10
     assert values["battery_soc"]["quality"] == values["meter_active_power"]["quality"] == "good"
+
+
+def test_a_built_in_profile_can_be_copied(site: Site) -> None:
+    (site.folder / "copy.toml").write_text(modmux("profiles", "waaree", "--source").stdout)
+    listings = [modmux("profiles", name).stdout.splitlines()[1:] for name in (site.folder / "copy.toml", "waaree")]
+    assert listings[0] == listings[1] and len(listings[0]) > 50
+    assert "did you mean 'waaree'?" in modmux("profiles", "waare", "--source").stderr

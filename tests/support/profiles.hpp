@@ -59,7 +59,10 @@ class DeviceImage {
   const Point& point(std::string_view id) const { return profile_->points[profile_->find_point(id).value()]; }
   Scalar value(std::string_view id) const { return decoder().point(profile_->find_point(id).value()).value; }
   // Returns the point's value as a user would see it.
-  std::string shown(std::string_view id) const { return point(id).display(value(id)); }
+  std::string shown(std::string_view id) const {
+    const Decoded decoded = decoder().point(profile_->find_point(id).value());
+    return point(id).display(decoded.value, decoded.decimals);
+  }
 
  private:
   Reading& reading_of(Range range) {
