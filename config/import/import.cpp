@@ -7,6 +7,7 @@
 
 #include "config/import/home_assistant.hpp"
 #include "config/import/profile_writer.hpp"
+#include "config/import/spellings.hpp"
 #include "config/import/spreadsheet.hpp"
 #include "config/profile/profile_loader.hpp"
 #include "config/toml/text_file.hpp"
@@ -59,7 +60,10 @@ bool is_yaml(const std::string& file, const std::string& text) {
   if (name.ends_with(".yaml") || name.ends_with(".yml")) return true;
   std::istringstream lines(text);
   for (std::string line; std::getline(lines, line);) {
-    if (trimmed(line) == "modbus:" || trimmed(line) == "sensors:") return true;
+    // A list that another file includes begins with one of these.
+    if (is_one_of(trimmed(line), "modbus: sensors: binary_sensors:") || line.starts_with("- name:") ||
+        line.starts_with("- platform:"))
+      return true;
   }
   return false;
 }
@@ -71,13 +75,18 @@ Imported import_map(std::string_view bytes, const std::string& file, const Optio
   RegisterMap& map = result.map;
   const std::string text = text_of(bytes, options, map);
   if (!map.errors.empty()) return result;
-  if (is_yaml(file, text)) {
-    read_home_assistant(text, options, map);
-  } else {
-    read_spreadsheet(text, options, map);
+  std::string profile;
+  try {
+    if (is_yaml(file, text)) {
+      read_home_assistant(text, options, map);
+    } else {
+      read_spreadsheet(text, options, map);
+    }
+    if (map.errors.empty()) profile = write_profile(map);
+  } catch (const TooLarge& limit) {
+    map.fail(no_particular_line, limit.what());
   }
   if (!map.errors.empty()) return result;
-  const std::string profile = write_profile(map);
   // The writer skips entries too, after the reader, which leaves the list out of the file's order.
   std::ranges::stable_sort(map.skipped, {}, [](const Problem& each) { return each.place.line; });
   if (map.entries.empty()) map.fail(no_particular_line, "there is no register that can be imported");

@@ -7,7 +7,7 @@
 #include <map>
 #include <set>
 
-#include "config/profile/repetition.hpp"
+#include "config/profile/profile_loader.hpp"
 #include "config/toml/writing.hpp"
 #include "protocol/base/text.hpp"
 
@@ -57,6 +57,7 @@ std::string snake_case(std::string_view label) {
 // Returns a unique, valid point id for each entry, avoiding the keywords of expressions.
 std::vector<std::string> ids_of(const std::vector<ImportedPoint>& entries) {
   std::set<std::string> taken{"self", "none", "not", "and", "or"};
+  std::map<std::string, int> last_suffixes;
   std::vector<std::string> ids;
   for (const ImportedPoint& entry : entries) {
     std::string stem = snake_case(entry.label);
@@ -64,27 +65,36 @@ std::vector<std::string> ids_of(const std::vector<ImportedPoint>& entries) {
     if (stem[0] <= '9') stem.insert(0, "value_");  // An id must not begin with a digit.
     if (taken.contains(stem)) stem += fmt::format("_{}", entry.address);
     std::string id = stem;
-    for (int n = 2; !taken.insert(id).second; ++n) id = fmt::format("{}_{}", stem, n);
+    while (!taken.insert(id).second)
+      id = fmt::format("{}_{}", stem, ++last_suffixes.try_emplace(stem, 1).first->second);
     ids.push_back(std::move(id));
   }
   return ids;
 }
 
+// The id of each entry that a formula may name as its scale factor, by its table and its listed address. It may have no
+// formula of its own, which rules out circular references.
+using FactorIds = std::map<std::pair<Table, std::int64_t>, std::string>;
+
+FactorIds factor_ids_of(const std::vector<ImportedPoint>& entries, const std::vector<std::string>& ids) {
+  FactorIds factors;
+  for (std::size_t index = 0; index < entries.size(); ++index) {
+    const ImportedPoint& entry = entries[index];
+    if (entry.formula.empty()) factors.try_emplace({entry.table, entry.listed_address}, ids[index]);
+  }
+  return factors;
+}
+
 // Returns the entry's formula with each `$N` replaced by the id of the entry listed at address N. Throws UnusableEntry
 // if there is no such entry.
-std::string formula_of(const ImportedPoint& entry, const std::vector<ImportedPoint>& entries,
-                       const std::vector<std::string>& ids) {
+std::string formula_of(const ImportedPoint& entry, const FactorIds& factors) {
   std::string text = entry.formula;
   for (std::size_t at = 0; (at = text.find('$', at)) != std::string::npos;) {
     const std::size_t size = std::min(text.find_first_not_of("0123456789", at + 1), text.size()) - at;
-    const auto address = parse_integer(text.substr(at + 1, size - 1));
-    // A scale factor may have no formula of its own, which rules out circular references.
-    const auto factor = std::ranges::find_if(entries, [&](const ImportedPoint& each) {
-      return each.table == entry.table && each.listed_address == address && each.formula.empty();
-    });
-    if (factor == entries.end())
+    const auto factor = factors.find({entry.table, parse_integer(text.substr(at + 1, size - 1)).value_or(-1)});
+    if (factor == factors.end())
       throw UnusableEntry(fmt::format("its scale factor at {} is not imported", text.substr(at + 1, size - 1)));
-    text.replace(at, size, ids[static_cast<std::size_t>(factor - entries.begin())]);
+    text.replace(at, size, factor->second);
   }
   return text;
 }
@@ -104,20 +114,21 @@ void skip_entries_failing(RegisterMap& map, const std::function<void(const Impor
 }
 
 void skip_unrepresentable_entries(RegisterMap& map) {
-  std::size_t count = 0;
+  std::set<std::pair<Table, unsigned>> read_addresses;
   skip_entries_failing(map, [&](const ImportedPoint& entry) {
     if (entry.span().end() > address_space) throw UnusableEntry("it lies beyond address 65535");
-    if (++count > max_points) throw UnusableEntry(fmt::format("a profile has {} points at most", max_points));
+    for (unsigned at = entry.address; entry.access != ImportedPoint::write_only && at < entry.span().end(); ++at)
+      read_addresses.emplace(entry.table, at);
   });
-  const std::vector<std::string> ids = ids_of(map.entries);
   skip_entries_failing(map, [&](const ImportedPoint& entry) {
-    formula_of(entry, map.entries, ids);  // Throws if a scale factor is missing.
-    const auto is_read_there = [&](const ImportedPoint& other) {
-      return other.access != ImportedPoint::write_only && other.span().overlaps(entry.span());
-    };
-    if (entry.access == ImportedPoint::write_only && std::ranges::any_of(map.entries, is_read_there))
+    const auto next_read = read_addresses.lower_bound({entry.table, entry.address});
+    if (entry.access == ImportedPoint::write_only && next_read != read_addresses.end() &&
+        *next_read < std::pair(entry.table, entry.span().end()))
       throw UnusableEntry("it is write-only, where another row is read");
   });
+  // This comes last, since the others may skip a scale factor.
+  const FactorIds factors = factor_ids_of(map.entries, ids_of(map.entries));
+  skip_entries_failing(map, [&](const ImportedPoint& entry) { formula_of(entry, factors); });
 }
 
 // Returns the profile's `block` list: the ranges to poll. A block covers only listed registers, since a device may
@@ -138,6 +149,11 @@ std::string blocks_of(std::vector<ImportedPoint> entries) {
     } else {
       blocks.emplace_back(entry.span(), is_setting);
     }
+  }
+  if (blocks.size() > max_profile_blocks) {
+    throw TooLarge(
+        fmt::format("its registers lie in {} separate ranges, and a profile has {} at most; keep those that you need",
+                    blocks.size(), max_profile_blocks));
   }
   std::string text = "block = [\n";
   for (const auto& [range, holds_settings] : blocks) {
@@ -190,15 +206,16 @@ std::string write_profile(RegisterMap& map) {
   skip_unrepresentable_entries(map);
   const std::vector<std::string> ids = ids_of(map.entries);
   std::vector<std::string> headline;
-  std::vector<std::pair<std::string, std::string>> groups;  // Each group's header, and the lines of its points.
+  const FactorIds factors = factor_ids_of(map.entries, ids);
+  std::vector<std::string> groups;                   // Each has its header and the lines of its points.
+  std::map<std::string, std::size_t> group_indexes;  // The key is the header.
   for (std::size_t index = 0; index < ids.size(); ++index) {
     const ImportedPoint& entry = map.entries[index];
     if (headline.size() < headline_size && !entry.unit.empty() && entry.access == ImportedPoint::read_only)
       headline.push_back(toml_string(ids[index]));
-    const std::string header = group_header(entry);
-    auto group = std::ranges::find(groups, header, [](const auto& each) { return each.first; });
-    if (group == groups.end()) group = groups.insert(group, {header, ""});
-    group->second += point_line(entry, ids[index], formula_of(entry, map.entries, ids));
+    const auto [group, is_new] = group_indexes.emplace(group_header(entry), groups.size());
+    if (is_new) groups.push_back(group->first);
+    groups[group->second] += point_line(entry, ids[index], formula_of(entry, factors));
   }
   const std::filesystem::path path(map.file);
   const std::string title = truncated(path.stem().string(), max_imported_title_size);
@@ -209,7 +226,7 @@ std::string write_profile(RegisterMap& map) {
   text += fmt::format("format = 1\ntitle = {}\nheadline = [{}]\n\n", toml_string(title.empty() ? "Imported" : title),
                       fmt::join(headline, ", "));
   text += blocks_of(map.entries);
-  for (const auto& [header, points] : groups) text += header + points;
+  for (const std::string& group : groups) text += group;
   return text;
 }
 

@@ -14,8 +14,8 @@ namespace modmux::importing {
 
 // How the source writes the first holding register: as 0 (wire), as 1 (from_one) or as 40001 (modicon).
 enum class Numbering { wire, from_one, modicon };
-// How a factor N in the source applies to the raw value: raw * N, raw / N, or raw * 10^N.
-enum class Factor { multiplies, divides, exponent };
+// How a factor N in the source applies to the raw value: raw * N, raw / N, raw * 10^N, or raw / 10^N.
+enum class Factor { multiplies, divides, exponent, decimals };
 
 // The command-line flags that say how to read the file. What they leave open is inferred from the file.
 struct Options {
@@ -23,9 +23,12 @@ struct Options {
   std::optional<Numbering> numbering;
   std::optional<bool> low_word_first;  // The word order of rows that name none.
   std::optional<Factor> factor;
-  std::vector<std::string> columns;     // Each is KIND=HEADING or KIND=NUMBER, such as "address=Reg. no.".
-  std::optional<std::string> device;    // Which device to import, if the file describes several.
-  std::optional<std::string> encoding;  // A name that iconv knows.
+  std::optional<bool> is_hexadecimal;        // Whether addresses without a prefix such as 0x are.
+  std::optional<PointType> type;             // The type of rows that name none.
+  std::optional<bool> lists_binary_sensors;  // What a bare YAML list holds.
+  std::vector<std::string> columns;          // Each is KIND=HEADING or KIND=NUMBER, such as "address=Reg. no.".
+  std::optional<std::string> device;         // Which device to import, if the file describes several.
+  std::optional<std::string> encoding;       // A name that iconv knows.
 };
 
 // One value of the source, which becomes one point of the profile.
@@ -72,12 +75,17 @@ struct RegisterMap {
 
   // Records an assumption, unless it is already recorded.
   void assume(const std::string& sentence);
+  // Throws TooLarge if a profile cannot hold another point.
+  void add(ImportedPoint entry);
   void skip(unsigned line, const std::string& why) { skipped.push_back({{file, line}, "skipped: " + why}); }
   void fail(unsigned line, std::string why) { errors.push_back({{file, line}, std::move(why)}); }
   // Returns whether it is clear which of the file's `devices` to import: the one that the options name, or else the
   // only one. If not, it adds an error.
   bool check_device_choice(const std::set<std::string>& devices, const Options& options);
 };
+
+// Thrown with the reason when the file passes a limit, which ends the import.
+using TooLarge = std::length_error;
 
 // Thrown with the reason when one row or sensor cannot be imported. The catcher skips that one and carries on.
 using UnusableEntry = std::invalid_argument;

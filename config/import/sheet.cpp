@@ -21,7 +21,7 @@ constexpr std::size_t shortest_prose_cell = 20;
 constexpr std::int64_t max_length_in_cell = 125;
 
 // The columns that the user named with --column, each by its heading or its number, counting from 1.
-using UserColumns = std::map<Column, std::string>;
+using UserColumns = std::multimap<Column, std::string>;
 
 struct Headings {
   Column column;
@@ -37,21 +37,22 @@ constexpr auto usual_headings = std::to_array<Headings>({
      "indirizzo 地址 寄存器地址"},
     {Column::address,
      "register reg registers modbusregister registernumber registerno registernr registernummer regno startregister "
-     "registro"},
+     "registro inputregister inputregisters holdingregister holdingregisters"},
     {Column::name,
      "name variablename signalname parametername registername pointname tagname label bezeichnung nom nombre nome "
      "名称"},
     {Column::name,
-     "documentedname parameter signal variable item tag point quantity measurement messwert größe content definition"},
+     "documentedname title parameter signal variable item tag point quantity measurement messwert größe content "
+     "definition"},
     {Column::name, "description beschreibung meaning bedeutung descripción descrizione 描述"},
-    {Column::type, "datatype datentyp dataformat datenformat valuetype dtype 数据类型"},
+    {Column::type, "datatype datentyp dataformat datenformat valuetype variabletype dtype 数据类型"},
     {Column::type, "type typ format tipo 类型"},
     {Column::table,
      "table registertype registertyp regtype inputtype registertable tabelle functioncode funktionscode fc "
      "readfunction"},
     {Column::scale,
      "scale scaling factor faktor scalefactor scalingfactor skalierung skalierungsfaktor multiplier multiplikator "
-     "multiply coefficient gain divisor divider teiler facteur escala 系数 增益"},
+     "multiply coefficient gain divisor divisionfactor divider teiler facteur escala 系数 增益"},
     {Column::scale, "resolution auflösung ratio magnification accuracy sf"},
     {Column::offset, "offset versatz"},
     {Column::unit, "unit units einheit uom unitofmeasurement engineeringunit unité unidad unità 单位"},
@@ -62,6 +63,9 @@ constexpr auto usual_headings = std::to_array<Headings>({
     {Column::order, "wordorder byteorder endianness endian"},
     {Column::formula, "formula formel"},
     {Column::device, "deviceid slave slaveid unitid"},
+    {Column::bit, "bit bitno bitnr bitnumber bitnummer bitposition bitindex bitoffset"},
+    {Column::sign, "signed sign signedness signedunsigned vorzeichen"},
+    {Column::last, "endaddress addressend addrend lastaddress endregister lastregister endadresse"},
     {Column::group, "group gruppe category kategorie section"},
 });
 
@@ -77,7 +81,9 @@ std::optional<UserColumns> parse_column_flags(const Options& options, RegisterMa
            fmt::format("'{}' must be KIND=HEADING, with one of: {}", each, fmt::join(column_names, ", "))});
       return std::nullopt;
     }
-    user_columns[static_cast<Column>(name - column_names.begin())] = each.substr(equals + 1);
+    const auto column = static_cast<Column>(name - column_names.begin());
+    if (column != Column::ignore) user_columns.erase(column);
+    user_columns.emplace(column, each.substr(equals + 1));
   }
   return user_columns;
 }
@@ -121,6 +127,20 @@ std::size_t count_matching_cells(const Sheet& sheet, std::size_t index, const au
       sheet.rows, [&](const SheetRow& row) { return index < row.cells.size() && matches(row.cells[index]); }));
 }
 
+bool is_assigned(const Sheet& sheet, std::size_t index) {
+  return std::ranges::any_of(sheet.columns,
+                             [&](const auto& each) { return std::ranges::count(each.second, index) != 0; });
+}
+
+// Whether the row begins a further table, whose columns stand elsewhere than the header's.
+bool is_other_header(const Sheet& sheet, const SheetRow& row) {
+  constexpr std::size_t fewest_headings = 3;
+  if (parse_written_address(sheet.cell(row, Column::address), /*is_hexadecimal=*/true)) return false;
+  const auto columns = columns_in(row, /*user_columns=*/{});
+  return columns.contains(Column::address) && columns.size() >= fewest_headings &&
+         columns != columns_in(sheet.header, /*user_columns=*/{});
+}
+
 // Reassigns columns whose heading misleads, going by what most of their cells hold. A column headed "Type" may hold
 // Modbus tables or access rights, and one headed "Quantity" may hold lengths.
 void reassign_columns_by_contents(Sheet& sheet, const UserColumns& user_columns) {
@@ -141,21 +161,24 @@ void reassign_columns_by_contents(Sheet& sheet, const UserColumns& user_columns)
   move_if(Column::type, Column::table,
           [&](const std::string& cell) { return !is_type(cell) && !parse_integer(cell) && parse_table(cell); });
   move_if(Column::table, Column::type, [&](const std::string& cell) { return is_type(cell) && !parse_table(cell); });
-  // If no heading names the table, an unassigned column may hold it. Bare numbers count only as function codes, under a
-  // heading that says so.
-  for (std::size_t index = 0; index < sheet.header.cells.size() && !sheet.has(Column::table); ++index) {
+  move_if(Column::type, Column::access,
+          [](const std::string& cell) { return is_one_of(normalized(cell), "r ro rw w wo"); });
+  move_if(Column::length, Column::type, is_type);
+  // If no heading names the table or the type, an unassigned column may hold it. Bare numbers count only as function
+  // codes, under a heading that says so.
+  for (std::size_t index = 0; index < sheet.header.cells.size(); ++index) {
     const bool has_codes = mentions_any_of(sheet.header.cells[index], "function funktion");
     const auto is_table = [&](const std::string& cell) {
       return cell.size() < shortest_prose_cell && parse_table(cell) &&
              (has_codes || !parse_written_address(cell, /*is_hexadecimal=*/false));
     };
-    const bool is_free = std::ranges::none_of(
-        sheet.columns, [&](const auto& each) { return std::ranges::count(each.second, index) != 0; });
-    if (is_free && 2 * count_matching_cells(sheet, index, is_table) > sheet.rows.size())
+    if (is_assigned(sheet, index)) continue;
+    if (!sheet.has(Column::table) && 2 * count_matching_cells(sheet, index, is_table) > sheet.rows.size()) {
       sheet.columns[Column::table] = {index};
+    } else if (!sheet.has(Column::type) && 2 * count_matching_cells(sheet, index, is_type) > sheet.rows.size()) {
+      sheet.columns[Column::type] = {index};
+    }
   }
-  move_if(Column::type, Column::access,
-          [](const std::string& cell) { return is_one_of(normalized(cell), "r ro rw w wo"); });
   move_if(Column::name, Column::length, [](const std::string& cell) {
     const auto number = parse_integer(cell);
     return number && *number <= max_length_in_cell;
@@ -177,6 +200,22 @@ std::vector<std::string_view> Sheet::names(const SheetRow& row) const {
   if (!has(Column::name)) return all;
   for (const std::size_t index : columns.at(Column::name)) {
     if (index < row.cells.size() && !row.cells[index].empty()) all.emplace_back(row.cells[index]);
+  }
+  return all;
+}
+
+unsigned Sheet::step_after(const SheetRow& row, bool is_hexadecimal) const {
+  assert(&row >= &rows.front() && &row <= &rows.back());
+  if (&row == &rows.back()) return 0;
+  const auto own = parse_written_address(cell(row, Column::address), is_hexadecimal);
+  const auto next = parse_written_address(cell(*std::next(&row), Column::address), is_hexadecimal);
+  return own && next && next->first > own->first ? next->first - own->first : 0;
+}
+
+std::vector<std::string_view> Sheet::remarks(const SheetRow& row) const {
+  std::vector<std::string_view> all = names(row);
+  for (const std::size_t index : unassigned) {
+    if (!cell_at(row, index).empty()) all.push_back(cell_at(row, index));
   }
   return all;
 }
@@ -205,14 +244,15 @@ std::optional<Sheet> read_sheet(std::string_view text, const Options& options, R
     return std::nullopt;
   }
   for (const auto& [column, heading] : *user_columns) {
-    if (!sheet.has(column)) map.fail(sheet.header.line, fmt::format("the header has no column '{}'", heading));
+    if (!columns_in(sheet.header, {{column, heading}}).contains(column))
+      map.fail(sheet.header.line, fmt::format("the header has no column '{}'", heading));
+    sheet.named_by_user.insert(column);
   }
   // If columns are named by number, the "header" may be the first row of data. Then it has an address, and is kept.
   const auto address_in_header = parse_written_address(sheet.heading(Column::address), /*is_hexadecimal=*/false);
   // The search saw only the first rows, so the text is split again. One row beyond the limit reveals an excess.
   std::vector<SheetRow> all_rows = split_rows(text, separator, max_sheet_rows + 1);
-  if (all_rows.size() > max_sheet_rows)
-    map.fail(no_particular_line, fmt::format("more than the limit of {} rows", max_sheet_rows));
+  if (all_rows.size() > max_sheet_rows) throw TooLarge(fmt::format("more than the limit of {} rows", max_sheet_rows));
   for (SheetRow& row : all_rows) {
     // A real header is dropped wherever it occurs, since a table copied from a manual repeats it on each page.
     const bool is_header = !address_in_header && row.cells == sheet.header.cells;
@@ -220,7 +260,14 @@ std::optional<Sheet> read_sheet(std::string_view text, const Options& options, R
     auto& part = row.line < sheet.header.line ? sheet.titles : sheet.rows;
     if (!is_header) part.push_back(std::move(row));
   }
+  const auto other_header =
+      std::ranges::find_if(sheet.rows, [&](const SheetRow& row) { return is_other_header(sheet, row); });
+  if (other_header != sheet.rows.end())
+    map.fail(other_header->line, "a table with other columns begins here; save each table in a file of its own");
   reassign_columns_by_contents(sheet, *user_columns);
+  for (std::size_t index = 0; index < sheet.header.cells.size(); ++index) {
+    if (!is_assigned(sheet, index)) sheet.unassigned.push_back(index);
+  }
   return map.errors.empty() ? std::optional(std::move(sheet)) : std::nullopt;
 }
 

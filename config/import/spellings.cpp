@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <charconv>
 #include <cmath>
+#include <utility>
 
 #include "protocol/base/text.hpp"
 
@@ -103,9 +104,9 @@ std::optional<WrittenType> plain_type(const std::string& name) {
   if (number_at == std::string::npos) return std::nullopt;
   const auto bits = name.ends_with("bit") ? whole_number(name.substr(0, name.size() - 3), 10) : std::nullopt;
   if (bits && *bits > 0 && *bits < 16) return WrittenType{.type = u16, .bit_count = *bits};
-  const auto characters = whole_number(name.substr(number_at), 10);
-  if (characters && is_one_of(name.substr(0, number_at), "string str ascii char"))
-    return WrittenType{.type = string, .characters = *characters};
+  const auto size = whole_number(name.substr(number_at), 10);
+  if (size && is_one_of(name.substr(0, number_at), "string str ascii char"))
+    return WrittenType{.type = string, .size = *size};
   return std::nullopt;
 }
 
@@ -137,6 +138,20 @@ bool mentions_any_of(std::string_view text, std::string_view words) {
     at += word.size() + 1;
   }
   return false;
+}
+
+std::vector<std::string> words_in(std::string_view text) {
+  std::vector<std::string> words(1);
+  for (const char letter : lower_case(text)) {
+    const auto byte = static_cast<unsigned char>(letter);
+    if (byte >= 0x80 || std::isalnum(byte) != 0) {
+      words.back() += letter;
+    } else if (!words.back().empty()) {
+      words.emplace_back();
+    }
+  }
+  if (words.back().empty()) words.pop_back();
+  return words;
 }
 
 std::optional<WrittenAddress> parse_written_address(std::string_view text, bool is_hexadecimal) {
@@ -189,11 +204,13 @@ std::optional<WrittenType> parse_written_type(std::string_view text) {
 }
 
 std::optional<Table> parse_table(std::string_view text) {
+  // Without its point, a fraction such as 0.1 would read as a function code.
+  if (text.starts_with("0.")) return std::nullopt;
   // In a list such as "03/06", the first item is taken to be the function that reads.
   std::string name = normalized(text.substr(0, text.find_first_of("/,;")));
   if (mentions_any_of(name, "discrete inputstatus") || is_one_of(name, "di 1x")) return Table::discrete;
   if (mentions_any_of(name, "coil") || name == "0x") return Table::coil;
-  if (mentions_any_of(name, "holding halteregister") || is_one_of(name, "hr 4x")) return Table::holding;
+  if (mentions_any_of(name, "holding halteregister") || is_one_of(name, "hold hr 4x")) return Table::holding;
   if (name.starts_with("input") || mentions_any_of(name, "inputreg eingangsreg") || is_one_of(name, "ir 3x"))
     return Table::input;
   std::string_view code = name;
@@ -222,6 +239,9 @@ std::optional<double> parse_written_number(std::string_view text, char decimal_m
 }
 
 std::optional<WrittenFactor> parse_written_factor(std::string_view text, char decimal_mark) {
+  // SMA's formats FIX0 to FIX4 give the number of decimal places.
+  if (const auto places = text.starts_with("FIX") ? whole_number(text.substr(3), 10) : std::nullopt)
+    return WrittenFactor{1 / std::pow(10.0, *places), /*is_explicit=*/true};
   // U+00F7 is the division sign, and U+00D7 the multiplication sign.
   const bool divides = take_prefix(text, {"1/", "1 /", "/", "\u00F7"});
   const bool multiplies = take_prefix(text, {"x", "X", "*", "\u00D7"});
@@ -237,18 +257,59 @@ std::optional<WrittenFactor> parse_written_factor(std::string_view text, char de
   const bool number_continues =
       (!unit.empty() && digits.find(unit[0]) != std::string_view::npos) ||
       take_prefix(rest, {"^", ":", "*", "\u207B", "\u00B9", "\u00B2", "\u00B3", "e-", "E-", "e+", "E+"});
-  if (!number || number_continues || (divides && *number == 0)) return std::nullopt;
+  // A spreadsheet may have turned a factor such as "1.10" into the date "01. Okt".
+  const bool is_date = !unit.empty() && number_text.ends_with('.');
+  if (!number || number_continues || is_date || (divides && *number == 0)) return std::nullopt;
   return WrittenFactor{divides    ? 1 / *number
                        : is_power ? std::pow(10.0, *number)
                                   : *number,
-                       divides || is_power || multiplies, std::string(unit)};
+                       divides || is_power || (multiplies && std::abs(*number) < 1), std::string(unit)};
+}
+
+bool is_legend_or_range(std::string_view text) {
+  take_prefix(text, {"-", "["});
+  const std::size_t end = text.find_first_not_of(digits);
+  if (end == 0 || end == std::string_view::npos) return false;
+  std::string_view rest = trimmed(text.substr(end));
+  // "1=0.1V" and "1:10" give a factor.
+  const bool has_codes = take_prefix(rest, {"=", ":"});
+  const bool begins_with_digit = !rest.empty() && digits.find(rest.front()) != std::string_view::npos;
+  return has_codes ? !begins_with_digit : take_prefix(rest, {"-", "~", "..", "\u2013", "\u2026", "to "});
+}
+
+bool is_power_of_ten(double number) {
+  constexpr double tolerance = 1e-9;
+  return number > 0 && std::abs(std::log10(number) - std::round(std::log10(number))) < tolerance;
+}
+
+std::optional<std::string> factor_mentioned_in(std::string_view text) {
+  for (const std::string& word : words_in(text)) {
+    if (is_one_of(word, "tenths hundredths thousandths zehntel hundertstel divided multiplied scaled")) return word;
+  }
+  const std::string plain = replaced(replaced(lower_case(text), "\u00D7", "*"), "\u00F7", "/");
+  constexpr std::string_view number_characters = "0123456789.,";
+  for (std::size_t at = 0; (at = plain.find_first_of(digits, at)) != std::string::npos;) {
+    const std::size_t start = std::exchange(at, std::min(plain.find_first_not_of(number_characters, at), plain.size()));
+    const std::size_t end = plain.find_last_of(digits, at - 1) + 1;
+    const auto number = parse_real(replaced(plain.substr(start, end - start), ",", "."));
+    // A list such as "0,100" is no fraction.
+    if (!number || *number == 1 || !is_power_of_ten(*number) || (*number < 1 && plain[end - 1] != '1')) continue;
+    const std::string_view before = trimmed(std::string_view(plain).substr(0, start));
+    // An "x" at the end of a word, as in "max 100", multiplies nothing, and nor does that of "0x10".
+    const bool has_x = before.ends_with('x') &&
+                       (before.size() == 1 || std::isalnum(static_cast<unsigned char>(before[before.size() - 2])) == 0);
+    const bool has_operator = has_x || before.ends_with('*') || before.ends_with('/');
+    if (has_operator || *number < 1)
+      return fmt::format("{}{}", has_operator ? before.substr(before.size() - 1) : "", *number);
+  }
+  return std::nullopt;
 }
 
 std::string standard_unit(std::string_view text) {
   std::string name = lower_case(text);
   std::erase(name, ' ');
   // Vendors also use the unit column for a format, or for "SF" to mark a scale factor.
-  if (is_one_of(name, "- -- / \\ n/a na none null ascii hex sf")) return "";
+  if (is_one_of(name, "- -- --- / \\ n/a na none null ascii hex sf")) return "";
   if (is_one_of(name, "°c c° \u2103 ºc degc oc celsius degreescelsius")) return "°C";
   if (is_one_of(name, "vac vdc volt volts")) return "V";
   if (is_one_of(name, "aac adc amp amps")) return "A";

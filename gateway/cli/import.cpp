@@ -17,7 +17,11 @@ int import_file(const std::string& file, const importing::Options& options) {
   const auto [map, profile] = importing::import_map(*bytes, file, options);
   // When the import fails, skipped rows are listed only if they are why nothing was imported.
   if (map.errors.empty() || map.entries.empty()) {
-    for (const Problem& skipped : map.skipped) print_message(to_string(skipped));
+    constexpr std::size_t most_listed = 1000;
+    for (const Problem& skipped : std::span(map.skipped).first(std::min(map.skipped.size(), most_listed)))
+      print_message(to_string(skipped));
+    if (map.skipped.size() > most_listed)
+      print_message(fmt::format("{} more were skipped.", map.skipped.size() - most_listed));
   }
   if (!map.errors.empty()) return report(map.errors);
   for (const std::string& assumption : map.assumptions) print_message(assumption);

@@ -197,8 +197,21 @@ void add_import(CLI::App& app, int& status) {
   add_choice(*command, "--word-order", options->low_word_first, "Of values that take several registers",
              {{"high-first", false}, {"low-first", true}});
   add_choice(*command, "--factor", options->factor, "What a row's factor does",
-             {{"multiplies", Factor::multiplies}, {"divides", Factor::divides}, {"exponent", Factor::exponent}});
-  command->add_option("--column", options->columns, "What a column holds, such as address=Reg or unit=5")
+             {{"multiplies", Factor::multiplies},
+              {"divides", Factor::divides},
+              {"exponent", Factor::exponent},
+              {"decimals", Factor::decimals}});
+  add_choice(*command, "--base", options->is_hexadecimal, "Of addresses without a prefix such as 0x",
+             {{"10", false}, {"16", true}});
+  add_choice(*command, "--type", options->type, "For rows that name none",
+             {{"u16", PointType::u16},
+              {"s16", PointType::s16},
+              {"u32", PointType::u32},
+              {"s32", PointType::s32},
+              {"f32", PointType::f32}});
+  add_choice(*command, "--list", options->lists_binary_sensors, "What an included YAML list holds",
+             {{"sensors", false}, {"binary_sensors", true}});
+  command->add_option("--column", options->columns, "What a column holds, such as address=Reg, unit=5 or ignore=Notes")
       ->type_name("KIND=HEADING")
       ->allow_extra_args(false);
   command->add_option("--device", options->device, "Which of the file's devices")->type_name("NAME");
@@ -209,8 +222,11 @@ void add_import(CLI::App& app, int& status) {
 void add_profiles(CLI::App& app, int& status) {
   CLI::App* command = app.add_subcommand("profiles", "List the built-in device profiles, or print one");
   const auto name = std::make_shared<std::optional<std::string>>();
-  command->add_option("name", *name, "A built-in name or a file")->type_name("NAME");
-  command->callback([name, &status] { status = profiles(*name); });
+  CLI::Option* named = command->add_option("name", *name, "A built-in name or a file")->type_name("NAME");
+  const CLI::Option* source =
+      command->add_flag("--source")->description("Print the built-in profile's TOML, to copy")->needs(named);
+  command->callback(
+      [name, source, &status] { status = source->count() > 0 ? profile_source(**name) : profiles(*name); });
 }
 
 // Parses the command line, runs the command and returns its exit status.
