@@ -37,6 +37,7 @@ bool Demand::note(const std::shared_ptr<Client>& client, Range range, Duration m
   }
   // This request begins a new visit.
   if (now - entry.visit > max_age / 2) {
+    entry.previous_period = entry.period();
     entry.previous_visit = entry.visit;
     entry.visit = now;
   }
@@ -62,22 +63,23 @@ void Demand::note_fetched(Range wire_range, bool serves_only_itself, Time asked)
 
 std::vector<Range> Demand::expected_with(Range missed, Time now) const {
   const auto missed_entry = entries_.find(missed);
-  // The last sweep is taken to begin at the previous visit to `missed`. It is `never` if there was none.
-  const Time sweep_began = missed_entry == entries_.end() ? never : missed_entry->second.previous_visit;
-  const Time sweep_ended =
-      missed_entry == entries_.end() ? never : end_of_sweep(sweep_began, missed_entry->second.max_age);
+  const bool has_swept = missed_entry != entries_.end() && missed_entry->second.previous_visit != never;
+  // The last sweep is taken to begin at the previous visit to `missed`.
+  const Time sweep_began = has_swept ? missed_entry->second.previous_visit : never;
+  const Time sweep_ended = has_swept ? end_of_sweep(sweep_began, missed_entry->second.max_age) : never;
+  // The periods of the ranges that are still to come date from one sweep earlier, which may have been far slower.
+  const Duration sweep_period = has_swept ? std::max(now - sweep_began, missed_entry->second.previous_period) : 0s;
   std::vector<Range> expected;
   const Range reach = reach_of_one_read(missed);
   for (auto each = entries_.lower_bound({reach.table, reach.start, 0});
        each != entries_.end() && each->first.overlaps(reach); ++each) {
     const auto& [range, entry] = *each;
-    const bool has_period = entry.previous_visit != never;
-    const Duration period = has_period ? entry.visit - entry.previous_visit : 0s;
+    const Duration period = entry.period();
     // The range's own period says that it will be asked for about now.
-    const bool due = has_period && std::chrono::abs(entry.visit + period - now) <= entry.max_age;
+    const bool due = period > 0s && std::chrono::abs(entry.visit + period - now) <= entry.max_age;
     // The range followed `missed` in the last sweep, and is not known to be asked for much less often.
     const bool follows =
-        entry.last_asked >= sweep_began && entry.last_asked <= sweep_ended && period <= 2 * (now - sweep_began);
+        entry.last_asked >= sweep_began && entry.last_asked <= sweep_ended && period <= 2 * sweep_period;
     if (due || follows || entry.is_steady(now)) expected.push_back(range);
   }
   return expected;

@@ -46,9 +46,12 @@ class Demand {
     Time run_began;               // Since when requests have come often enough to be steady.
     Duration longest_pause{};     // The longest pause between requests since `run_began`.
     Time previous_visit = never;  // When the visit before the latest began.
+    Duration previous_period{};   // The time between the two visits before the latest.
     Time fetched = long_ago;
     std::weak_ptr<Client> client;
 
+    // The time between the last two visits, or zero before the second.
+    Duration period() const { return previous_visit == never ? 0s : visit - previous_visit; }
     bool is_steady(Time now) const;
   };
 

@@ -100,6 +100,15 @@ TEST(Cache, AnAnswerNeverMixesTwoReads) {
   EXPECT_EQ(cost_of_asking(site, read_holding(124, 2)), 1U);
 }
 
+TEST(Cache, EverySweepAfterASlowFirstOneIsReadAhead) {
+  FakeSite site(FakeSite::one_device("block = [{ start = 0, count = 300 }]"));
+  for (int sweep = 0; sweep < 5; ++sweep, site.run_for(3s)) {
+    site.line().requests.clear();
+    for (unsigned n = 0; n < 300; ++n) ASSERT_EQ(site.ask(1, read_holding(n, 1)).reply, patterned(1, n, 1));
+    EXPECT_LE(site.line().requests.size(), sweep == 0 ? 300U : 5U) << "sweep " << sweep;
+  }
+}
+
 TEST(Cache, RangesBeyondTheTrackingCapacityCostOnlyOneReadEach) {
   for (const unsigned sensors : {300U, unsigned{Demand::capacity} + 40}) {
     FakeSite site(FakeSite::one_device("block = [{ start = 0, count = 2000, max_age = '2s' }]", "baud = 115200"));
