@@ -15,7 +15,7 @@ class AsciiScanner final : public FrameScanner {
   void watch_for_echo(Bytes frame, bool /*certain*/) override { echo_ = std::move(frame); }
   std::optional<Piece> next(bool quiet) override;
   std::optional<Piece> flush() override;
-  std::size_t size() const override { return buffer_.size(); }
+  ByteView held() const override { return buffer_; }
   std::size_t pending() const override;
   // Section 2.5.2.1 of the serial line specification allows a second between characters.
   Duration longest_pause() const override { return 1s; }

@@ -54,8 +54,9 @@ class FrameScanner {
   // left.
   virtual std::optional<Piece> flush() = 0;
 
-  // How many bytes have not been returned in a piece yet.
-  virtual std::size_t size() const = 0;
+  // The bytes that have not been returned in a piece yet.
+  virtual ByteView held() const = 0;
+  std::size_t size() const { return held().size(); }
   // How many bytes have come of a frame that is still arriving.
   virtual std::size_t pending() const = 0;
   // How long a sender may pause within a frame.

@@ -49,7 +49,21 @@ LineMaster::LineMaster(const BusSettings& bus, Ledgers& ledgers, TrafficLog& tra
       echo_(bus.echo),
       scanner_(scanner_for(*bus.link.framing, ledgers, FrameScanner::Role::master)) {}
 
-Time LineMaster::quiet_at() const { return last_heard_ + speed().silence() + longest_burst_gap; }
+Time LineMaster::quiet_at() const {
+  return last_heard_ + speed().silence() + (holds_all_that_is_owed() ? 0s : longest_burst_gap);
+}
+
+// Whether all that has come is one frame in the form of the read's reply, from a device that owes no other. Its CRC is
+// wrong, or it would have been taken, but the adapter can have no more of it to deliver.
+bool LineMaster::holds_all_that_is_owed() const {
+  if (!active_ || &framing() != &rtu_framing || active_->garbage > 0 || may_still_echo()) return false;
+  const ByteView frame = scanner_->held();
+  // Another master's request may begin like a short reply, or follow a reply that was cut short.
+  if (scanner_->pending() == frame.size() || traffic_.discarded_bytes()[Discard::second_master] > 0) return false;
+  const Exchange& exchange = active_->exchange;
+  return is_pure_read(exchange.request) && frame.size() == active_->reply_size && frame[0] == exchange.slave &&
+         reply_fits(exchange.request, pdu_of_rtu(frame)) && ledgers_[exchange.slave].size() == 1;
+}
 
 Time LineMaster::ready_at() const {
   const Time silent = std::max({busy_until_ + speed().silence(), yielding_until_, second_reply_due_until_});

@@ -63,6 +63,7 @@ class LineMaster final : public Master {
   // The time from `request_end` to the first byte of the frame, which has just been heard.
   Duration latency_of(const FrameScanner::Piece& frame, Time request_end) const;
   bool may_still_echo() const { return active_->echo == EchoSeen::not_yet && echo_.state() != Echo::absent; }
+  bool holds_all_that_is_owed() const;
   bool reply_seems_garbled() const;
   void settle_by_damaged_reply();
   void note_echo();

@@ -17,7 +17,7 @@ class RtuScanner final : public FrameScanner {
   std::optional<Piece> next(bool quiet) override;
   std::optional<Piece> flush() override;
 
-  std::size_t size() const override { return buffer_.size(); }
+  ByteView held() const override { return buffer_; }
   std::size_t pending() const override { return buffer_.size() - garbage_; }
   Duration longest_pause() const override { return longest_burst_gap; }
 

@@ -117,6 +117,34 @@ TEST_F(Line, AGarbledReplyIsRetriedOnceTheLineIsQuiet) {
   }
 }
 
+TEST_F(Line, AWholeReplyWithABadCrcIsRetriedWithoutWaitingForMoreBytes) {
+  site.configure(FakeSite::one_device());
+  site.ask(1, read_holding(0, 1));
+  const Duration clean = site.ask(1, read_holding(0, 10)).wait();
+  site.device().fault = [first = true](Bytes frame) mutable {
+    if (std::exchange(first, false)) frame[8] ^= 4U;
+    return sim::Transmission{frame};
+  };
+  const Received answer = site.ask(1, read_holding(0, 10));
+  EXPECT_EQ(answer.reply, patterned(1, 0, 10));
+  EXPECT_LT(answer.wait(), 2 * clean + longest_burst_gap / 2);
+  EXPECT_EQ(site.ask(1, read_holding(20, 10)).reply, patterned(1, 20, 10));
+}
+
+TEST_F(Line, TheStartOfAnotherMastersRequestIsNotTakenForAReplyWithABadCrc) {
+  site.configure(FakeSite::one_device());
+  site.ask(1, read_holding(0, 1));
+  site.run_for(1s);
+  site.device().spoil_next(1, Fault::lost);
+  // All but its last byte has the form of a reply with one register, and the adapter holds that byte back.
+  const Bytes foreign = rtu_frame(1, read_holding(0x02BC, 1));
+  site.line().say({foreign.begin(), foreign.end() - 1}, site.now + 20ms);
+  site.line().say({foreign.back()}, site.now + 43ms);
+  site.line().say(rtu_frame(1, patterned(1, 0x02BC, 1)), site.now + 50ms);
+  EXPECT_EQ(site.ask(1, read_holding(90, 1)).reply, patterned(1, 90, 1));
+  EXPECT_GE(discards(Discard::second_master), 1U);
+}
+
 TEST_F(Line, AProbesReplyOfTheWrongSizeIsNotCalledLate) {
   const CapturedLog log;
   site.ask(1, read_holding(0, 2));
