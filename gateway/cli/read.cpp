@@ -74,8 +74,9 @@ class ReadCommand {
       const auto [chain, result] = find_chain(device_.reader, device_.request);
       if (!result.is_from_device()) return device_.report_failure(result, /*prefix=*/"");
       shared_profile = shared_profile->for_chain(chain);
-      if (shared_profile->points.empty()) {
-        device_.print_about_slave("no SunSpec marker was found at 40000, 50000 or 0");
+      if (shared_profile->shown.empty()) {
+        device_.print_about_slave(chain.empty() ? "no SunSpec marker was found at 40000, 50000 or 0"
+                                                : "it has no SunSpec model that modmux decodes");
         return exit_failure;
       }
     }
