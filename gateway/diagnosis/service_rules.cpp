@@ -10,7 +10,8 @@ namespace {
 std::string_view cure_for(Drop cause) {
   switch (cause) {
     case Drop::not_allowed: return "Add it to `allow`, or stop it";
-    case Drop::garbage: return R"(If it sends RTU frames, give it a listener with `protocol = "rtu-over-tcp"`)";
+    case Drop::garbage:
+      return R"(If it sends RTU frames, give it a listener with `protocol = "rtu-over-tcp"` or `"rtu-over-udp"`)";
     case Drop::handshake_failed:
       return "Check that it speaks TLS, and has a certificate that the listener's `ca` has signed";
     case Drop::not_registered: return "Check that it sends what its bus has in `registration`";

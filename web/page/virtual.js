@@ -12,8 +12,9 @@ const summary = ({ units, start, count, value_count: values }) => el("p.muted",
   units.length > 0 && `Unit ${units.join(", ")} · `, `${counted(values, "value")} at ${start}–${start + count - 1}`);
 
 /** @type {(units: VirtualUnit[]) => Content} */
-export const virtualCards = (units) => units.length > 0 && [el("h2", "Virtual units"), el("div.cards", units.map((unit) =>
-  el("article.card", el("h3", tag("a", { href: link("virtual", unit.name) }, unit.name)), summary(unit))))];
+export const virtualCards = (units) => units.length > 0 && [el("h2", "Virtual units"),
+  el("div.cards", units.map((unit) =>
+    el("article.card", el("h3", tag("a", { href: link("virtual", unit.name) }, unit.name)), summary(unit))))];
 
 /** @type {(value: VirtualValue) => Tag} */
 const row = ({ address, type, scale, device, members, label, unit, value, text, missing, registers }) => el("tr",
