@@ -38,6 +38,15 @@ class RunningGateway {
   Process process;
 };
 
+// An mbusd process on one line, with a timeout of 1 s like modmux's. `is_tuned` shortens its pause between requests to
+// 2 ms and turns its retries off. The constructor returns once it accepts connections.
+struct RunningMbusd {
+  RunningMbusd(const Options& options, const std::string& path, unsigned baud, bool is_tuned = true);
+
+  const std::uint16_t port = free_port();
+  Process process;
+};
+
 std::string bus_toml(const std::string& name, const std::string& port, unsigned baud);
 double median(std::vector<double> values);
 inline double milliseconds(Duration duration) { return 1000 * to_seconds(duration); }
@@ -45,7 +54,11 @@ inline double milliseconds(Duration duration) { return 1000 * to_seconds(duratio
 void measure_forwarding(const Options& options);
 void measure_many_buses(const Options& options);
 void measure_cached_reads(const Options& options);
-void measure_system_calls(const Options& options);
+void measure_garbled_replies(const Options& options);
+void measure_dark_inverters(const Options& options);
+void measure_write_after_outage(const Options& options);
+void measure_single_reads(const Options& options);
+void measure_poll_cycle(const Options& options);
 void measure_shared_polling(const Options& options);
 void measure_deep_queue(const Options& options);
 void measure_mqtt(const Options& options);

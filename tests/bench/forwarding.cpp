@@ -66,14 +66,8 @@ double keep_busy(const Process& process, std::uint16_t port, std::size_t lines) 
 
 std::string measure_mbusd(const Options& options, unsigned baud, Duration latency, bool tuned) {
   TimedLine line(baud, latency);
-  const std::uint16_t port = free_port();
-  std::vector<std::string> command{options.mbusd, "-d",        "-v0", "-L-",
-                                   "-p",          line.path(), "-s",  std::to_string(baud),
-                                   "-A",          "127.0.0.1", "-P",  std::to_string(port)};
-  if (tuned) command.insert(command.end(), {"-R", "2", "-N", "0"});
-  const Process mbusd(command);
-  mbusd.await_port(port);
-  keep_busy(mbusd, port, 1);
+  const RunningMbusd mbusd(options, line.path(), baud, tuned);
+  keep_busy(mbusd.process, mbusd.port, 1);
   return fmt::format("{:.1f}% with {} silences broken", 100 * line.share_of_limit(), line.violations());
 }
 

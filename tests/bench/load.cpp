@@ -41,6 +41,20 @@ std::size_t read_counter(std::uint16_t web_port, const std::string& series) {
   return std::stoul(metrics.substr(at + series.size() + 2, 20));
 }
 
+bool is_served(const Descriptor& connection, std::uint8_t unit, const Bytes& request) {
+  Bytes frame;
+  append_mbap(frame, {1, unit, request});
+  send(connection.get(), frame.data(), frame.size(), MSG_NOSIGNAL);
+  Bytes answer;
+  std::array<std::uint8_t, 512> buffer{};
+  while (parse_mbap(answer).kind != Parsed::complete) {
+    const ssize_t size = read(connection.get(), buffer.data(), buffer.size());
+    if (size <= 0) throw std::runtime_error("a request got no answer");
+    append(answer, ByteView(buffer).first(static_cast<std::size_t>(size)));
+  }
+  return !exception_in(parse_mbap(answer).frame.pdu);
+}
+
 Load::Load(std::uint16_t port, std::size_t connections, Script script, std::size_t depth, SSL_CTX* tls)
     : epoll_(epoll_create1(EPOLL_CLOEXEC)), connections_(connections), script_(std::move(script)), depth_(depth) {
   for (std::size_t index = 0; index < connections; ++index) {

@@ -20,6 +20,9 @@ std::string http_get(std::uint16_t port, const std::string& path, bool keeps_all
 // Reads one counter from /metrics. `series` is its name with its labels, exactly as they appear there.
 std::size_t read_counter(std::uint16_t web_port, const std::string& series);
 
+// Sends one request on a Modbus TCP connection, and waits for its answer. Returns false if that is an exception.
+bool is_served(const Descriptor& connection, std::uint8_t unit, const Bytes& request);
+
 struct LoadResult {
   std::size_t answers = 0;  // Exceptions are not included.
   std::size_t exceptions = 0;

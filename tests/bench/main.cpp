@@ -33,6 +33,17 @@ std::filesystem::path RunningGateway::write_configuration(const std::string& tom
   return file;
 }
 
+RunningMbusd::RunningMbusd(const Options& options, const std::string& path, unsigned baud, bool is_tuned)
+    : process([&] {
+        std::vector<std::string> command{
+            options.mbusd,        "-d", "-v0", "-L-", "-p", path, "-s", std::to_string(baud), "-A", "127.0.0.1", "-P",
+            std::to_string(port), "-W", "1000"};
+        if (is_tuned) command.insert(command.end(), {"-R", "2", "-N", "0"});
+        return command;
+      }()) {
+  process.await_port(port);
+}
+
 std::string bus_toml(const std::string& name, const std::string& port, unsigned baud) {
   return fmt::format("[[bus]]\nname = '{}'\nport = '{}'\nbaud = {}\n", name, port, baud);
 }
@@ -47,7 +58,8 @@ namespace {
 constexpr std::string_view usage = R"(Usage: ./dev bench [MBUSD] [--soak SECONDS] [--only NAME]
   MBUSD   the path of an mbusd program to measure on the same work
   --soak  how long the mixed load runs [60]
-  --only  one of: forwarding, buses, cached, calls, tools, devices, plant, queue, mqtt, demo, soak
+  --only  one of: forwarding, buses, cached, garbled, dark, back, singles, cycle,
+          tools, devices, plant, queue, mqtt, demo, soak
 )";
 
 // The time that this virtual machine's processors have waited for their host since boot, on average. It is the eighth
@@ -99,7 +111,11 @@ int run(const std::vector<std::string>& arguments) {
   const std::vector<std::pair<std::string_view, void (*)(const Options&)>> parts{{"forwarding", measure_forwarding},
                                                                                  {"buses", measure_many_buses},
                                                                                  {"cached", measure_cached_reads},
-                                                                                 {"calls", measure_system_calls},
+                                                                                 {"garbled", measure_garbled_replies},
+                                                                                 {"dark", measure_dark_inverters},
+                                                                                 {"back", measure_write_after_outage},
+                                                                                 {"singles", measure_single_reads},
+                                                                                 {"cycle", measure_poll_cycle},
                                                                                  {"tools", measure_shared_polling},
                                                                                  {"devices", measure_many_devices},
                                                                                  {"plant", measure_plant_read},

@@ -5,14 +5,12 @@
 #include <netinet/in.h>
 #include <sched.h>
 #include <sys/prctl.h>
-#include <sys/ptrace.h>
 #include <sys/wait.h>
 
 #include <algorithm>
 #include <csignal>
 #include <filesystem>
 #include <fstream>
-#include <future>
 #include <thread>
 
 #include "tests/bench/load.hpp"
@@ -75,26 +73,6 @@ void Process::await_exit() const {
   siginfo_t ended{};
   waitid(P_PID, static_cast<id_t>(id_), &ended, WEXITED | WNOWAIT);
   if (ended.si_code != CLD_EXITED || ended.si_status != 0) throw std::runtime_error("a helper program failed");
-}
-
-std::uint64_t Process::count_system_calls(const std::function<void()>& work) const {
-  if (ptrace(PTRACE_SEIZE, id_, nullptr, nullptr) != 0) throw std::runtime_error("cannot trace the gateway");
-  // SIGWINCH stops a traced thread, and is otherwise ignored. It marks the start and the end of the count.
-  const auto interrupt = [this] { tgkill(id_, id_, SIGWINCH); };
-  interrupt();
-  waitpid(id_, nullptr, 0);
-  auto working = std::async(std::launch::async, [&] {
-    work();
-    interrupt();
-  });
-  std::uint64_t stops = 0;
-  for (int status = 0; WSTOPSIG(status) != SIGWINCH; ++stops) {
-    ptrace(PTRACE_SYSCALL, id_, nullptr, nullptr);
-    if (waitpid(id_, &status, 0) != id_ || !WIFSTOPPED(status)) throw std::runtime_error("the gateway has ended");
-  }
-  ptrace(PTRACE_DETACH, id_, nullptr, nullptr);
-  working.get();
-  return stops / 2;  // Each call stops the thread twice, on entry and on exit.
 }
 
 void Process::signal(int number) const { kill(id_, number); }

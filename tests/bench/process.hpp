@@ -30,8 +30,6 @@ class Process {
   // Waits until the process ends, and throws if it failed.
   void await_exit() const;
   void signal(int number) const;
-  // Counts the system calls of the process's main thread while `work` runs. Tracing slows the process down.
-  std::uint64_t count_system_calls(const std::function<void()>& work) const;
 
   double resident_kb() const;
   std::size_t descriptors() const;

@@ -1,11 +1,9 @@
 // Measures the line load caused by several tools that poll the same registers.
 #include <fmt/core.h>
-#include <sys/socket.h>
 
 #include <thread>
 
 #include "gateway/simulator/terminal.hpp"
-#include "protocol/modbus/mbap.hpp"
 #include "protocol/modbus/request.hpp"
 #include "tests/bench/bench.hpp"
 
@@ -22,15 +20,6 @@ struct Polling {
   std::size_t cache_hits = 0;
   Duration longest_wait{};
 };
-
-void read_block(const Descriptor& connection, Range block) {
-  Bytes request;
-  append_mbap(request, {1, 1, read_request(block)});
-  send(connection.get(), request.data(), request.size(), MSG_NOSIGNAL);
-  Bytes answer(mbap_header_size + 2 + block.data_bytes());
-  if (recv(connection.get(), answer.data(), answer.size(), MSG_WAITALL) != std::ssize(answer))
-    throw std::runtime_error("a poll was not served");
-}
 
 // Each tool reads both blocks once a second, and the tools are spread evenly over that second.
 Polling poll_with(const Options& options, int tools, const std::string& device_keys) {
@@ -57,8 +46,10 @@ Polling poll_with(const Options& options, int tools, const std::string& device_k
     if (turn == 0) hits_before = count_hits();
     std::this_thread::sleep_until(began + Duration(1s) * turn / tools);
     const Time asked = Clock::now();
-    for (const Range block : polled_blocks)
-      read_block(connections[static_cast<std::size_t>(std::abs(turn % tools))], block);
+    for (const Range block : polled_blocks) {
+      if (!is_served(connections[static_cast<std::size_t>(std::abs(turn % tools))], 1, read_request(block)))
+        throw std::runtime_error("a poll was not served");
+    }
     if (turn < 0) continue;
     polling.reads += polled_blocks.size();
     polling.longest_wait = std::max(polling.longest_wait, Clock::now() - asked);
