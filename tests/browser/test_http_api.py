@@ -3,9 +3,11 @@
 import json
 import re
 import subprocess
+from pathlib import Path
 from typing import Any
 
 import jsonschema
+from harness.manual import examples
 from harness.programs import ROOT, eventually, free_port
 from harness.site import Site
 from meter import start_meter
@@ -26,7 +28,7 @@ def validate(body: bytes, response: dict[str, Any], description: dict[str, Any])
     jsonschema.validate(json.loads(body), schema, jsonschema.Draft202012Validator)
 
 
-def run(program: str, *arguments: str, feed: bytes) -> str:
+def run(program: str, *arguments: str, feed: bytes = b"") -> str:
     result = subprocess.run([installed(program), *arguments], input=feed, capture_output=True, timeout=120)
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout.decode()
@@ -57,6 +59,17 @@ def test_promtool_accepts_the_metrics(demo: Site) -> None:
     metrics = demo.get("/metrics")
     assert run("promtool", "check", "metrics", feed=metrics) == ""
     assert b'modmux_device_state{device="house",bus="roof",state="online"} 1\n' in metrics
+
+
+def test_promtool_accepts_the_recipes_whose_metrics_all_exist(demo: Site, tmp_path: Path) -> None:
+    scraping, rules = examples("docs/recipes.md", "Prometheus", "yaml")
+    [many_sites] = examples("docs/recipes.md", "Many sites", "yaml")
+    for kind, text in ("config", scraping), ("config", many_sites), ("rules", rules):
+        (tmp_path / "recipe.yml").write_text(text)
+        assert "SUCCESS" in run("promtool", "check", kind, str(tmp_path / "recipe.yml"))
+    [query] = examples("docs/recipes.md", "Many sites", "promql")
+    named = set(re.findall(r"modmux_\w+", rules + query))
+    assert len(named) == 3 and named <= set(re.findall(r"# TYPE (\w+)", demo.get("/metrics").decode()))
 
 
 def test_the_manual_names_every_metric_and_cause(site: Site) -> None:
