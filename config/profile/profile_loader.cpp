@@ -184,7 +184,8 @@ class ProfileReader {
   }
 
   void add_point(Section& section, Point point) {
-    if (point.setting && (setting_choices_ += point.setting->codes.size()) > max_setting_choices) {
+    if (point.setting) setting_choices_ += point.setting->codes.size();
+    if (point.setting && setting_choices_ > max_setting_choices) {
       section.give_up("setting", fmt::format("more than the limit of {} choices in all settings", max_setting_choices));
     }
     if (point.layout) check_against_blocks(section, point);

@@ -18,6 +18,7 @@ std::string plant_toml() {
   std::vector<std::string> devices;
   for (unsigned slave = 1; slave <= plant_size; ++slave) devices.push_back(fmt::format("'d{}'", slave));
   std::vector<std::string> values;
+  values.reserve(plant_ids.size());
   for (const char* id : plant_ids)
     values.push_back(fmt::format("{{ at = {}, id = '{}', type = 'f32' }}", 2 * values.size(), id));
   // A missing value fails its read, so that only real values are timed.

@@ -63,8 +63,8 @@ SweepCost cost_through_modmux(const Options& options, const std::string& devices
 }  // namespace
 
 void measure_single_reads(const Options& options) {
-  std::vector<Load::Request> reads;
-  for (unsigned address = 0; address < 300; ++address) reads.push_back({1, read_request({Table::holding, address, 1})});
+  std::vector<Load::Request> reads(300);
+  for (unsigned at = 0; at < reads.size(); ++at) reads[at] = {1, read_request({Table::holding, at, 1})};
   const auto describe = [](const SweepCost& each) {
     return fmt::format("{} requests in {:.1f} s", each.requests_on_line, each.seconds);
   };
