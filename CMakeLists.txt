@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(modmux VERSION 1.1.0 DESCRIPTION "Modbus TCP-to-RTU gateway" LANGUAGES CXX)
+project(modmux VERSION 1.2.0 DESCRIPTION "Modbus TCP-to-RTU gateway" LANGUAGES CXX)
 
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
