@@ -70,6 +70,9 @@ Job* Scheduler::first_in(JobClass job_class, Search& search) {
   Job* chosen = nullptr;
   const bool is_write_class = job_class == JobClass::write;
   for (const auto& [destination, lane] : queue.lanes(job_class)) {
+    // These classes have only reads, which hold nothing back. So a lane that cannot win needs no closer look.
+    if (job_class >= JobClass::refresh && best && lane.begin()->held_until == long_ago && *best < *lane.begin())
+      continue;
     // The empty destination stands for a broadcast, which holds back every device.
     if (!is_write_class && (search.held_back.contains(destination) || search.held_back.contains(Destination{})))
       continue;
