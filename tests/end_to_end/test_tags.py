@@ -81,7 +81,8 @@ def test_every_row_of_the_demo_is_true(site: Site) -> None:
             return read is None or row["note"] != ""
         compared += 1
         step = float(row["scale"] or 1) if int(row["unit_id"]) in range(100, 130) else 0
-        return bool(read == (shown if isinstance(shown, str) else pytest.approx(shown, abs=step * 0.51 + 1e-3)))
+        # A newer pytest does not take a number for a truth value.
+        return bool(read == (shown if isinstance(shown, str) else pytest.approx(float(shown), abs=step * 0.51 + 1e-3)))
 
     for row in rows:
         assert int(row["reference"][1:]) == int(row["address"]) + 1
