@@ -22,7 +22,11 @@ void JobQueue::insert(Job job, Duration used_by_client) {
   assert(!jobs_.contains(job.id));
   assert((job.state == Job::State::held) == (job.held_until != long_ago));
   const Rank rank{job.held_until, job.state != Job::State::resumed, used_by_client, job.id};
-  lanes_[static_cast<std::size_t>(job.job_class)][destination_of(job)].insert(rank);
+  std::set<Rank>& lane = lanes_[static_cast<std::size_t>(job.job_class)][destination_of(job)];
+  Heads& heads = heads_[static_cast<std::size_t>(job.job_class)];
+  if (!lane.empty()) heads.erase(*lane.begin());
+  lane.insert(rank);
+  heads.emplace(*lane.begin(), destination_of(job));
   ++sizes_[static_cast<std::size_t>(job.job_class)];
   if (job.requester.client) {
     ++parts_[job.requester.request];
@@ -44,7 +48,13 @@ std::optional<Job> JobQueue::take(JobId id) {
   Lanes& lanes = lanes_[static_cast<std::size_t>(job.job_class)];
   const auto lane = lanes.find(destination_of(job));
   lane->second.erase(rank);
-  if (lane->second.empty()) lanes.erase(lane);
+  Heads& heads = heads_[static_cast<std::size_t>(job.job_class)];
+  heads.erase(rank);
+  if (lane->second.empty()) {
+    lanes.erase(lane);
+  } else {
+    heads.emplace(*lane->second.begin(), lane->first);
+  }
   --sizes_[static_cast<std::size_t>(job.job_class)];
   if (job.requester.client && --parts_[job.requester.request] == 0) parts_.erase(job.requester.request);
   deadlines_.erase({job.deadline, id});

@@ -22,6 +22,8 @@ class JobQueue {
   };
   // The jobs of one class, in one *lane* for each destination. A device that is not ready holds up only its own lane.
   using Lanes = std::map<Destination, std::set<Rank>>;
+  // The lanes of one class, by the rank of each one's first job.
+  using Heads = std::map<Rank, Destination>;
 
   void insert(Job job, Duration used_by_client);
   // Removes the job and returns it, or nothing if it is not in the queue.
@@ -29,6 +31,7 @@ class JobQueue {
   Job* find(JobId id);
 
   const Lanes& lanes(JobClass job_class) const { return lanes_[static_cast<std::size_t>(job_class)]; }
+  const Heads& heads(JobClass job_class) const { return heads_[static_cast<std::size_t>(job_class)]; }
   std::size_t size(JobClass job_class) const { return sizes_[static_cast<std::size_t>(job_class)]; }
   std::size_t size() const { return jobs_.size(); }
   // How many clients' requests are queued. Each counts once, however many reads it was split into.
@@ -53,6 +56,7 @@ class JobQueue {
 
   std::map<JobId, Entry> jobs_;
   std::array<Lanes, job_class_count> lanes_;
+  std::array<Heads, job_class_count> heads_;
   std::array<std::size_t, job_class_count> sizes_{};
   std::map<RequestId, unsigned> parts_;  // How many jobs each client's request has here.
   std::set<std::pair<Time, JobId>> deadlines_;

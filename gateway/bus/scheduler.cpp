@@ -69,14 +69,19 @@ Job* Scheduler::first_in(JobClass job_class, Search& search) {
   std::optional<JobQueue::Rank> best;
   Job* chosen = nullptr;
   const bool is_write_class = job_class == JobClass::write;
-  for (const auto& [destination, lane] : queue.lanes(job_class)) {
-    // These classes have only reads, which hold nothing back. So a lane that cannot win needs no closer look.
-    if (job_class >= JobClass::refresh && best && lane.begin()->held_until == long_ago && *best < *lane.begin())
-      continue;
+  const JobQueue::Heads& heads = queue.heads(job_class);
+  const auto next_worth_a_look = [&](JobQueue::Heads::const_iterator head) {
+    // These classes have only reads, which hold nothing back. So once a job is ready, only one whose hold has run out
+    // can beat it, and the search skips to the held ones.
+    const bool skips = job_class >= JobClass::refresh && best && head->first.held_until == long_ago;
+    return skips ? heads.lower_bound({long_ago + Duration{1}, false, Duration::min(), 0}) : std::next(head);
+  };
+  for (auto head = heads.begin(); head != heads.end(); head = next_worth_a_look(head)) {
+    const Destination destination = head->second;
     // The empty destination stands for a broadcast, which holds back every device.
     if (!is_write_class && (search.held_back.contains(destination) || search.held_back.contains(Destination{})))
       continue;
-    for (JobQueue::Rank rank : lane) {
+    for (JobQueue::Rank rank : queue.lanes(job_class).at(destination)) {
       Job* job = first_write_for(*queue.find(rank.id), search);
       if (job == nullptr) continue;
       // Runs of writes are also limited for each device. Otherwise one that needs pauses would get nothing but writes,
