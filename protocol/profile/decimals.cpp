@@ -1,6 +1,7 @@
 #include "protocol/profile/decimals.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <cmath>
 
 namespace modmux {
@@ -60,7 +61,10 @@ int decimals_of(const Expression& formula, int of_self, const std::function<int(
 }
 
 double rounded(double value, int decimals) {
-  const double factor = std::pow(10.0, decimals);
+  assert(decimals >= 0);
+  // Every decoded value comes through here, and std::pow() takes far longer than these few exact steps.
+  double factor = 1;
+  for (int place = 0; place < decimals; ++place) factor *= 10;
   // Adding zero turns -0 into 0. From 1e15 up, a double has no decimal places worth rounding.
   return std::abs(value) < 1e15 ? std::round(value * factor) / factor + 0.0 : value;
 }

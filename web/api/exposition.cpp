@@ -1,8 +1,10 @@
 #include "web/api/exposition.hpp"
 
+#include <fmt/compile.h>
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <cassert>
 
 #include "protocol/base/text.hpp"
@@ -20,7 +22,8 @@ std::string Exposition::with_label(std::string_view labels, std::string_view nam
 }
 
 void Exposition::add_label(std::string& labels, std::string_view name, std::string_view value) {
-  labels.append(labels.empty() ? "" : ",").append(name).append("=\"");
+  if (!labels.empty()) labels += ',';
+  labels.append(name).append("=\"");
   const auto is_plain = [](char each) { return each >= ' ' && each <= '~' && each != '"' && each != '\\'; };
   // The first branch only saves time. In the second, printable() replaces line breaks and malformed UTF-8.
   if (std::ranges::all_of(value, is_plain)) {
@@ -61,7 +64,9 @@ void Exposition::line(std::string_view suffix, std::string_view labels, double v
   assert(!family_.empty());
   text_.append(family_).append(suffix);
   if (!labels.empty()) text_.append("{").append(labels).append("}");
-  text_ += fmt::format(" {}\n", value);
+  // A large site has tens of thousands of samples, so none allocates. A double takes at most 24 characters.
+  std::array<char, 32> number{};
+  text_.append(number.data(), fmt::format_to(number.data(), FMT_COMPILE(" {}\n"), value));
 }
 
 }  // namespace modmux::web
