@@ -248,7 +248,8 @@ const Job* Bus::start(JobId id, Time now) {
   }
   Step step = Send{.serves_from = now};
   // The echo probe also serves to learn a Solarman stick's serial number.
-  if (!job.broadcast && last_echo_probe_.job != id && master_->needs_a_read_first(job.slave, job.request)) {
+  if (!job.broadcast && job.echo_probe == Job::EchoProbe::not_sent &&
+      master_->needs_a_read_first(job.slave, job.request)) {
     step = probe_for_echo(health_[job.slave].settings(), job.request);
   } else if (!job.broadcast) {
     step = health_.next_step(job.slave, {job.request, job.submitted, job.deadline, job.is_cacheable}, now);
@@ -275,7 +276,7 @@ void Bus::begin(Job job, const Step& step, Time now) {
                     .broadcast = job.broadcast,
                     .purpose = probe != nullptr ? "probe" : purpose_of(job),
                     .usual_latency = device.usual_latency(),
-                    .expects_no_echo = last_echo_probe_.job == job.id && last_echo_probe_.was_silent};
+                    .expects_no_echo = job.echo_probe == Job::EchoProbe::silent};
   if (const Send* send = std::get_if<Send>(&step)) {
     assert(!job.sent || is_pure_read(job.request));
     exchange.serves_from = send->serves_from;
@@ -456,7 +457,7 @@ JobOutcome* Bus::continue_job(ActiveJob& ended, const LineEvent& event, Time now
   }
   if (ended.withdrawn) return &backlog_.fail(job, *ended.withdrawn, now);
   if (++job.exchanges == max_exchanges_per_job) return &backlog_.fail(job, Failure::reply_owed, now);
-  if (is_echo_probe) last_echo_probe_ = {job.id, event.was_silent};
+  if (is_echo_probe) job.echo_probe = event.was_silent ? Job::EchoProbe::silent : Job::EchoProbe::heard;
   const bool was_heard = device.presence.last_heard() >= ended.sending.began;
   job.state = was_heard || is_echo_probe ? Job::State::resumed : Job::State::missed;
   // Time on the line does not count against `max_wait`. For a write it does, except for the echo probe, so that a write

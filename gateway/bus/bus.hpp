@@ -104,12 +104,6 @@ class Bus {
   BusCounters counters;
 
  private:
-  // The read that went before a job to show whether the adapter echoes. Each job gets at most one.
-  struct EchoProbe {
-    JobId job = 0;
-    bool was_silent = false;  // Not a byte came back, so there is probably no echo.
-  };
-
   void set_up_tap();
   // Whether the job is a read that will probably fail, and so needs the trial budget.
   bool is_trial(const Job& job);
@@ -142,7 +136,6 @@ class Bus {
   std::unique_ptr<Master> master_;
   std::optional<Tap> tap_;  // With `listen_only`, it gets the input instead of the master.
   LinkState link_;
-  EchoProbe last_echo_probe_;
   std::vector<BusEvent> events_;
   Backlog backlog_;
   BusActions actions_;

@@ -29,6 +29,13 @@ struct Job {
     resumed,  // Its device has answered since it was held or missed, so it goes first in its class.
   };
 
+  // What came of the read that goes before a job to show whether the adapter echoes. Each job gets at most one.
+  enum class EchoProbe {
+    not_sent,
+    silent,  // Not a byte came back, so there is probably no echo.
+    heard,
+  };
+
   Requester requester;  // The gateway's own reads have no client.
   JobClass job_class = JobClass::normal;
   std::uint8_t slave = 0;
@@ -40,6 +47,7 @@ struct Job {
   // The bus sets the members from here on.
   JobId id = 0;
   State state = State::fresh;
+  EchoProbe echo_probe = EchoProbe::not_sent;
   Time submitted;
   Time deadline = never;  // The job fails if it is still in the queue then.
   Time held_until = long_ago;

@@ -115,6 +115,20 @@ TEST(Echo, AWriteIsSentEvenIfTheEchoProbeIsIgnored) {
   }
 }
 
+TEST(Echo, WritesThatWaitTogetherGetOneProbeEach) {
+  // The pause after a probe gives the other device's write a turn.
+  FakeSite site(FakeSite::one_device("interval = '400ms'", "timeout = '300ms'") +
+                "[[device]]\nname = 'two'\nslave = 2\ninterval = '400ms'\n");
+  site.device(1).ignores = site.device(2).ignores = [](ByteView request) { return !is_write(request); };
+  const Bytes write = hex("06 0005 0001");
+  const auto first = site.send(site.connect(), 1, write);
+  const auto second = site.send(site.connect(), 2, write);
+  site.run_for(1min);
+  EXPECT_EQ(first->reply, write);
+  EXPECT_EQ(second->reply, write);
+  EXPECT_EQ(site.line().requests.size(), 4U);
+}
+
 TEST(Echo, AnEchoThatHasStoppedIsUnlearned) {
   for (const bool is_also_read : {true, false}) {
     FakeSite site(FakeSite::one_device());
