@@ -55,6 +55,15 @@ TEST(Rest, AWriteIsNotPutRightBehindAnotherClientsRead) {
   EXPECT_EQ(site.ask(1, write_holding(5, {1})).reply, hex("10 0005 0001"));
 }
 
+TEST(Rest, ARetryOrAGapLetsADeviceHearEveryPartOfASplitRead) {
+  for (const std::string cure : {"retries = 1", "retries = 0\ngap = '100ms'"}) {
+    FakeSite site(FakeSite::one_device("max_read = 4\ncache = '1s'\n" + cure));
+    site.device().deaf_for = 60ms;
+    for (int round = 0; round < 5; ++round, site.run_for(5s))
+      EXPECT_EQ(site.ask(1, read_holding(0, 10)).reply, patterned(1, 0, 10)) << cure;
+  }
+}
+
 TEST(Gap, ADeviceWithALongGapIsNotStarved) {
   const CapturedLog log;
   FakeSite site(FakeSite::one_device("gap = '850ms'") + slaves(2, 2));
