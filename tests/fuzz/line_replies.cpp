@@ -41,7 +41,9 @@ class FuzzedLine {
   }
 
   void finish() {
-    advance(1min);
+    // Each deadline is kept, as a bus does, since what the master finds then may set another.
+    const Time end = now_ + 1min;
+    while (now_ < end) advance(std::min(master_->deadline(), end) - now_);
     check(!exchange_, "every exchange ends");
     master_->reset(now_);
     std::uint64_t accounted = accepted_bytes_;
