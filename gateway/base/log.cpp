@@ -28,8 +28,12 @@ spdlog::level::level_enum level_of(LogLevel level) {
   return spdlog::level::warn;
 }
 
-// The background queue is never destroyed, since its thread may be stuck in a write.
-std::shared_ptr<spdlog::details::thread_pool>* queue = nullptr;
+// The background queue and its logger are never destroyed, since the queue's thread may be stuck in a write.
+struct QueuedLog {
+  std::shared_ptr<spdlog::details::thread_pool> queue;
+  std::shared_ptr<spdlog::logger> logger;
+};
+QueuedLog* queued_log = nullptr;
 // ~Background() compares these two to tell when the queue has drained.
 std::atomic<std::uint64_t> lines_queued = 0;
 std::atomic<std::uint64_t> lines_written = 0;
@@ -100,9 +104,11 @@ void use_standard_error() { install(std::make_shared<spdlog::logger>("modmux", s
 // A single thread does the writing, which keeps the lines in order.
 Background::Background() {
   constexpr std::size_t thread_count = 1;
-  queue = new auto(std::make_shared<spdlog::details::thread_pool>(max_waiting_lines, thread_count));
-  install(std::make_shared<spdlog::async_logger>("modmux", std::make_shared<StandardError>(), *queue,
-                                                 spdlog::async_overflow_policy::overrun_oldest));
+  const auto queue = std::make_shared<spdlog::details::thread_pool>(max_waiting_lines, thread_count);
+  const auto logger = std::make_shared<spdlog::async_logger>("modmux", std::make_shared<StandardError>(), queue,
+                                                             spdlog::async_overflow_policy::overrun_oldest);
+  queued_log = new QueuedLog{queue, logger};
+  install(logger);
 }
 
 Background::~Background() {
@@ -110,7 +116,7 @@ Background::~Background() {
   while (lines_written + dropped_lines() < lines_queued && Clock::now() < limit) std::this_thread::sleep_for(1ms);
 }
 
-std::uint64_t dropped_lines() { return queue == nullptr ? 0 : (*queue)->overrun_counter(); }
+std::uint64_t dropped_lines() { return queued_log == nullptr ? 0 : queued_log->queue->overrun_counter(); }
 
 void set_level(LogLevel level) { spdlog::set_level(level_of(level)); }
 void silence() { spdlog::set_level(spdlog::level::off); }

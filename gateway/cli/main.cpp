@@ -2,6 +2,7 @@
 
 #include <CLI/CLI.hpp>
 #include <cstdio>
+#include <cstdlib>
 #include <map>
 #include <memory>
 #include <system_error>
@@ -256,20 +257,27 @@ int dispatch(int argc, char** argv) {
   return exit_bad_input;
 }
 
-}  // namespace
-}  // namespace modmux::cli
-
-int main(int argc, char** argv) {
+int exit_status_of_program(int argc, char** argv) {
   try {
-    modmux::log::use_standard_error();
-    const int status = modmux::cli::dispatch(argc, argv);
-    // Gives background threads a moment to end their work, such as closing ports and leaving the MQTT broker.
-    modmux::background::finish(std::chrono::seconds(1));
+    log::use_standard_error();
+    const int status = dispatch(argc, argv);
     // Output that was cut short, such as a configuration written to a full disk, must not end with status 0.
     if (std::fflush(stdout) != 0) throw std::system_error(errno, std::generic_category(), "cannot write the output");
     return status;
   } catch (const std::exception& error) {
+    std::fflush(stdout);
     std::fprintf(stderr, "modmux: %s\n", error.what());
-    return modmux::cli::exit_failure;
+    return exit_failure;
   }
+}
+
+}  // namespace
+}  // namespace modmux::cli
+
+int main(int argc, char** argv) {
+  const int status = modmux::cli::exit_status_of_program(argc, argv);
+  // Background threads get a moment to end their work, such as closing ports and leaving the MQTT broker. One that
+  // takes longer may still use the log or OpenSSL, which a normal exit would destroy under it.
+  if (!modmux::background::finish(std::chrono::seconds(1))) std::_Exit(status);
+  return status;
 }

@@ -49,9 +49,9 @@ void run(const std::string& lane, std::function<void()> work) {
   lanes().queues[lane].push_back(std::move(work));
 }
 
-void finish(Duration limit) {
+bool finish(Duration limit) {
   std::unique_lock lock(lanes().mutex);
-  lanes().became_idle.wait_for(lock, limit, [] { return lanes().queues.empty(); });
+  return lanes().became_idle.wait_for(lock, limit, [] { return lanes().queues.empty(); });
 }
 
 struct Call::State {

@@ -15,8 +15,9 @@ namespace modmux::background {
 // Queues `work` behind the earlier work of that lane, whose thread lives only while the lane has work. Any thread may
 // call this. Throws std::system_error if the thread cannot be started.
 void run(const std::string& lane, std::function<void()> work);
-// Waits until every lane is idle, but no longer than `limit`. Call it before the program ends.
-void finish(Duration limit);
+// Waits until every lane is idle, but no longer than `limit`, and returns whether they are. Call it before the
+// program ends.
+bool finish(Duration limit);
 
 // One piece of background work with a completion handler: `work` runs in its lane, and then `done` runs on the loop.
 //
