@@ -433,7 +433,6 @@ JobOutcome* Bus::continue_job(ActiveJob& ended, const LineEvent& event, Time now
   Job& job = ended.job;
   const DeviceHealth& device = health_[event.slave];
   const bool is_read = is_pure_read(job.request);
-  const bool is_echo_probe = ended.sending.probe == Probe::echo;
   if (!ended.sending.probe) {
     const auto exception = exception_in(event.reply);
     const bool has_replied = device.has_replied_in(event);
@@ -457,14 +456,21 @@ JobOutcome* Bus::continue_job(ActiveJob& ended, const LineEvent& event, Time now
   }
   if (ended.withdrawn) return &backlog_.fail(job, *ended.withdrawn, now);
   if (++job.exchanges == max_exchanges_per_job) return &backlog_.fail(job, Failure::reply_owed, now);
+  requeue(ended, event, now);
+  return nullptr;
+}
+
+void Bus::requeue(ActiveJob& ended, const LineEvent& event, Time now) {
+  Job& job = ended.job;
+  const bool is_read = is_pure_read(job.request);
+  const bool is_echo_probe = ended.sending.probe == Probe::echo;
   if (is_echo_probe) job.echo_probe = event.was_silent ? Job::EchoProbe::silent : Job::EchoProbe::heard;
-  const bool was_heard = device.presence.last_heard() >= ended.sending.began;
+  const bool was_heard = health_[event.slave].presence.last_heard() >= ended.sending.began;
   job.state = was_heard || is_echo_probe ? Job::State::resumed : Job::State::missed;
   // Time on the line does not count against `max_wait`. For a write it does, except for the echo probe, so that a write
   // is not carried out long after its client has given up.
   if ((is_read || is_echo_probe) && job.deadline != never) job.deadline += now - ended.sending.began;
   backlog_.scheduler.push(std::move(job));
-  return nullptr;
 }
 
 Duration Bus::cost_of(std::uint8_t slave, ByteView request) {

@@ -128,6 +128,8 @@ class Bus {
   // Records how an exchange ended, for the page and the diagnosis.
   void note_symptoms(const LineEvent& ending);
   JobOutcome* continue_job(ActiveJob& ended, const LineEvent& event, Time now);
+  // Puts a job that needs another exchange back in the queue.
+  void requeue(ActiveJob& ended, const LineEvent& event, Time now);
 
   BusSettings settings_;
   BusHealth health_;
