@@ -5,6 +5,7 @@
 #include "gateway/simulator/terminal.hpp"
 #include "tests/bench/load.hpp"
 #include "tests/bench/process.hpp"
+#include "tests/support/free_port.hpp"
 
 // What the parts of the benchmark share. Each measure_*() function is one part, and reports its own rows.
 namespace modmux::bench {

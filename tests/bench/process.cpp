@@ -2,7 +2,6 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
-#include <netinet/in.h>
 #include <sched.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
@@ -26,16 +25,6 @@ T first_word_of(const std::filesystem::path& file) {
 }
 
 }  // namespace
-
-std::uint16_t free_port() {
-  const Descriptor probe(socket(AF_INET, SOCK_STREAM, 0));
-  sockaddr_in address = loopback(0);
-  socklen_t size = sizeof address;
-  auto* raw = reinterpret_cast<sockaddr*>(&address);
-  if (bind(probe.get(), raw, size) != 0 || getsockname(probe.get(), raw, &size) != 0)
-    throw std::runtime_error("no free port");
-  return ntohs(address.sin_port);
-}
 
 Process::Process(const std::function<void()>& body) : id_(fork()) {
   if (id_ < 0) throw std::runtime_error("cannot fork");

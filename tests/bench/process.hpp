@@ -11,9 +11,6 @@
 
 namespace modmux::bench {
 
-// Returns a TCP port that is free on loopback at this moment.
-std::uint16_t free_port();
-
 // A child process and what /proc says of it. It is killed when this object is destroyed or the benchmark ends.
 class Process {
  public:

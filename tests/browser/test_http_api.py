@@ -8,7 +8,8 @@ from typing import Any
 
 import jsonschema
 from harness.manual import examples
-from harness.programs import ROOT, eventually, free_port
+from harness.ports import free_port
+from harness.programs import ROOT, eventually
 from harness.site import Site
 from meter import start_meter
 from page import installed

@@ -3,7 +3,8 @@
 from contextlib import closing
 
 from harness.client import Client, read_request
-from harness.programs import eventually, free_port
+from harness.ports import free_port
+from harness.programs import eventually
 from harness.site import Site, device
 from meter import start_meter
 from page import Page

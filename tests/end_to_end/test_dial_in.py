@@ -9,7 +9,8 @@ import tomllib
 from concurrent.futures import ThreadPoolExecutor
 
 from harness.client import frame, read_reply, read_request, rtu_frame, write_request
-from harness.programs import eventually, free_port, modmux
+from harness.ports import free_port
+from harness.programs import eventually, modmux
 from harness.site import Site, bus, device
 
 READ = read_request(0, 1)

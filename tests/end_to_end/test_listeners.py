@@ -6,7 +6,8 @@ import time
 import pytest
 from harness.client import frame, read_reply, read_request, rtu_frame, write_request
 from harness.line import Line
-from harness.programs import eventually, free_port
+from harness.ports import free_port
+from harness.programs import eventually
 from harness.site import Site, device, listener
 
 METER = device("meter", 5)

@@ -11,7 +11,8 @@ import subprocess
 import pytest
 from harness.client import frame, read_request, write_request
 from harness.line import Line
-from harness.programs import MODMUX, eventually, free_port
+from harness.ports import free_port
+from harness.programs import MODMUX, eventually
 from harness.site import Site, device
 
 METER = device("meter", 5)

@@ -12,7 +12,8 @@ from harness.client import read_reply, read_request, rtu_frame, write_request
 from harness.line import Line
 from harness.manual import examples, localized, start_example
 from harness.peers import LibmodbusSerialMaster
-from harness.programs import eventually, free_port, modmux
+from harness.ports import free_port
+from harness.programs import eventually, modmux
 from harness.pymodbus_device import null_modem, terminal
 from harness.site import Site, device
 

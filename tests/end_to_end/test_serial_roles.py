@@ -11,7 +11,8 @@ from typing import Iterator
 
 from harness.client import read_reply, read_request, rtu_frame, write_request
 from harness.peers import LibmodbusSerialMaster
-from harness.programs import eventually, free_port, modmux
+from harness.ports import free_port
+from harness.programs import eventually, modmux
 from harness.pymodbus_device import null_modem, pymodbus_device, terminal
 from harness.pymodbus_links import SLAVE
 from harness.site import Site, bus, device, listener

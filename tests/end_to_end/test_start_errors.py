@@ -5,7 +5,8 @@ import socket
 import subprocess
 
 import pytest
-from harness.programs import MODMUX, free_port, modmux
+from harness.ports import free_port
+from harness.programs import MODMUX, modmux
 from harness.site import Site
 
 NOBODY = 65534  # The user id of "nobody".

@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 from harness.certificates import ROLE, follow_the_manual, issue, tls_keys
 from harness.client import Client, frame, read_reply, read_request, write_request
-from harness.programs import eventually, free_port, modmux
+from harness.ports import free_port
+from harness.programs import eventually, modmux
 from harness.pymodbus_links import SLAVE, pymodbus_client, pymodbus_server, tls_context
 from harness.site import Site, bus, device
 

@@ -8,7 +8,8 @@ from typing import Iterator
 
 import pytest
 from harness.client import frame, read_reply, read_request, rtu_frame, write_request
-from harness.programs import free_port, modmux
+from harness.ports import free_port
+from harness.programs import modmux
 from harness.pymodbus_device import null_modem, pymodbus_device
 from harness.pymodbus_links import SLAVE, pymodbus_client, pymodbus_server
 from harness.site import Site, bus, device, listener

@@ -8,7 +8,8 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from harness.programs import eventually, free_port
+from harness.ports import free_port
+from harness.programs import eventually
 
 
 class Broker:

@@ -1,7 +1,6 @@
 """Finds the built programs, and has small tools for running them and waiting on them."""
 
 import os
-import socket
 import subprocess
 import time
 from pathlib import Path
@@ -13,23 +12,10 @@ ROOT = Path(__file__).resolve().parents[2]
 MODMUX = Path(os.environ.get("MODMUX", ROOT / "build" / "modmux")).resolve()
 SIMULATOR = MODMUX.parent / "test_simulator"
 
-_ports_given: set[int] = set()
-
 
 def modmux(*arguments: object, timeout: float = 60) -> subprocess.CompletedProcess[str]:
     """Runs a modmux command that ends by itself, and captures its output."""
     return subprocess.run([MODMUX, *map(str, arguments)], capture_output=True, text=True, timeout=timeout)
-
-
-def free_port() -> int:
-    """Returns an unused TCP port, and never the same one twice, since a test may ask for several before it uses any."""
-    while True:
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            port: int = probe.getsockname()[1]
-        if port not in _ports_given:
-            _ports_given.add(port)
-            return port
 
 
 def eventually(condition: Callable[[], T], what: str = "", seconds: float = 30) -> T:

@@ -10,7 +10,8 @@ from typing import Any
 
 from harness.client import Client
 from harness.line import Line
-from harness.programs import MODMUX, eventually, free_port
+from harness.ports import free_port
+from harness.programs import MODMUX, eventually
 
 
 def device(name: str, slave: int, more: str = "", bus: str = "a") -> str:

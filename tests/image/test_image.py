@@ -11,7 +11,8 @@ from typing import Any, Iterator
 
 import pytest
 from harness.client import Client, write_request
-from harness.programs import ROOT, eventually, free_port
+from harness.ports import free_port
+from harness.programs import ROOT, eventually
 
 
 class Image:

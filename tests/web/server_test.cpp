@@ -9,6 +9,7 @@
 #include <list>
 
 #include "gateway/io/sockets/listening_socket.hpp"
+#include "tests/support/free_port.hpp"
 #include "tests/web/fake_source.hpp"
 #include "web/server/limits.hpp"
 
@@ -19,15 +20,6 @@ using testing::HasSubstr;
 using testing::StartsWith;
 
 Endpoint endpoint(std::string_view address, std::uint16_t port) { return {*parse_address(address), port}; }
-
-std::uint16_t port_of(const ListeningSocket& socket) {
-  sockaddr_in address{};
-  socklen_t size = sizeof address;
-  getsockname(socket.descriptor(), reinterpret_cast<sockaddr*>(&address), &size);
-  return ntohs(address.sin_port);
-}
-
-std::uint16_t free_port() { return port_of(ListeningSocket(endpoint("127.0.0.1", 0))); }
 
 class Client {
  public:
@@ -111,8 +103,8 @@ TEST_F(Serving, MovingOrStoppingFreesThePortAtOnce) {
 TEST_F(Serving, AFailedMoveChangesNothing) {
   server.listen(endpoint("127.0.0.1", port), {});
   const ListeningSocket same_port(endpoint("127.0.0.2", port));
-  const ListeningSocket other_port(endpoint("127.0.0.1", 0));
-  for (const Endpoint& taken : {same_port.address(), endpoint("127.0.0.1", port_of(other_port))}) {
+  const ListeningSocket other_port(endpoint("127.0.0.1", free_port()));
+  for (const Endpoint& taken : {same_port.address(), other_port.address()}) {
     EXPECT_THROW(server.listen(taken, std::vector<Subnet>{}), std::system_error);
     EXPECT_EQ(health(port), "200");
   }
