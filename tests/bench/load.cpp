@@ -5,10 +5,9 @@
 
 #include "protocol/modbus/mbap.hpp"
 #include "protocol/modbus/pdu.hpp"
+#include "tests/support/loopback.hpp"
 
 namespace modmux::bench {
-
-sockaddr_in loopback(std::uint16_t port) { return {AF_INET, htons(port), {htonl(INADDR_LOOPBACK)}}; }
 
 Descriptor try_to_connect(std::uint16_t port) {
   Descriptor connection(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <netinet/in.h>
-
 #include <functional>
 
 #include "config/tls/openssl.hpp"
@@ -12,7 +10,6 @@
 // The benchmark's Modbus and HTTP clients. They connect only to loopback.
 namespace modmux::bench {
 
-sockaddr_in loopback(std::uint16_t port);
 // Returns an empty descriptor if the connection fails.
 Descriptor try_to_connect(std::uint16_t port);
 // Reads the whole response, but returns only its start unless `keeps_all` is set. Throws unless the status is 200.

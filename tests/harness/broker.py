@@ -2,14 +2,13 @@
 
 import json
 import shutil
-import socket
 import subprocess
 import threading
 from pathlib import Path
 from typing import Any
 
 from harness.ports import free_port
-from harness.programs import eventually
+from harness.programs import accepts, eventually
 
 
 class Broker:
@@ -30,7 +29,7 @@ class Broker:
             f"listener {self._test_port} 127.0.0.1\nallow_anonymous true\n")
         program = shutil.which("mosquitto") or "/usr/sbin/mosquitto"
         self.process = subprocess.Popen([program, "-c", "mosquitto.conf"], cwd=self.folder, stderr=subprocess.DEVNULL)
-        eventually(self._is_listening, "mosquitto listening")
+        eventually(lambda: accepts(self._test_port), "mosquitto listening")
         self._heard = []
         self._subscriber = subprocess.Popen(self._client("sub", "-t", "#", "-F", "%t %p"), stdout=subprocess.PIPE)
         threading.Thread(target=self._listen, args=(self._subscriber, self._heard), daemon=True).start()
@@ -66,10 +65,6 @@ class Broker:
     def _is_subscribed(self) -> bool:
         self.publish("ready", "yes")
         return bool(self.heard("ready"))
-
-    def _is_listening(self) -> bool:
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self._test_port)) == 0
 
     @staticmethod
     def _listen(subscriber: subprocess.Popen[bytes], heard: list[tuple[str, str]]) -> None:

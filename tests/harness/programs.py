@@ -1,6 +1,7 @@
 """Finds the built programs, and has small tools for running them and waiting on them."""
 
 import os
+import socket
 import subprocess
 import time
 from pathlib import Path
@@ -16,6 +17,12 @@ SIMULATOR = MODMUX.parent / "test_simulator"
 def modmux(*arguments: object, timeout: float = 60) -> subprocess.CompletedProcess[str]:
     """Runs a modmux command that ends by itself, and captures its output."""
     return subprocess.run([MODMUX, *map(str, arguments)], capture_output=True, text=True, timeout=timeout)
+
+
+def accepts(port: int) -> bool:
+    """Whether a program accepts TCP connections on that loopback port."""
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def eventually(condition: Callable[[], T], what: str = "", seconds: float = 30) -> T:

@@ -3,7 +3,6 @@
 import json
 import os
 import signal
-import socket
 import subprocess
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import Any, Iterator
 import pytest
 from harness.client import Client, write_request
 from harness.ports import free_port
-from harness.programs import ROOT, eventually
+from harness.programs import ROOT, accepts, eventually
 
 
 class Image:
@@ -56,11 +55,6 @@ class Image:
 
 def demo_on(port: int) -> list[str]:
     return ["demo", "--listen", f"127.0.0.1:{port}", "--web", "off"]
-
-
-def accepts(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 @pytest.fixture(scope="module")

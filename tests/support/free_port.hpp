@@ -1,6 +1,6 @@
 #pragma once
 
-#include <netinet/in.h>
+#include <sys/socket.h>
 #include <sys/un.h>
 
 #include <cstddef>
@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "gateway/io/loop/descriptor.hpp"
+#include "tests/support/loopback.hpp"
 
 namespace modmux {
 
@@ -36,7 +37,7 @@ class UnusedPorts {
 
   static bool can_bind(std::uint16_t port) {
     const Descriptor probe(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
-    const sockaddr_in address{AF_INET, htons(port), {htonl(INADDR_LOOPBACK)}, {}};
+    const sockaddr_in address = loopback(port);
     return bind(probe.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0;
   }
 

@@ -10,6 +10,7 @@
 
 #include "gateway/io/sockets/listening_socket.hpp"
 #include "tests/support/free_port.hpp"
+#include "tests/support/loopback.hpp"
 #include "tests/web/fake_source.hpp"
 #include "web/server/limits.hpp"
 
@@ -31,7 +32,7 @@ class Client {
   bool send(std::uint16_t port, std::string_view request) const {
     const timeval patience{.tv_sec = 20};
     setsockopt(descriptor_, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
-    const sockaddr_in address{AF_INET, htons(port), {htonl(INADDR_LOOPBACK)}};
+    const sockaddr_in address = loopback(port);
     return connect(descriptor_, reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0 &&
            ::send(descriptor_, request.data(), request.size(), MSG_NOSIGNAL) >= 0;
   }
